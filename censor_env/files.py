@@ -1,0 +1,130 @@
+"""Reading files within a limit, and writing them whole or not at all."""
+
+import codecs
+import contextlib
+import difflib
+import gzip
+import os
+import tomllib
+import uuid
+import warnings
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+_BLOCK = 2**20
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, unpacked if it is gzip."""
+    too_large = f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+    if os.path.getsize(path) > MAX_FILE_BYTES:
+        raise ValueError(too_large)
+    with open(path, "rb") as file:
+        if file.peek(2)[:2] != b"\x1f\x8b":
+            content = file.read(MAX_FILE_BYTES + 1)  # A pipe has no size to ask for.
+            if len(content) > MAX_FILE_BYTES:
+                raise ValueError(too_large)
+            return content
+        try:
+            with gzip.open(file) as unpacked:
+                while unpacked.read(_BLOCK):  # Measure first, so that a file past the limit takes no memory.
+                    if unpacked.tell() > MAX_FILE_BYTES:
+                        raise ValueError(f"{too_large} once unpacked")
+                unpacked.seek(0)
+                return unpacked.read()
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise ValueError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+
+
+def _marked_encoding(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = content[:4096]
+    if head.count(0) > len(head) // 5:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A file's text with Unix line ends, however it was saved."""
+    content = read_bytes(path)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen)
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        place = f"{path}, line {content.count(10, 0, error.start) + 1}"
+        text = content.decode("cp1252", errors="replace")
+        if encoding or chosen != "utf-8" or "\ufffd" in text:
+            raise ValueError(f"{place}: not valid {chosen} text; name the file's encoding") from None
+        warnings.warn(f"{place}: not UTF-8, so read as Windows-1252; name the encoding if it is another", stacklevel=2)
+    if "\0" in text:
+        raise ValueError(f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: not valid TOML: {error}") from None
+
+
+def check_version(found: Any, supported: int) -> None:
+    if type(found) is not int or found < 1:
+        raise ValueError(f"the key 'version' is missing or not a format version; this release writes {supported}")
+    if found > supported:
+        raise ValueError(f"format version {found} is newer than this release reads ({supported}); upgrade censor-env")
+
+
+def check_known(names: Collection[Any], known: Collection[str], what: str) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            close = difflib.get_close_matches(str(name), list(known), n=1)
+            hint = f"did you mean {close[0]!r}? " if close else ""
+            raise ValueError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
+
+
+@contextlib.contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put the place in front of any complaint about its content."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
+def check_free(path: PathLike) -> None:
+    """Refuse a path that already holds something."""
+    target = Path(path)
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise FileExistsError(f"{path} already exists; choose another path, or ask to overwrite it")
+
+
+def write_file(path: PathLike, content: str | bytes, *, overwrite: bool = True) -> None:
+    """Write atomically: a reader, or a crash, finds the old file or the new one."""
+    target = Path(path)
+    if not overwrite:
+        check_free(target)
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder, not a file")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

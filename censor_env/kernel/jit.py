@@ -1,0 +1,47 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+
+@functools.cache
+def _cache_folder(source_folder: Path) -> str:
+    # Numba notices edits to a function's own file only, not to the kernels that it inlines. Naming the folder after
+    # all of them keeps stale code from ever being loaded.
+    digest = hashlib.sha256()
+    for path in sorted({*Path(__file__).parent.glob("*.py"), *source_folder.glob("*.py")}):
+        digest.update(path.read_bytes())
+    root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("censor-env")  # type: ignore[attr-defined]
+    return str(Path(root, digest.hexdigest()[:16]))
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # Kernels never allocate. Without the runtime, Numba counts no references, which would cost more than the work.
+    return numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a piece of a hot loop, for other kernels to call."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python may call, and cache it outside the installation."""
+    dispatcher = _compile(function)
+    config: Any = numba.config
+    configured = config.CACHE_DIR
+    config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
+    try:
+        with contextlib.suppress(RuntimeError):  # Nowhere to write: compile in each process instead.
+            dispatcher.enable_caching()
+    finally:
+        config.CACHE_DIR = configured
+    return dispatcher

@@ -1,0 +1,103 @@
+"""Every random draw, as a pure function of the episode's key and the epoch, so that no action can shift another."""
+
+import math
+
+import numpy as np
+
+from .jit import compiled, inlined
+from .layout import DISCRETE, EXPONENTIAL, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_IMPORTANCE_STREAM = np.uint64(0xA0761D6478BD642F)
+_LINK_STREAM = np.uint64(0xE7037ED1A0B428DB)
+_EPISODE_STREAM = np.uint64(0x8EBC6AF09C88C6E3)
+
+
+@inlined
+def bits_at(key: np.uint64, counter: int) -> np.uint64:
+    """Output number `counter` of the SplitMix64 generator that starts at `key`."""
+    bits = np.uint64(key) + np.uint64(counter + 1) * _STRIDE
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform_at(key: np.uint64, counter: int) -> float:
+    """Strictly between 0 and 1."""
+    return (float(np.int64(bits_at(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def next_episode_key(key: np.uint64) -> np.uint64:
+    return bits_at(key ^ _EPISODE_STREAM, 0)
+
+
+@inlined
+def source_at(sources: Array, key: np.uint64, epoch: int) -> int:
+    position = uniform_at(key, epoch) * len(sources)
+    cell = np.int64(position)
+    entry = sources[np.uint64(cell)]
+    alias = np.int64(entry.alias)
+    return cell if position - cell < entry.keep else alias  # type: ignore[return-value]
+
+
+@inlined
+def _normal(key: np.uint64, counter: int) -> float:
+    return math.sqrt(-2.0 * math.log(uniform_at(key, counter))) * math.cos(math.tau * uniform_at(key, counter + 1))
+
+
+@inlined
+def _gamma(shape: float, key: np.uint64) -> float:
+    """Marsaglia and Tsang's method."""
+    boost = 1.0
+    if shape < 1.0:
+        boost = uniform_at(key, 0) ** (1.0 / shape)
+        shape += 1.0
+    centre = shape - 1.0 / 3.0
+    counter = 1
+    while True:
+        normal = _normal(key, counter)
+        cube = (1.0 + normal / math.sqrt(9.0 * centre)) ** 3
+        if cube > 0.0 and math.log(uniform_at(key, counter + 2)) < 0.5 * normal**2 + centre * (
+            1.0 - cube + math.log(cube)
+        ):
+            return boost * centre * cube
+        counter += 3
+
+
+@compiled
+def _other_importance(law: Record, atoms: Array, key: np.uint64, epoch: int) -> float:
+    if law.kind == GAMMA:
+        return law.second * _gamma(law.first, bits_at(key, epoch))
+    if law.kind == LOG_NORMAL:
+        return math.exp(law.first + law.second * _normal(bits_at(key, epoch), 0))
+    rarity = uniform_at(key, epoch)
+    if law.kind == UNIFORM:
+        return law.second - rarity * (law.second - law.first)
+    if law.kind == PARETO:
+        return law.second * rarity ** (-1.0 / law.first)
+    low, high = np.int64(law.first_atom), np.int64(law.end_atom)
+    while law.kind == DISCRETE and high - low > 1:
+        middle = (low + high) // 2
+        if atoms[middle].tail > rarity:
+            low = middle
+        else:
+            high = middle
+    return atoms[low].value
+
+
+@inlined
+def importance_at(law: Record, atoms: Array, key: np.uint64, epoch: int) -> float:
+    if law.kind == EXPONENTIAL:
+        return -law.first * math.log(uniform_at(key ^ _IMPORTANCE_STREAM, epoch))
+    return _other_importance(law, atoms, key ^ _IMPORTANCE_STREAM, epoch)
+
+
+@inlined
+def attempts_needed(probability: float, key: np.uint64, epoch: int, node: int) -> float:
+    """How many transmissions it would take `node` to get this epoch's message across its link."""
+    if probability >= 1.0:
+        return 1.0
+    luck = uniform_at(bits_at(key ^ _LINK_STREAM, epoch), node)
+    return 1.0 + np.floor(math.log(luck) / math.log1p(-probability))

@@ -1,0 +1,88 @@
+"""Entry points that advance episodes one decision at a time."""
+
+import numpy as np
+
+from .jit import compiled, inlined
+from .layout import RECEIVED, SILENT, Array, Model, State
+from .messages import bits_at, next_episode_key
+from .transition import conclude, forward, lane_of, sense, start, transition
+
+
+@compiled
+def restart(model: Model, lanes: State, chosen: Array, seeded: Array, seeds: Array, energy: Array) -> None:
+    """Begin an episode in each chosen lane: the one that its seed fixes, or else the successor of its last."""
+    for lane in range(len(chosen)):
+        if chosen[lane]:
+            key = bits_at(seeds[lane], 0) if seeded[lane] else next_episode_key(lanes.status[lane].key)
+            start(model, lanes, lane, key, energy[lane % len(energy)])
+
+
+@inlined
+def _step(model: Model, state: State, send: bool) -> tuple[int, float]:
+    importance = state.status.importance
+    outcome = transition(model, state, send, None)
+    return outcome, importance if outcome == RECEIVED else 0.0
+
+
+@compiled
+def step_one(*arguments: Array) -> tuple[int, float, bool, int, float]:
+    """Step lane 0. Takes the model's arrays, the state's and the action, loose: Numba unpacks those fastest.
+
+    Returns the outcome, the reward, whether the episode is over, and the next source and importance.
+    """
+    state = lane_of(State(*arguments[6:10]), 0)
+    outcome, reward = _step(Model(*arguments[:6]), state, arguments[10])
+    return outcome, reward, state.status.live_sources == 0, state.status.source, state.status.importance
+
+
+@compiled
+def step_all(
+    model: Model, lanes: State, actions: Array, resting: Array, outcomes: Array, rewards: Array, ended: Array
+) -> bool:
+    """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1."""
+    stray_bits = 0
+    for lane in range(len(actions)):
+        stray_bits |= actions[lane] & ~1
+    if stray_bits:
+        return False
+    for lane in range(len(actions)):
+        state = lane_of(lanes, lane)
+        if resting[lane]:
+            outcomes[lane], rewards[lane] = SILENT, 0.0
+        else:
+            outcomes[lane], rewards[lane] = _step(model, state, actions[lane] == 1)
+        ended[lane] = state.status.live_sources == 0
+    return True
+
+
+@compiled
+def step_hop(model: Model, lanes: State, holder: int, send: bool) -> tuple[int, int]:
+    """Let `holder` forward or drop lane 0's message, then play on to the next decision.
+
+    Returns who holds a message then, and the outcome if this one's journey is over (else -1).
+    """
+    state = lane_of(lanes, 0)
+    if holder == state.status.source:
+        sense(model, state)
+    if send:
+        holder = forward(model, state, holder)
+        if holder >= 0:
+            return holder, -1
+    outcome = conclude(model, state, holder)
+    return state.status.source, outcome
+
+
+@compiled
+def preview(
+    model: Model, scratch: State, energy: Array, sources: Array, luck: int, after: Array, arrived: Array, live: Array
+) -> None:
+    """What censoring and sending would do to each row of `energy`, with the link losses of key `luck`."""
+    state = lane_of(scratch, 0)
+    for row in range(len(sources)):
+        for action in range(2):
+            start(model, scratch, 0, bits_at(np.uint64(luck), 0), energy[row])
+            state.status.source = sources[row] if state.routes[sources[row]].connected else len(state.energy)
+            arrived[row] = transition(model, state, action == 1, None) == RECEIVED
+            live[action, row] = state.status.live_sources > 0
+            for node in range(len(state.energy)):
+                after[action, row, node] = state.energy[node] if state.routes[node].connected else 0

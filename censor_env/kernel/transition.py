@@ -1,0 +1,220 @@
+"""One epoch of the network. Every environment, rollout and solver runs on these functions.
+
+An epoch is `sense`, then one `forward` a hop for as long as the holder passes the message on, then `conclude`.
+"""
+
+import numpy as np
+
+from .jit import compiled, inlined
+from .layout import (
+    BYSTANDER_COLUMN,
+    CENSOR_COLUMN,
+    CENSORED,
+    LOST,
+    NEVER,
+    RECEIVE_COLUMN,
+    RECEIVED,
+    REPLAY,
+    SILENT,
+    TRANSMIT_COLUMN,
+    Array,
+    Model,
+    State,
+)
+from .messages import attempts_needed, importance_at, source_at
+from .routes import count_live_sources, disconnect_subtree, find_routes, is_on_route
+
+# Where a message can be, other than at a node.
+AT_SINK, VANISHED = -1, -2
+
+
+@inlined
+def lane_of(lanes: State, lane: int) -> State:
+    index = np.uint64(lane)
+    return State(lanes.status[index], lanes.energy[index], lanes.routes[index], lanes.ledger[index])
+
+
+@inlined
+def _exhaust(model: Model, state: State, node: int, overdrawn: bool) -> None:
+    status = state.status
+    if state.ledger[node].died_at == NEVER:
+        state.ledger[node].died_at = status.epoch
+        status.deaths += 1
+        if model.rules[0].reroute:
+            status.needs_repair = True
+        else:
+            disconnect_subtree(model, state, node)
+    if overdrawn and state.ledger[node].died_at == status.epoch and is_on_route(state, node):
+        status.underpaid = True
+
+
+@inlined
+def _pay(model: Model, state: State, node: int, cost: int) -> None:
+    index = np.uint64(node)  # Unsigned, to spare Numba's test for negative indices
+    before = state.energy[index]
+    if before > cost:
+        state.energy[index] = before - cost
+        state.status.gateway_energy -= cost * model.nodes[index].gateway
+    else:
+        state.energy[index] = 0
+        state.status.gateway_energy -= before * model.nodes[index].gateway
+        _exhaust(model, state, node, before < cost)
+
+
+@inlined
+def _repair(model: Model, state: State) -> None:
+    state.status.needs_repair = False
+    find_routes(model.nodes, model.links, state.routes, state.ledger)
+    count_live_sources(model, state)
+
+
+@inlined
+def draw_message(model: Model, state: State) -> None:
+    """Set the source and importance of the current epoch."""
+    status, silence = state.status, len(model.nodes)
+    if status.epoch >= status.phase_end:
+        status.phase += 1
+        status.phase_end = model.sources[status.phase, 0].until
+        count_live_sources(model, state)
+    sources = model.sources[np.uint64(status.phase)]
+    source = source_at(sources, status.key, status.epoch)
+    law = sources[np.uint64(source)]
+    status.is_event = False
+    if not state.routes[np.uint64(source)].connected:
+        status.source = silence
+        status.importance = 0.0
+        return
+    status.source = source
+    if law.kind == REPLAY:
+        taken, length = state.ledger[source].readings, law.end_atom - law.first_atom
+        reading = model.atoms[law.first_atom + taken % length]
+        state.ledger[source].readings += 1
+        status.importance = reading.value
+        status.is_event = reading.event and taken < length
+    else:
+        status.importance = importance_at(law, model.atoms, status.key, status.epoch)
+
+
+@compiled
+def start(model: Model, lanes: State, lane: int, key: np.uint64, energy: Array) -> None:
+    """Begin an episode."""
+    state = lane_of(lanes, lane)
+    status = state.status
+    status.key = key
+    status.epoch = status.phase = status.deaths = status.gateway_energy = 0
+    status.censored = status.received = status.lost = status.events = 0
+    status.total = 0.0
+    status.phase_end = model.sources[0, 0].until
+    status.underpaid = status.needs_repair = False
+    for node in range(len(model.nodes)):
+        state.energy[node] = energy[node]
+        status.gateway_energy += energy[node] * model.nodes[node].gateway
+        state.routes[node].parent = model.links[model.nodes[node].home_link].receiver
+        state.routes[node].connected = True
+        state.ledger[node].link = model.nodes[node].home_link
+        state.ledger[node].died_at = NEVER
+        state.ledger[node].readings = 0
+    count_live_sources(model, state)
+    for node in range(len(model.nodes)):
+        if energy[node] == 0:
+            _exhaust(model, state, node, False)
+            state.ledger[node].died_at = -1
+    if status.needs_repair:
+        _repair(model, state)
+    draw_message(model, state)
+
+
+@inlined
+def sense(model: Model, state: State) -> None:
+    """Pay what the epoch costs whatever the action."""
+    rules, source = model.rules[0], state.status.source
+    silent = source == len(model.nodes)
+    if rules.radio and not silent:
+        _pay(model, state, source, model.nodes[np.uint64(source)].sense)
+    if rules.idles or not rules.radio:
+        for node in range(len(model.nodes)):
+            cost = model.nodes[node].idle if rules.radio or silent else model.columns[CENSOR_COLUMN, source, node]
+            _pay(model, state, node, cost)
+
+
+@inlined
+def pay_for_hop(model: Model, state: State, node: int, attempts: int, crossed: bool) -> None:
+    rules, source = model.rules[0], state.status.source
+    sender, parent = model.nodes[np.uint64(node)], state.routes[np.uint64(node)].parent
+    _pay(model, state, node, attempts * sender.transmit if rules.radio else model.columns[TRANSMIT_COLUMN, source, node])
+    if crossed and parent >= 0:
+        cost = model.nodes[np.uint64(parent)].receive if rules.radio else model.columns[RECEIVE_COLUMN, source, parent]
+        _pay(model, state, parent, cost)
+    if rules.overhears:
+        for link in range(sender.first_link, sender.end_link):
+            hearer = model.links[link].receiver
+            if hearer >= 0 and hearer != parent:
+                _pay(model, state, hearer, attempts * model.nodes[hearer].overhear)
+    if not rules.radio and node == source:
+        for bystander in range(len(model.nodes)):
+            _pay(model, state, bystander, model.columns[BYSTANDER_COLUMN, source, bystander])
+
+
+@inlined
+def forward(model: Model, state: State, node: int) -> int:
+    """Pass the message on by one hop. Returns where it then is: a node, AT_SINK or VANISHED."""
+    rules, status = model.rules[0], state.status
+    attempts, crossed = 1, True
+    if rules.lossy:
+        needed = attempts_needed(model.links[state.ledger[node].link].probability, status.key, status.epoch, node)
+        attempts, crossed = int(min(needed, rules.attempts)), needed <= rules.attempts
+    status.attempts = attempts
+    pay_for_hop(model, state, node, attempts, crossed)
+    return max(state.routes[np.uint64(node)].parent, AT_SINK) if crossed else VANISHED
+
+
+@inlined
+def conclude(model: Model, state: State, holder: int) -> int:
+    """Close the epoch with the message at `holder`, and open the next. Returns the outcome."""
+    status = state.status
+    if status.source == len(model.nodes):
+        outcome = SILENT
+    elif holder >= 0:
+        outcome = CENSORED
+        status.censored += 1
+    elif holder == VANISHED or status.underpaid:
+        outcome = LOST
+        status.lost += 1
+    else:
+        outcome = RECEIVED
+        status.received += 1
+        status.events += status.is_event
+        status.total += status.importance
+    status.underpaid = False
+    if status.needs_repair:
+        _repair(model, state)
+    status.epoch += 1
+    draw_message(model, state)
+    return outcome
+
+
+@inlined
+def transition(model: Model, state: State, send: bool, relay_thresholds: Array | None) -> int:
+    """Play a whole epoch. With `relay_thresholds`, a relay drops what is less important than its own."""
+    holder = state.status.source
+    sense(model, state)
+    if send and holder < len(model.nodes):
+        while holder >= 0:
+            holder = forward(model, state, holder)
+            if relay_thresholds is not None and holder >= 0 and state.status.importance < relay_thresholds[holder]:
+                break
+    return conclude(model, state, holder)
+
+
+@inlined
+def skip_silence(model: Model, state: State, last_epoch: int) -> None:
+    """Move past silent epochs that cost nothing, at the price of one hash each, but not past `last_epoch`."""
+    status = state.status
+    if status.source < len(model.nodes) or model.rules[0].idles:
+        return
+    sources, key = model.sources[status.phase], status.key
+    epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)
+    while epoch < end and not state.routes[np.uint64(source_at(sources, key, epoch))].connected:
+        epoch += 1
+    status.epoch = epoch
+    draw_message(model, state)

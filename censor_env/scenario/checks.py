@@ -1,0 +1,112 @@
+"""Turning what users pass into read-only arrays, or into an error that names the cause."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..kernel.layout import Array
+
+MAX_NODES = 100_000
+MAX_LINKS = 5_000_000
+MAX_MATRIX_NODES = 2_000
+MAX_ENERGY = 10**13  # Sums over all nodes stay within 64 bits.
+MAX_RETRIES = 255
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value) or value % 1:
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    whole = math.floor(value)
+    if whole < low:
+        raise ValueError(f"{name} must be at least {low:,}, not {whole:,}")
+    if whole > high:
+        raise ValueError(f"{name} is {whole:,}, over the limit of {high:,}")
+    return whole
+
+
+def node_count(count: Any) -> int:
+    return whole_number("the number of nodes", count, 1, MAX_NODES)
+
+
+def finite(name: str, value: Any) -> Array:
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "iufO" or value is None:
+            raise TypeError
+        array = given.astype(np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be a number or an evenly shaped list of numbers, not {value!r:.60}") from None
+    require(name, array, ~np.isnan(array), "a number, not NaN")
+    require(name, array, np.isfinite(array), "finite")
+    return array
+
+
+def positive(name: str, value: Any) -> float:
+    number = finite(name, value)
+    if number.ndim or number <= 0:
+        raise ValueError(f"{name} must be one positive number, not {value!r}")
+    return float(number)
+
+
+def require(name: str, array: Array, holds: Array, demand: str) -> None:
+    if not np.all(holds):
+        index = tuple(np.argwhere(~np.asarray(holds))[0])
+        place = "".join(f"[{position}]" for position in index)
+        raise ValueError(f"{name}{place} is {array[index]:.12g}, but must be {demand}")
+
+
+def units(name: str, value: Any) -> Array:
+    """Amounts of energy."""
+    array = finite(name, value)
+    require(name, array, array >= 0, "non-negative")
+    require(name, array, array == np.floor(array), "a whole number of energy units (an integer), not fractional")
+    require(name, array, array <= MAX_ENERGY, f"within the limit of {MAX_ENERGY:.0e}")
+    return array.astype(np.int64)
+
+
+def probabilities(name: str, value: Any) -> Array:
+    array = finite(name, value)
+    require(name, array, (array >= 0) & (array <= 1), "a probability, between 0 and 1")
+    return array
+
+
+def per_node(name: str, array: Array, count: int) -> Array:
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{name} needs one value, or one for each of the {count} nodes; its shape is {array.shape}")
+    return frozen(np.full(count, array))
+
+
+def source_probabilities(value: Any, count: int) -> Array:
+    array = per_node("source_probability", probabilities("source_probability", value), count)
+    if array.sum() > 1 + 1e-9:
+        raise ValueError(f"source_probability sums to {array.sum():.10g} over the nodes, which is more than 1")
+    return array
+
+
+def battery_levels(energy: Any, count: int) -> Array:
+    return per_node("energy", units("energy", energy), count)
+
+
+def distinct_names(what: str, names: Sequence[Any]) -> tuple[str, ...]:
+    if isinstance(names, str):
+        raise ValueError(f"{what} must be a list of names, not the text {names!r}")
+    texts = tuple(str(name) for name in names)
+    seen: set[str] = set()
+    for text in texts:
+        if not text.strip() or text in seen:
+            raise ValueError(f"{what} must be distinct and not blank, but {text!r} is not")
+        seen.add(text)
+    return texts
+
+
+def listed(names: Sequence[str], most: int = 50) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

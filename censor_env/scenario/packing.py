@@ -1,0 +1,76 @@
+"""A scenario as the arrays that the kernels read."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..kernel import layout
+from ..kernel.layout import Array, Model
+from .importance import grouped
+from .traffic import Phase
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+
+def _alias_table(rates: Array) -> tuple[list[float], list[int]]:
+    """Walker's table over the sources and silence, by Vose's method."""
+    silence = 1 - rates.sum()
+    weights = np.append(rates, silence if silence > 1e-9 else 0.0)
+    keep = (weights * len(weights) / weights.sum()).tolist()
+    alias = [int(weights.argmax())] * len(weights)
+    short = [cell for cell, share in enumerate(keep) if share < 1]
+    spare = [cell for cell, share in enumerate(keep) if share >= 1]
+    while short and spare:
+        cell, donor = short.pop(), spare[-1]
+        alias[cell] = donor
+        keep[donor] -= 1 - keep[cell]
+        if keep[donor] < 1:
+            short.append(spare.pop())
+    return keep, alias
+
+
+def _traffic(phases: Sequence[Phase]) -> tuple[Array, Array]:
+    sources = np.zeros((len(phases), len(phases[0].importance) + 1), layout.SOURCE)
+    atoms, used = [], 0
+    for index, (phase, table) in enumerate(zip(phases, sources, strict=True)):
+        table["keep"], table["alias"] = _alias_table(phase.source_probability)
+        table["until"] = phases[index + 1].epoch if index + 1 < len(phases) else layout.NEVER
+        table["has_future"][:-1] = phase.source_probability > 0
+        for law, nodes in grouped(phase.importance):
+            atoms.append(law._atoms())
+            table["kind"][nodes] = law._kind
+            table["first"][nodes], table["second"][nodes] = law._parameters()
+            table["first_atom"][nodes], table["end_atom"][nodes] = used, used + len(atoms[-1])
+            used += len(atoms[-1])
+    sources["has_future"] = np.logical_or.accumulate(sources["has_future"][::-1])[::-1]
+    return sources, np.concatenate(atoms, dtype=layout.ATOM)
+
+
+def _columns(scenario: "Scenario") -> Array:
+    if scenario.censor is None or scenario.send is None:
+        return np.zeros((4, 0, 0), np.int64)
+    extra, on_route = (scenario.send - scenario.censor).T, scenario._tree.route_matrix().T
+    # Matrices don't say what a relay pays for a message that it drops. It is what relaying costs beyond sending its own.
+    receive = np.maximum(extra - extra.diagonal(), 0) * on_route
+    return np.ascontiguousarray([scenario.censor.T, receive, extra * on_route - receive, extra * ~on_route])
+
+
+def pack(scenario: "Scenario") -> Model:
+    nodes, links = scenario._graph.packed(scenario.num_nodes)
+    for cost in ("sense", "receive", "transmit", "overhear", "idle"):
+        nodes[cost] = getattr(scenario, cost)
+    nodes["gateway"] = scenario.parents < 0
+    nodes["home_link"] = scenario._graph.leading_to(scenario.parents)
+    nodes["first_child"] = [children[0] if children else -1 for children in scenario._tree.children]
+    nodes["next_sibling"] = -1
+    for children in scenario._tree.children:
+        if len(children) > 1:
+            nodes["next_sibling"][children[:-1]] = children[1:]
+    rules = np.zeros(1, layout.RULES)
+    rules["attempts"] = scenario.retries + 1
+    rules["radio"] = scenario.censor is None
+    rules["idles"], rules["overhears"] = scenario.idle.any(), scenario.overhear.any()
+    rules["lossy"], rules["reroute"] = scenario._lossy, scenario.reroute
+    return Model(rules, nodes, links, _columns(scenario), *_traffic(scenario._phases))

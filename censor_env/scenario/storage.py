@@ -1,0 +1,62 @@
+"""The scenario file: the keywords of `Scenario` as TOML, with a version."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files import PathLike, check_version
+from .importance import Importance
+from .traffic import Change
+
+FORMAT_VERSION = 1
+_PER_NODE = {"energy", "sense", "receive", "transmit", "overhear", "idle", "delivery", "source_probability", "importance"}
+_FLAT_LIST = re.compile(r'^( *)(\w+ = |)\[\n((?: +(?:[-+.\de]+|"[^"\s]*"),\n)+) *\]', re.MULTILINE)
+
+
+def _plain_value(key: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if key in _PER_NODE and isinstance(value, list | tuple) and all(item == value[0] for item in value):
+        value = value[0]
+    if key == "links":
+        return [[int(sender), int(receiver), probability] for sender, receiver, probability in value]
+    if isinstance(value, Importance):
+        return value._settings()
+    if isinstance(value, Change):
+        return plain(vars(value))
+    return [_plain_value("", item) for item in value] if isinstance(value, tuple) else value
+
+
+def plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings as lists and numbers, with one value in place of a list that is the same for every node."""
+    values = {key: _plain_value(key, value) for key, value in settings.items() if value is not None}
+    return {key: value for key, value in values.items() if value != []}
+
+
+def _fold(match: re.Match[str]) -> str:
+    indent, key, items = match[1], match[2], " ".join(match[3].split())
+    if len(items) < 90:
+        return f"{indent}{key}[{items.removesuffix(',')}]"
+    lines = textwrap.wrap(items, 110, break_long_words=False, break_on_hyphens=False)
+    return f"{indent}{key}[\n" + "".join(f"{indent}    {line}\n" for line in lines) + f"{indent}]"
+
+
+def to_toml(settings: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    # tomli-w gives every number a line of its own.
+    body = _FLAT_LIST.sub(_fold, tomli_w.dumps({"version": FORMAT_VERSION, **plain(settings)}))
+    return "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n" + body
+
+
+def holds(path: PathLike, text: str) -> bool:
+    return Path(path).read_bytes() == text.encode()
+
+
+def settings_from(document: dict[str, Any]) -> dict[str, Any]:
+    check_version(document.pop("version", None), FORMAT_VERSION)
+    return document

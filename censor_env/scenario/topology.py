@@ -1,0 +1,148 @@
+"""Routing trees, and the link graphs that they are chosen from. A negative index -1, -2, ... is a sink."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernel import layout
+from ..kernel.layout import Array
+from ..kernel.routes import find_routes
+from . import checks
+
+
+class Links(NamedTuple):
+    """Directed links, grouped by sender. Among a sender's equally good links, the first is preferred."""
+
+    sender: Array
+    receiver: Array
+    probability: Array
+
+    def packed(self, count: int) -> tuple[Array, Array]:
+        """The kernels' tables of nodes and links."""
+        nodes, links = np.zeros(count, layout.NODE), np.zeros(len(self.sender), layout.LINK)
+        nodes["first_link"] = np.searchsorted(self.sender, np.arange(count))
+        nodes["end_link"] = np.searchsorted(self.sender, np.arange(count), side="right")
+        links["receiver"], links["probability"] = self.receiver, self.probability
+        return nodes, links
+
+    def leading_to(self, parents: Array) -> Array:
+        """The index of each node's link to its parent."""
+        chosen = np.flatnonzero(self.receiver == parents[self.sender])
+        if len(chosen) < len(parents):
+            node = np.setdiff1d(np.arange(len(parents)), self.sender[chosen])[0]
+            raise ValueError(f"node {node} has no link to its parent, {parents[node]}")
+        return chosen
+
+
+def _indices(name: str, values: Array, count: int, sinks: int) -> Array:
+    sink = "-1 for the sink" if sinks == 1 else f"-1..-{sinks} for a sink"
+    valid = (values == np.floor(values)) & (values >= -sinks) & (values < count)
+    checks.require(name, values, valid, f"a node in 0..{count - 1}, or {sink}")
+    return checks.frozen(values.astype(np.int64))
+
+
+def parse_parents(parents: Any, sinks: int) -> Array:
+    if not hasattr(parents, "__len__"):
+        raise ValueError(f"parents must be a list with one parent a node, not {parents!r}")
+    count = checks.node_count(len(parents))
+    return _indices("parents", checks.per_node("parents", checks.finite("parents", parents), count), count, sinks)
+
+
+def parse_links(rows: Any, count: int, sinks: int) -> Links:
+    """From rows of sender, receiver and probability."""
+    checks.whole_number("the number of links", len(rows), 1, checks.MAX_LINKS)
+    table = checks.finite("links", rows)
+    if table.ndim != 2 or table.shape[1] != 3:
+        raise ValueError("links must be rows of sender, receiver and probability")
+    checks.require("the sender of links", table[:, 0], table[:, 0] >= 0, "a node, not a sink")
+    sender = _indices("the sender of links", table[:, 0], count, sinks)
+    receiver = _indices("the receiver of links", table[:, 1], count, sinks)
+    checks.require("the receiver of links", receiver, receiver != sender, "another than its sender")
+    checks.require("the probability of links", table[:, 2], (table[:, 2] > 0) & (table[:, 2] <= 1), "in (0, 1]")
+    if len(np.unique(sender * (count + sinks) + receiver + sinks)) < len(sender):
+        raise ValueError("links lists the same sender and receiver twice")
+    order = np.argsort(sender, kind="stable")
+    return Links(*(checks.frozen(column[order]) for column in (sender, receiver, table[:, 2])))
+
+
+def tree_links(parents: Array, delivery: Array) -> Links:
+    """The links of a bare tree: up to each parent, and down to each child, who can overhear."""
+    children = np.flatnonzero(parents >= 0)
+    sender = np.concatenate([np.arange(len(parents)), parents[children]])
+    order = np.argsort(sender, kind="stable")
+    return Links(sender[order], np.append(parents, children)[order], np.append(delivery, delivery[children])[order])
+
+
+def best_routes(links: Links, count: int) -> tuple[Array, Array]:
+    """Each node's parent on its route of least expected transmissions, and whether it has a route at all."""
+    state = layout.allocate(1, count)
+    state.ledger["died_at"] = layout.NEVER
+    find_routes(*links.packed(count), state.routes[0], state.ledger[0])
+    return state.routes["parent"][0, :-1].astype(np.int64), state.routes["connected"][0, :-1]
+
+
+def cut_off_error(names: Sequence[str], reachable: Array) -> ValueError:
+    stranded = [names[node] for node in np.flatnonzero(~reachable)]
+    return ValueError(f"{len(stranded)} of {len(names)} nodes cannot reach a sink: {checks.listed(stranded)}")
+
+
+class Tree:
+    """A forest of routes, in depth-first order, so that every subtree is a slice."""
+
+    def __init__(self, parents: Array) -> None:
+        self.parents = parents
+        count = len(parents)
+        children: list[list[int]] = [[] for _ in range(count + 1)]
+        for node, parent in enumerate(parents.tolist()):
+            children[max(parent, -1)].append(node)
+        self.children, self.gateways = children[:-1], children[-1]
+        order, stack, depth = [], self.gateways[::-1], [1] * count
+        while stack:
+            node = stack.pop()
+            order.append(node)
+            for child in reversed(children[node]):
+                depth[child] = depth[node] + 1
+                stack.append(child)
+        if len(order) < count:
+            raise ValueError(f"the parents form a cycle, which never reaches a sink: {self._cycle(set(order))}")
+        self.order, self.depth = np.array(order), np.array(depth)
+        self.position = np.argsort(self.order)
+        self.size = self.summed_over_subtree(np.ones(count, np.int64))
+
+    def _cycle(self, rooted: set[int]) -> str:
+        node = next(node for node in range(len(self.parents)) if node not in rooted)
+        visited: dict[int, int] = {}
+        while node not in visited:
+            visited[node] = len(visited)
+            node = int(self.parents[node])
+        return " -> ".join(map(str, [*list(visited)[visited[node] :][:20], node]))
+
+    def subtree(self, node: int) -> Array:
+        """The node, then all that are routed through it."""
+        return self.order[self.position[node] : self.position[node] + self.size[node]]
+
+    def relays_for(self, node: Any, source: Any) -> Array:
+        """Whether `node` is on the route of `source`, its own included. Broadcasts."""
+        offset = self.position[source] - self.position[node]
+        return (offset >= 0) & (offset < self.size[node])
+
+    def route_matrix(self) -> Array:
+        """The paper's T, as [node, source]."""
+        nodes = np.arange(len(self.parents))
+        return self.relays_for(nodes[:, None], nodes)
+
+    def summed_over_subtree(self, values: Array) -> Array:
+        totals, parents = values.tolist(), self.parents.tolist()
+        for node in self.order[::-1].tolist():
+            if parents[node] >= 0:
+                totals[parents[node]] += totals[node]
+        return np.array(totals)
+
+    def along_route(self, values: Array, combine: Any) -> Array:
+        """Fold `values` over each node's route with `combine(own, parent's result)`."""
+        results, parents = values.tolist(), self.parents.tolist()
+        for node in self.order.tolist():
+            if parents[node] >= 0:
+                results[node] = combine(results[node], results[parents[node]])
+        return np.array(results)

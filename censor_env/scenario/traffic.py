@@ -1,0 +1,57 @@
+"""Traffic that changes during an episode."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..files import blame, check_known
+from ..kernel.layout import Array
+from . import checks, importance
+
+MAX_CHANGES = 1_000
+_MAX_TABLE_CELLS = 10_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Change:
+    """From `epoch` on, the sources follow these rates and distributions. What is left out stays as it was."""
+
+    epoch: int
+    source_probability: Any = None
+    importance: Any = None
+
+
+class Phase(NamedTuple):
+    epoch: int
+    source_probability: Array
+    importance: tuple[importance.Importance, ...]
+
+
+def parse_changes(changes: Sequence[Any], count: int) -> tuple[Change, ...]:
+    checks.whole_number("the number of changes", len(changes), 0, min(MAX_CHANGES, _MAX_TABLE_CELLS // count))
+    parsed: list[Change] = []
+    for index, change in enumerate(changes):
+        with blame(f"changes[{index}]"):
+            given = vars(change) if isinstance(change, Change) else change
+            if not isinstance(given, Mapping):
+                raise ValueError(f"must be a Change or a table, not {change!r:.60}")
+            check_known(given, [field.name for field in dataclasses.fields(Change)], "key")
+            rates, laws = given.get("source_probability"), given.get("importance")
+            if rates is None and laws is None:
+                raise ValueError("needs a source_probability or an importance")
+            parsed.append(
+                Change(
+                    checks.whole_number("epoch", given.get("epoch"), parsed[-1].epoch + 1 if parsed else 1, 2**62),
+                    None if rates is None else checks.source_probabilities(rates, count),
+                    None if laws is None else importance.per_node(laws, count),
+                )
+            )
+    return tuple(parsed)
+
+
+def phases(first: Phase, changes: Sequence[Change]) -> list[Phase]:
+    timeline = [first]
+    for change in changes:
+        given = {key: value for key, value in vars(change).items() if value is not None}
+        timeline.append(timeline[-1]._replace(**given))
+    return timeline
