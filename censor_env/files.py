@@ -5,6 +5,7 @@ import contextlib
 import difflib
 import gzip
 import os
+import re
 import tomllib
 import uuid
 import warnings
@@ -17,6 +18,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
 _BLOCK = 2**20
+_XML_CODE_PAGE = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)""", re.IGNORECASE)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -52,16 +54,18 @@ def _marked_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """A file's text with Unix line ends, however it was saved."""
+def read_text(path: PathLike, encoding: str | None = None, *, xml: bool = False) -> str:
+    """A file's text with Unix line ends, however it was saved. With `xml`, a code page that it declares counts."""
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
+    if xml and (declared := _XML_CODE_PAGE.match(content)):
+        encoding = declared[1].decode()
     chosen = encoding or _marked_encoding(content)
     try:
         text = content.decode(chosen)
     except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
+        raise ValueError(f"{path}: unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         place = f"{path}, line {content.count(10, 0, error.start) + 1}"
         text = content.decode("cp1252", errors="replace")

@@ -1,0 +1,1 @@
+"""Users' own files and units, turned into the keywords of a `Scenario`."""
