@@ -33,6 +33,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
+def expanded(function: Callable[..., Any]) -> Any:
+    """Like `inlined`, for a function that returns records in a tuple, which no real call can."""
+    return _compile(function, inline="always")
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function that Python may call, and cache it outside the installation."""
     dispatcher = _compile(function)

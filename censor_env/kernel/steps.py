@@ -5,7 +5,7 @@ import numpy as np
 from .jit import compiled, inlined
 from .layout import RECEIVED, SILENT, Array, Model, State
 from .messages import bits_at, next_episode_key
-from .transition import conclude, forward, lane_of, sense, start, transition
+from .transition import conclude, forward, lane_of, sense, skip_silence, start, transition
 
 
 @compiled
@@ -25,14 +25,15 @@ def _step(model: Model, state: State, send: bool) -> tuple[int, float]:
 
 
 @compiled
-def step_one(*arguments: Array) -> tuple[int, float, bool, int, float]:
+def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int, int]:
     """Step lane 0. Takes the model's arrays, the state's and the action, loose: Numba unpacks those fastest.
 
-    Returns the outcome, the reward, whether the episode is over, and the next source and importance.
+    Returns the outcome, the reward, whether the episode is over, the next source and importance, and the counts.
     """
     state = lane_of(State(*arguments[6:10]), 0)
     outcome, reward = _step(Model(*arguments[:6]), state, arguments[10])
-    return outcome, reward, state.status.live_sources == 0, state.status.source, state.status.importance
+    now = state.status
+    return outcome, reward, now.live_sources == 0, now.source, now.importance, now.received, now.censored, now.lost
 
 
 @compiled
@@ -53,6 +54,19 @@ def step_all(
             outcomes[lane], rewards[lane] = _step(model, state, actions[lane] == 1)
         ended[lane] = state.status.live_sources == 0
     return True
+
+
+@compiled
+def pass_silence(model: Model, lanes: State, budget: int, max_epochs: int) -> None:
+    """Play each lane on to its next message, for at most `budget` epochs."""
+    for lane in range(len(lanes.status)):
+        state = lane_of(lanes, lane)
+        last = min(state.status.epoch + budget, max_epochs)
+        while state.status.live_sources and state.status.epoch < last and state.status.source == len(model.nodes):
+            if model.rules[0].idles:
+                transition(model, state, False, None)
+            else:
+                skip_silence(model, state, last)
 
 
 @compiled

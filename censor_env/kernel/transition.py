@@ -5,7 +5,7 @@ An epoch is `sense`, then one `forward` a hop for as long as the holder passes t
 
 import numpy as np
 
-from .jit import compiled, inlined
+from .jit import compiled, expanded, inlined
 from .layout import (
     BYSTANDER_COLUMN,
     CENSOR_COLUMN,
@@ -28,7 +28,7 @@ from .routes import count_live_sources, disconnect_subtree, find_routes, is_on_r
 AT_SINK, VANISHED = -1, -2
 
 
-@inlined
+@expanded
 def lane_of(lanes: State, lane: int) -> State:
     index = np.uint64(lane)
     return State(lanes.status[index], lanes.energy[index], lanes.routes[index], lanes.ledger[index])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernel import layout
 from ..kernel.layout import Array, Model
-from .importance import grouped
+from .distributions import grouped
 from .traffic import Phase
 
 if TYPE_CHECKING:

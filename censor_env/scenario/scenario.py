@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..files import PathLike, blame, check_known, read_toml, write_file
 from ..kernel.layout import Array, Model
 from . import checks, endings, packing, storage, topology, traffic
-from . import importance as laws
+from . import distributions as laws
 
 _RADIO_DEFAULTS = {"sense": 1, "receive": 5, "transmit": 5, "overhear": 0}
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..files import PathLike, check_version
-from .importance import Importance
+from .distributions import Importance
 from .traffic import Change
 
 FORMAT_VERSION = 1
-_PER_NODE = {"energy", "sense", "receive", "transmit", "overhear", "idle", "delivery", "source_probability", "importance"}
+PER_NODE = {"energy", "sense", "receive", "transmit", "overhear", "idle", "delivery", "source_probability", "importance"}
 _FLAT_LIST = re.compile(r'^( *)(\w+ = |)\[\n((?: +(?:[-+.\de]+|"[^"\s]*"),\n)+) *\]', re.MULTILINE)
 
 
 def _plain_value(key: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if key in _PER_NODE and isinstance(value, list | tuple) and all(item == value[0] for item in value):
+    if key in PER_NODE and isinstance(value, list | tuple) and all(item == value[0] for item in value):
         value = value[0]
     if key == "links":
         return [[int(sender), int(receiver), probability] for sender, receiver, probability in value]

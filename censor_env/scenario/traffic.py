@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..files import blame, check_known
 from ..kernel.layout import Array
-from . import checks, importance
+from . import checks, distributions
 
 MAX_CHANGES = 1_000
 _MAX_TABLE_CELLS = 10_000_000
@@ -24,7 +24,7 @@ class Change:
 class Phase(NamedTuple):
     epoch: int
     source_probability: Array
-    importance: tuple[importance.Importance, ...]
+    importance: tuple[distributions.Importance, ...]
 
 
 def parse_changes(changes: Sequence[Any], count: int) -> tuple[Change, ...]:
@@ -43,7 +43,7 @@ def parse_changes(changes: Sequence[Any], count: int) -> tuple[Change, ...]:
                 Change(
                     checks.whole_number("epoch", given.get("epoch"), parsed[-1].epoch + 1 if parsed else 1, 2**62),
                     None if rates is None else checks.source_probabilities(rates, count),
-                    None if laws is None else importance.per_node(laws, count),
+                    None if laws is None else distributions.per_node(laws, count),
                 )
             )
     return tuple(parsed)

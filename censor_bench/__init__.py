@@ -1,0 +1,1 @@
+"""The comparison: the command line, leaderboards, reports, sweeps and speed benchmarks."""

@@ -1,0 +1,23 @@
+"""The problem: scenarios, their Gymnasium environments, and `evaluate`, which plays a policy on them."""
+
+import gymnasium
+
+from . import importance
+from .kernel.layout import Outcome
+from .rollouts.evaluation import Result, evaluate
+from .rollouts.held import HeldThresholds
+from .scenario.scenario import Scenario
+from .scenario.traffic import Change
+
+__all__ = ["Change", "HeldThresholds", "Outcome", "Result", "Scenario", "evaluate", "importance"]
+
+gymnasium.register(
+    "CooperativeCensoring-v0",
+    entry_point="censor_env.envs.decisions:CensoringEnv",
+    vector_entry_point="censor_env.envs.decisions:CensoringVectorEnv",
+)
+gymnasium.register(
+    "CooperativeCensoringThreshold-v0",
+    entry_point="censor_env.envs.thresholds:ThresholdEnv",
+    vector_entry_point="censor_env.envs.thresholds:ThresholdVectorEnv",
+)

@@ -1,0 +1,163 @@
+"""Gymnasium's contract for resets, seeds, time limits and rendering, which both environments share."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+
+from ..files import check_known
+from ..kernel.layout import NEVER, Array
+from ..lanes import Lanes
+from ..scenario import checks
+from ..scenario.scenario import ScenarioLike
+from .viewer import RENDER_MODES, Viewer
+
+_METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
+
+
+def _read_options(options: Mapping[str, Any] | None, *known: str) -> list[Any]:
+    check_known(options or {}, known, "reset option")
+    return [(options or {}).get(key) for key in known]
+
+
+class SingleEnv(gym.Env[Any, Any]):
+    metadata = _METADATA
+
+    def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
+        self._lanes = Lanes(scenario, 1)
+        self.scenario = self._lanes.scenario
+        self.render_mode = render_mode
+        self._viewer = Viewer(self.scenario, render_mode)
+        self._started = False
+
+    def _observe(self) -> Any:
+        raise NotImplementedError
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        (energy,) = _read_options(options, "energy")
+        seed = None if seed is None else checks.whole_number("seed", seed)
+        super().reset(seed=seed)
+        if seed is None and not self._started:
+            seed = int(self.np_random.integers(2**63))
+        self._lanes.restart([seed], energy=energy)
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), {}
+
+    def render(self) -> Any:
+        return self._viewer.render(self._lanes, 0)
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
+    metadata = {**_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int,
+        scenario: ScenarioLike,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self._lanes = Lanes(scenario, num_envs)
+        self.num_envs, self.scenario, self.render_mode = self._lanes.count, self._lanes.scenario, render_mode
+        self._viewer = Viewer(self.scenario, render_mode)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)
+        self._step_limit = NEVER if unlimited else checks.whole_number("max_episode_steps", max_episode_steps, 1)
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._finished = np.zeros(self.num_envs, bool)
+        self._started = False
+
+    def _set_spaces(self, observation_space: gym.Space[Any], action_space: gym.Space[Any]) -> None:
+        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.observation_space = batch_space(observation_space, self.num_envs)
+        self.action_space = batch_space(action_space, self.num_envs)
+
+    def _observe(self) -> Any:
+        raise NotImplementedError
+
+    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
+        """Step the lanes that are not resting. Returns the rewards, who has ended, and the `info` columns."""
+        raise NotImplementedError
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        energy, mask = _read_options(options, "energy", "reset_mask")
+        chosen = np.ones(self.num_envs, bool) if mask is None else np.array(mask)
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans")
+        if not self._started and not chosen.all():
+            raise gym.error.ResetNeeded("reset every environment once before resetting only some")
+        self._lanes.restart(self._seeds(seed), chosen, energy)
+        self._steps[chosen], self._finished[chosen], self._started = 0, False, True
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), {}
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if isinstance(seed, numbers.Number):
+            first = checks.whole_number("seed", seed)
+            super().reset(seed=first)
+            return list(range(first, first + self.num_envs))
+        seeds = [None] * self.num_envs if seed is None else list(seed)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
+        return seeds if self._started else [self.np_random.integers(2**63) if s is None else s for s in seeds]
+
+    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        resting = self._finished
+        any_resting = resting.any()
+        if not self._started or (any_resting and self.autoreset_mode is AutoresetMode.DISABLED):
+            raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
+        rewards, terminated, columns = self._advance(actions, resting)
+        self._steps += 1
+        if any_resting:
+            self._restart(resting)
+            terminated[resting] = False
+        truncated = self._steps >= self._step_limit
+        self._finished = terminated | truncated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
+            info = self._reset_in_step(columns)
+        else:
+            info = _masked(columns, ~resting, any_resting)
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), rewards, terminated, truncated, info
+
+    def _restart(self, chosen: Array) -> None:
+        self._lanes.restart(chosen=chosen)
+        self._steps[chosen] = 0
+
+    def _reset_in_step(self, columns: dict[str, Array]) -> dict[str, Any]:
+        finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
+        last, final = self._observe(), np.full(self.num_envs, None)
+        for lane in np.flatnonzero(finished):
+            final[lane] = {key: rows[lane] for key, rows in last.items()} if isinstance(last, dict) else last[lane]
+        self._restart(finished)
+        ending = {"final_obs": final, "final_info": _masked(columns, finished)}
+        return {**_masked(columns, ~finished), **_masked(ending, finished, blank=False)}
+
+    def render(self) -> Any:
+        if self.render_mode == "human":
+            return self._viewer.render(self._lanes, 0)
+        return tuple(self._viewer.render(self._lanes, lane) for lane in range(self.num_envs))
+
+    def close_extras(self, **_: Any) -> None:
+        self._viewer.close()
+
+
+def _masked(columns: Mapping[str, Any], present: Array, blank: Any = True) -> dict[str, Any]:
+    """Columns as a vector `info`: each with a mask of the lanes that it speaks for, and zero elsewhere."""
+    info = {}
+    for key, column in columns.items():
+        info[key], info[f"_{key}"] = column * present if blank else column, present.copy()
+    return info

@@ -1,0 +1,90 @@
+"""`CooperativeCensoring-v0`: one decision an epoch."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from ..kernel.layout import Array
+from ..kernel.steps import step_one
+from ..scenario.scenario import ScenarioLike
+from .base import NativeVectorEnv, SingleEnv
+from .interface import Observer, read_action, read_actions
+
+
+class CensoringEnv(SingleEnv):
+    """Battery-powered sensors relay messages to a sink. Deliver the most importance before the batteries die.
+
+    ## Action
+
+    0 censors the epoch's message and 1 sends it. In a silent epoch they are the same.
+
+    ## Observation
+
+    | Key | Shape | Content |
+    |---|---|---|
+    | `energy` | (N,) | Each battery, in exact units |
+    | `source` | () | The node that holds a message, or N when the epoch is silent |
+    | `importance` | (1,) | The message's importance; 0 when silent |
+
+    With `flat=True` it is one float32 Box of 2N + 2 values in [0, 1]: each battery's fraction, the source one-hot, and
+    `x / (x + mean importance)`.
+
+    ## Reward
+
+    The message's importance if it is sent and arrives, else 0.
+
+    ## Start
+
+    Full batteries, or `options={"energy": ...}`. The seed fixes every message, whatever the actions.
+
+    ## End
+
+    The episode terminates when no source can reach a sink. There is no time limit unless you pass `max_episode_steps`.
+
+    ## Info
+
+    `outcome` is a `censor_env.Outcome` as a plain integer. `generated`, `received`, `censored` and `lost` count the
+    episode's messages so far, so the last step has its totals.
+
+    ## Arguments
+
+    `scenario` is a name, a path or a `Scenario`. `render_mode` is "rgb_array", "human" or "ansi".
+    """
+
+    def __init__(self, scenario: ScenarioLike = "line10", flat: bool = False, render_mode: str | None = None) -> None:
+        super().__init__(scenario, render_mode)
+        self._observer = Observer(self.scenario, flat)
+        self.observation_space, self.action_space = self._observer.space(), gym.spaces.Discrete(2)
+
+    def _observe(self) -> Any:
+        state = self._lanes.state
+        return self._observer.one(state.energy[0], int(state.status["source"][0]), float(state.status["importance"][0]))
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset before step")
+        lanes = self._lanes
+        outcome, reward, ended, source, importance, received, censored, lost = step_one(
+            *lanes.model, *lanes.state, read_action(action)
+        )
+        if self.render_mode == "human":
+            self.render()
+        generated = received + censored + lost
+        info = {"outcome": outcome, "generated": generated, "received": received, "censored": censored, "lost": lost}
+        return self._observer.one(lanes.state.energy[0], source, importance), reward, ended, False, info
+
+
+class CensoringVectorEnv(NativeVectorEnv):
+    """Many `CensoringEnv`s in one compiled call. Also takes `max_episode_steps` and `autoreset_mode`."""
+
+    def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "line10", flat: bool = False, **options: Any) -> None:
+        super().__init__(num_envs, scenario, **options)
+        self._observer = Observer(self.scenario, flat)
+        self._set_spaces(self._observer.space(), gym.spaces.Discrete(2))
+
+    def _observe(self) -> Any:
+        return self._observer.many(self._lanes)
+
+    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
+        outcomes, rewards, ended = self._lanes.step(read_actions(actions, self.num_envs), resting)
+        return rewards, ended, {"outcome": outcomes, **self._lanes.counts()}

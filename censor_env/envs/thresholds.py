@@ -1,0 +1,117 @@
+"""`CooperativeCensoringThreshold-v0`: one threshold a source, held for a stretch of the episode."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..kernel.layout import NEVER, Array
+from ..lanes import Lanes
+from ..scenario import checks
+from ..scenario.distributions import grouped
+from ..scenario.scenario import Scenario, ScenarioLike
+from .base import NativeVectorEnv, SingleEnv
+
+STRETCHES = 20
+
+
+class Stretching:
+    """What the threshold environment's actions and observations mean, and when a stretch is over."""
+
+    def __init__(self, scenario: Scenario, stretches: int) -> None:
+        self.capacity = np.maximum(scenario.energy, 1)
+        self.gateways = scenario.parents < 0
+        self.stride = -(-int(self.capacity[self.gateways].sum()) // checks.whole_number("stretches", stretches, 1))
+        self.laws = grouped(scenario.importance)
+
+    def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+        return gym.spaces.Box(0, 1, self.capacity.shape, np.float32), gym.spaces.Box(-1, 1, self.capacity.shape, np.float32)
+
+    def observe(self, energy: Array, connected: Array) -> Array:
+        return (energy * connected / self.capacity).astype(np.float32)
+
+    def floor(self, energy: Array) -> Array:
+        """The gateways' energy at which the current stretch is over."""
+        return (energy[:, self.gateways].sum(axis=1) - 1) // self.stride * self.stride
+
+    def thresholds(self, actions: Any) -> Array:
+        levels = np.clip(checks.finite("action", actions), -1, 1)
+        if levels.shape[-1:] != self.capacity.shape:
+            raise ValueError(f"an action has one value for each of the {len(self.capacity)} nodes, not {levels.shape}")
+        thresholds = np.empty_like(levels)
+        for law, nodes in self.laws:
+            thresholds[..., nodes] = law.level(np.exp(-5 * (levels[..., nodes] + 1)))
+        return np.select([levels == -1, levels == 1], [0.0, np.inf], thresholds)
+
+    def advance(self, lanes: Lanes, actions: Any, resting: Array) -> Array:
+        """Play one stretch in each lane that is not resting. Returns the importance delivered."""
+        thresholds = self.thresholds(actions)
+        if thresholds.size != lanes.state.energy.size:
+            raise ValueError(f"expected actions of shape {lanes.state.energy.shape}, not {thresholds.shape}")
+        before = lanes.state.status["total"].copy()
+        floor = np.where(resting, NEVER, self.floor(lanes.state.energy))
+        lanes.play(thresholds.reshape(lanes.count, -1), gateway_floor=floor)
+        return lanes.state.status["total"] - before
+
+
+class ThresholdEnv(SingleEnv):
+    """The dynamics of `CooperativeCensoring-v0`, tens of steps long.
+
+    ## Action
+
+    One value `a` in [-1, 1] for each node. It sets the node's threshold to the importance that the top `exp(-5(a + 1))`
+    of its messages reach: -1 sends everything, and 1 nothing. For exponential importance that is `5(a + 1)` times the
+    mean. `env.unwrapped.thresholds(action)` gives the thresholds. Values outside the range are clipped.
+
+    ## Observation
+
+    Each battery's fraction, or 0 for a node that can no longer reach a sink.
+
+    ## Reward
+
+    The importance delivered during the stretch. A stretch lasts until the sink's neighbours have spent the next
+    `1 / stretches` of their joint capacity.
+
+    Start, end, the counts in `info` and the other arguments are those of `CooperativeCensoring-v0`.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "line10", stretches: int = STRETCHES, render_mode: str | None = None
+    ) -> None:
+        super().__init__(scenario, render_mode)
+        self._stretching = Stretching(self.scenario, stretches)
+        self.observation_space, self.action_space = self._stretching.spaces()
+
+    def thresholds(self, action: Any) -> Array:
+        """The thresholds that an action stands for, in units of importance."""
+        return self._stretching.thresholds(action)
+
+    def _observe(self) -> Array:
+        return self._stretching.observe(self._lanes.state.energy[0], self._lanes.connected[0])
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset before step")
+        reward = self._stretching.advance(self._lanes, action, np.zeros(1, bool))
+        if self.render_mode == "human":
+            self.render()
+        info = {key: int(column[0]) for key, column in self._lanes.counts().items()}
+        return self._observe(), float(reward[0]), bool(self._lanes.ended[0]), False, info
+
+
+class ThresholdVectorEnv(NativeVectorEnv):
+    """Many `ThresholdEnv`s in one compiled call. Also takes `max_episode_steps` and `autoreset_mode`."""
+
+    def __init__(
+        self, num_envs: int = 1, scenario: ScenarioLike = "line10", stretches: int = STRETCHES, **options: Any
+    ) -> None:
+        super().__init__(num_envs, scenario, **options)
+        self._stretching = Stretching(self.scenario, stretches)
+        self._set_spaces(*self._stretching.spaces())
+
+    def _observe(self) -> Array:
+        return self._stretching.observe(self._lanes.state.energy, self._lanes.connected)
+
+    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
+        rewards = self._stretching.advance(self._lanes, actions, resting)
+        return rewards, self._lanes.ended, self._lanes.counts()

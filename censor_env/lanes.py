@@ -1,0 +1,112 @@
+"""Episodes in progress, side by side: the Python handle on the kernels' state."""
+
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from .kernel import steps, stretches
+from .kernel.layout import NEVER, Array, allocate
+from .scenario import checks, endings
+from .scenario.scenario import Scenario, ScenarioLike
+
+MAX_LANE_NODES = 50_000_000
+_WORK_PER_CALL = 20_000_000  # In node-epochs at worst: a fraction of a second, so that Ctrl-C gets through.
+
+
+class Lanes:
+    """`count` independent episodes of one scenario."""
+
+    def __init__(self, scenario: ScenarioLike, count: int) -> None:
+        self.scenario = Scenario.load(scenario)
+        endings.require_sure_end(self.scenario)
+        nodes = self.scenario.num_nodes
+        self.count = checks.whole_number(f"the number of environments of {nodes} nodes", count, 1, MAX_LANE_NODES // nodes)
+        self.model = self.scenario._model
+        self.state = allocate(self.count, nodes)
+        self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
+        self.max_epochs = NEVER
+        self.cancelled: Event | None = None
+
+    def restart(
+        self, seeds: Sequence[int | None] | None = None, chosen: Array | None = None, energy: Any = None
+    ) -> None:
+        """Begin an episode in the chosen lanes. Without a seed, a lane goes on to the successor of its last."""
+        seeded, keys = np.zeros(self.count, bool), np.zeros(self.count, np.uint64)
+        if seeds is not None:
+            seeded[:] = [seed is not None for seed in seeds]
+            keys[:] = [0 if seed is None else checks.whole_number("seed", seed) % 2**64 for seed in seeds]
+        chosen = np.ones(self.count, bool) if chosen is None else chosen
+        steps.restart(self.model, self.state, chosen, seeded, keys, self._starting_energy(energy))
+
+    def _starting_energy(self, energy: Any) -> Array:
+        capacity = self.scenario.energy
+        if energy is None:
+            return capacity[None].copy()
+        levels = checks.units("energy", energy)
+        if levels.shape != self.state.energy.shape:
+            levels = checks.per_node("energy", levels, len(capacity))
+        checks.require("energy", levels, levels <= capacity, "within the node's battery (see Scenario.replace)")
+        return np.array(levels, ndmin=2)
+
+    @property
+    def ended(self) -> Array:
+        return self.state.status["live_sources"] == 0
+
+    @property
+    def playing(self) -> Array:
+        return ~self.ended & (self.state.status["epoch"] < self.max_epochs)
+
+    @property
+    def connected(self) -> Array:
+        return self.state.routes["connected"][:, :-1]
+
+    def counts(self) -> dict[str, Array]:
+        """What became of each lane's messages so far."""
+        received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
+        return {"generated": received + censored + lost, "received": received, "censored": censored, "lost": lost}
+
+    def step(self, actions: Array, resting: Array) -> tuple[Array, Array, Array]:
+        """Play one epoch in each lane that is not resting. Returns the outcomes, the rewards and who has ended."""
+        outcomes, rewards, ended = np.empty(self.count, np.int64), np.empty(self.count), np.empty(self.count, bool)
+        if not steps.step_all(self.model, self.state, actions, resting, outcomes, rewards, ended):
+            raise ValueError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
+        return outcomes, rewards, ended
+
+    def pass_silence(self) -> None:
+        steps.pass_silence(self.model, self.state, max(self.budget // self.count, 100), self.max_epochs)
+
+    def run(self, kernel: Any, *arguments: Any) -> None:
+        """Call a kernel that plays a budget of epochs and returns the lane to carry on from, until it is through."""
+        lane = 0
+        while lane < self.count:
+            if self.cancelled is not None and self.cancelled.is_set():
+                raise CancelledError
+            lane = kernel(self.model, self.state, lane, self.budget, self.max_epochs, *arguments)
+
+    def play(
+        self,
+        thresholds: Array,
+        ties: Array | None = None,
+        relay_thresholds: Array | None = None,
+        gateway_floor: Array | None = None,
+        max_deaths: Array | None = None,
+    ) -> None:
+        """Hold thresholds (one row, or one a lane) until the end, the gateways' floor, or one death too many."""
+        self.run(
+            stretches.play_stretch,
+            np.array(thresholds, float, ndmin=2, order="C"),
+            np.array(np.ones_like(thresholds) if ties is None else ties, float, ndmin=2, order="C"),
+            np.zeros(self.scenario.num_nodes) if relay_thresholds is None else np.array(relay_thresholds, float),
+            np.full(self.count, -1) if gateway_floor is None else gateway_floor,
+            np.full(self.count, NEVER) if max_deaths is None else max_deaths,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "model"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.model = self.scenario._model

@@ -1,0 +1,38 @@
+"""An agent of the threshold environment, as a policy of the original one."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..envs.thresholds import STRETCHES, Stretching
+from ..kernel.layout import Array
+from ..lanes import Lanes
+from ..scenario.scenario import ScenarioLike
+from .policy import ThresholdPolicy
+from .stepping import predictor
+
+_ONE_AT_A_TIME = threading.Lock()  # A user's model need not be safe for threads.
+
+
+class HeldThresholds(ThresholdPolicy):
+    """Asks `agent` for an action at the start of each stretch, and holds its thresholds until the next.
+
+    `agent` has a batched `predict` for `CooperativeCensoringThreshold-v0`, as a Stable-Baselines3 model does.
+    `stretches` should be what it was trained with.
+    """
+
+    def __init__(self, agent: Any, scenario: ScenarioLike, stretches: int = STRETCHES) -> None:
+        super().__init__(scenario)
+        self.agent = agent
+        self._stretching = Stretching(self.scenario, stretches)
+
+    def _gateway_floor(self, energy: Array) -> Array:
+        return self._stretching.floor(energy)
+
+    def _plan(self, energy: Array) -> tuple[Array, Array]:
+        lanes = Lanes(self.scenario, len(energy))
+        lanes.restart(energy=np.minimum(energy, self.scenario.energy))
+        with _ONE_AT_A_TIME:
+            actions, _ = predictor(self.agent)(self._stretching.observe(lanes.state.energy, lanes.connected))
+        return self._stretching.thresholds(actions), np.ones(energy.shape)

@@ -1,0 +1,89 @@
+"""What policies that hold one threshold a source have in common: `predict`, and the compiled rollout."""
+
+from typing import Any
+
+import numpy as np
+
+from ..envs.interface import Observer
+from ..kernel.layout import Array
+from ..kernel.stretches import decide
+from ..lanes import Lanes
+from ..scenario import checks
+from ..scenario.scenario import Scenario, ScenarioLike
+
+
+class CompiledPolicy:
+    """A policy that `evaluate` plays in compiled code."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        self.scenario = Scenario.load(scenario)
+        self._observer = Observer(self.scenario)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        """The action for one observation or a batch, in either form. As in Stable-Baselines3, a state comes second."""
+        energy, sources, importance, batched = self._observer.read(observation)
+        starts = np.broadcast_to(np.asarray(episode_start, bool), sources.shape)
+        actions = self._decide(energy, sources, importance, starts)
+        return actions if batched else actions[0], None
+
+    def __call__(self, observation: Any) -> Any:
+        return self.predict(observation)[0]
+
+    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
+        raise NotImplementedError
+
+    def _play(self, lanes: Lanes) -> None:
+        """Play the lanes' episodes to their end. Threads call this at the same time, on lanes of their own."""
+        raise NotImplementedError
+
+    def _levels(self, energy: Any) -> Array:
+        return self.scenario.energy if energy is None else checks.battery_levels(energy, self.scenario.num_nodes)
+
+
+class ThresholdPolicy(CompiledPolicy):
+    """Holds the thresholds that `_plan` gives, until a death or the end of a stretch asks for new ones."""
+
+    _replans_on_death = False
+    _relay_thresholds: Array | None = None
+    _held: tuple[Array, Array, Array] | None = None  # The energy last seen by `predict`, its thresholds and its ties
+
+    def thresholds(self, energy: Any = None) -> Array:
+        """The least importance that each source sends at these battery levels; at full ones by default."""
+        return self._plan(self._levels(energy)[None])[0][0].copy()
+
+    def _plan(self, energy: Array) -> tuple[Array, Array]:
+        """For rows of energy: the thresholds, and the chance that a message exactly at its threshold is sent."""
+        raise NotImplementedError
+
+    def _gateway_floor(self, energy: Array) -> Array:
+        """For rows of energy: the gateways' energy at which to plan again."""
+        return np.full(len(energy), -1)
+
+    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
+        if self._held is None or self._held[0].shape != energy.shape:
+            thresholds, ties = (np.array(rows, float, order="C") for rows in self._plan(energy))
+        else:
+            before, thresholds, ties = self._held
+            stale = starts | (energy > before).any(axis=1) | (self._gateway_floor(energy) != self._gateway_floor(before))
+            if self._replans_on_death:
+                stale |= ((energy == 0) != (before == 0)).any(axis=1)
+            if stale.any():
+                thresholds[stale], ties[stale] = self._plan(energy[stale])
+        self._held = energy, thresholds, ties
+        actions = np.empty(len(sources), np.int64)
+        decide(self.scenario._model, energy, sources, importance, self._end_to_end(thresholds), ties, actions)
+        return actions
+
+    def _end_to_end(self, thresholds: Array) -> Array:
+        """The thresholds to use where relays cannot drop."""
+        return thresholds
+
+    def _play(self, lanes: Lanes) -> None:
+        energy = lanes.state.energy
+        thresholds, ties = np.zeros(energy.shape), np.zeros(energy.shape)
+        while (playing := lanes.playing).any():
+            thresholds[playing], ties[playing] = self._plan(energy[playing])
+            deaths = lanes.state.status["deaths"].copy() if self._replans_on_death else None
+            lanes.play(thresholds, ties, self._relay_thresholds, self._gateway_floor(energy), deaths)
