@@ -54,6 +54,11 @@ def _marked_encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def _looks_western(content: bytes, text: str) -> bool:
+    """Whether Windows-1252 is a fair guess: other scripts give runs of accents, and damaged UTF-8 is partly valid."""
+    return not re.search(r"\ufffd|[^\x00-\x7f]{4}", text) and content.decode(errors="ignore").isascii()
+
+
 def read_text(path: PathLike, encoding: str | None = None, *, xml: bool = False) -> str:
     """A file's text with Unix line ends, however it was saved. With `xml`, a code page that it declares counts."""
     content = read_bytes(path)
@@ -69,8 +74,8 @@ def read_text(path: PathLike, encoding: str | None = None, *, xml: bool = False)
     except UnicodeDecodeError as error:
         place = f"{path}, line {content.count(10, 0, error.start) + 1}"
         text = content.decode("cp1252", errors="replace")
-        if encoding or chosen != "utf-8" or "\ufffd" in text:
-            raise ValueError(f"{place}: not valid {chosen} text; name the file's encoding") from None
+        if encoding or chosen != "utf-8" or not _looks_western(content, text):
+            raise ValueError(f"{place}: not valid {chosen} text; save it as UTF-8, or name its encoding") from None
         warnings.warn(f"{place}: not UTF-8, so read as Windows-1252; name the encoding if it is another", stacklevel=2)
     if "\0" in text:
         raise ValueError(f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
@@ -82,6 +87,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its lists or tables are nested too deeply") from None
 
 
 def check_version(found: Any, supported: int) -> None:

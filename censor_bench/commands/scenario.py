@@ -222,7 +222,7 @@ def _summary(built: Scenario) -> str:
         lines.append(f"Delivery on the routes' links: {chances}, with up to {built.retries} retries")
     sources = [law for law, rate in zip(built.importance, built.source_probability, strict=True) if rate > 0]
     traffic = f"Importance: {' and '.join(sorted({law.name for law in sources}))}, from {len(sources):,} source(s)"
-    for field, what in [("values", "values"), ("events", "labelled as events")]:
-        if count := sum(len(getattr(law, field, ())) for law in sources):
+    for field, what in [("values", "readings"), ("events", "labelled as events")]:
+        if count := sum(len(getattr(law, field, ())) for law in sources if law.name != "discrete"):
             traffic += f", {count:,} {what}"
     return "\n".join([*lines, traffic])

@@ -69,7 +69,8 @@ def choose_delimiter(path: PathLike, text: str) -> str:
     marks = [mark for mark in "\t;" if 2 * sum(mark in line for line in lines) >= len(lines)]
     if marks == ["\t"] and 2 * sum(map(_holds_spaced_numbers, lines)) > len(lines):
         marks = []
-    return max([*marks, ","] if marks else [",", SPACES], key=lambda mark: _count_numbers(lines, mark))
+    commas = [","] * any("," in line for line in lines)
+    return max(marks + commas if marks else [*commas, SPACES], key=lambda mark: _count_numbers(lines, mark))
 
 
 def _quoted_cells(line: str, later: Iterator[tuple[int, str]], delimiter: str) -> list[str]:

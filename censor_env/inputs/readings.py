@@ -16,7 +16,7 @@ from ..scenario import checks
 from ..scenario.distributions import Empirical, Replay
 from .cells import MISSING, SPACES, Row, is_number, node_name
 from .positions import NODE
-from .table import Table, has_heading, heading_key
+from .table import Table, has_heading, heading_key, without_unit
 
 if TYPE_CHECKING:
     from ..scenario.scenario import Scenario
@@ -35,13 +35,27 @@ class Recording:
     first_negative: str = ""  # Its file and line.
 
 
-def _node_headings(cells: Sequence[str], names: Collection[str]) -> list[int]:
-    return [column for column, cell in enumerate(cells) if node_name(cell) in names]
+class _Headings:
+    """Finds the node that a column's heading names: exactly, or else in another letter case or with a unit."""
 
+    def __init__(self, names: Collection[str]) -> None:
+        self._exact = names
+        alike = collections.Counter(name.casefold() for name in names)
+        self._folded = {name.casefold(): name for name in names if alike[name.casefold()] == 1}
 
-def _is_wide_header(cells: Sequence[str], names: Collection[str]) -> bool:
-    # A row of data holds a node's name too, but among other numbers.
-    return len(_node_headings(cells, names)) > sum(is_number(cell) and cell not in names for cell in cells)
+    def node(self, heading: str) -> str | None:
+        name = node_name(heading)
+        return name if name in self._exact else self._folded.get(without_unit(name).casefold())
+
+    def count(self, cells: Sequence[str]) -> int:
+        return sum(self.node(cell) is not None for cell in cells)
+
+    def are_wide(self, cells: Sequence[str]) -> bool:
+        others = [cell for cell in cells if self.node(cell) is None and heading_key(cell) not in _TIME]
+        named = self.count(cells)
+        if named == 1 and others and any(map(is_number, cells)):
+            return False  # A title such as "Site 1".
+        return named > sum(map(is_number, others))  # A row of data holds a node's name too, but among numbers.
 
 
 def _chosen_column(table: Table, wanted: str) -> int:
@@ -84,13 +98,14 @@ def _long_cells(table: Table, node_column: int, column: int) -> Iterator[tuple[R
         yield row, table.name(row, node_column, "node"), row.cell(column)
 
 
-def _wide_cells(table: Table, names: Collection[str], event_column: int | None) -> Iterator[tuple[Row, str, str]]:
+def _wide_cells(table: Table, nodes: _Headings, event_column: int | None) -> Iterator[tuple[Row, str, str]]:
     columns: dict[str, int] = {}
-    for column, heading in enumerate(map(node_name, table.header or ())):
-        if column != event_column and (heading in names or heading_key(heading) not in _TIME):
-            if heading in columns and heading in names:
-                raise table.error(table.top, f"more than one column is headed {heading!r}")
-            columns[heading] = column
+    for column, heading in enumerate(table.header or ()):
+        name = nodes.node(heading)
+        if name in columns:
+            raise table.error(table.top, f"more than one column is headed {name!r}")
+        if column != event_column and (name or heading_key(heading) not in _TIME):
+            columns[name or heading] = column
     for row in table.rows():
         if table.delimiter == SPACES and len(row.cells) < table.width:
             raise table.error(row, f"{len(row.cells)} cells for {table.width} columns; write NA for a missing reading")
@@ -116,17 +131,17 @@ def read_readings(
     """The readings of the named nodes in the file's order, from long form (a node column) or wide (a column a node)."""
     known = {node_name(name): name for name in names}
     column, node_column, event_column = (None if c is None else str(c) for c in (column, node_column, event_column))
+    nodes = _Headings(known)
     long_form = bool(column or node_column)
     headings = [heading_key(text) for text in (node_column, column) if text and not text.isdecimal()]
 
     def is_header(cells: list[str]) -> bool:
-        return has_heading(cells, [*headings, *NODE]) or (not long_form and _is_wide_header(cells, known))
+        return has_heading(cells, [*headings, *NODE]) or (not long_form and nodes.are_wide(cells))
 
     table = Table(path, is_header, encoding)
     labels = _chosen_column(table, event_column) if event_column else None
-    named_columns = len(_node_headings(table.header or (), known))
-    if not long_form and named_columns > (table.column(NODE) is not None):
-        cells = _wide_cells(table, known, labels)
+    if not long_form and nodes.count(table.header or ()) > (table.column(NODE) is not None):
+        cells = _wide_cells(table, nodes, labels)
     else:
         cells = _long_cells(table, *_long_columns(table, column, node_column, labels))
 

@@ -27,9 +27,13 @@ _NUMBER_LIKE = re.compile(r"[-+\u2212(]?[.,]?\d|[-+]?inf(inity)?$|#.*[!?]$", re.
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "total:"})
 
 
+def without_unit(heading: str) -> str:
+    return _UNIT.sub("", node_name(heading)).strip()
+
+
 def heading_key(heading: str) -> str:
     """A heading without its case, unit and punctuation: "Mote ID" and "mote_id" agree, as do "X (m)" and "x"."""
-    return re.sub(r"[\W_]+", "", _UNIT.sub("", node_name(heading)).casefold())
+    return re.sub(r"[\W_]+", "", without_unit(heading).casefold())
 
 
 def has_heading(cells: Sequence[str], synonyms: Sequence[str]) -> bool:
@@ -157,7 +161,7 @@ class Table:
     def name(self, row: Row, column: int, what: str) -> str:
         cell = row.cell(column)
         if not cell:
-            raise self.error(row, f"the {what} is missing")
+            raise self.error(row, f"the {what} is missing from the row {row.cells!r:.60}")
         if "\n" in cell:
             raise self.error(row, f"the {what} {cell!r:.40} runs over several lines; is a quote left open?")
         return cell if cell.isascii() else node_name(cell)

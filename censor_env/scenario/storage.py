@@ -8,12 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..files import PathLike, check_version
+from ..files import MAX_FILE_BYTES, PathLike, check_version
 from .distributions import Importance
 from .traffic import Change
 
 FORMAT_VERSION = 1
-PER_NODE = {"energy", "sense", "receive", "transmit", "overhear", "idle", "delivery", "source_probability", "importance"}
+PER_NODE = {
+    "energy",
+    "sense",
+    "receive",
+    "transmit",
+    "overhear",
+    "idle",
+    "delivery",
+    "source_probability",
+    "importance",
+}
 _FLAT_LIST = re.compile(r'^( *)(\w+ = |)\[\n((?: +(?:[-+.\de]+|"[^"\s]*"),\n)+) *\]', re.MULTILINE)
 
 
@@ -50,7 +60,10 @@ def to_toml(settings: Mapping[str, Any]) -> str:
 
     # tomli-w gives every number a line of its own.
     body = _FLAT_LIST.sub(_fold, tomli_w.dumps({"version": FORMAT_VERSION, **plain(settings)}))
-    return "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n" + body
+    text = "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n" + body
+    if len(text.encode()) > MAX_FILE_BYTES:
+        raise ValueError(f"the scenario's file would be over the limit of {MAX_FILE_BYTES // 2**20} MiB for reading it")
+    return text
 
 
 def holds(path: PathLike, text: str) -> bool:
