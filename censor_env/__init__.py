@@ -3,13 +3,14 @@
 import gymnasium
 
 from . import importance
+from .inputs.units import physical_units
 from .kernel.layout import Outcome
 from .rollouts.evaluation import Result, evaluate
 from .rollouts.held import HeldThresholds
 from .scenario.scenario import Scenario
 from .scenario.traffic import Change
 
-__all__ = ["Change", "HeldThresholds", "Outcome", "Result", "Scenario", "evaluate", "importance"]
+__all__ = ["Change", "HeldThresholds", "Outcome", "Result", "Scenario", "evaluate", "importance", "physical_units"]
 
 gymnasium.register(
     "CooperativeCensoring-v0",

@@ -23,7 +23,9 @@ class Lanes:
         self.scenario = Scenario.load(scenario)
         endings.require_sure_end(self.scenario)
         nodes = self.scenario.num_nodes
-        self.count = checks.whole_number(f"the number of environments of {nodes} nodes", count, 1, MAX_LANE_NODES // nodes)
+        self.count = checks.whole_number(
+            f"the number of environments of {nodes} nodes", count, 1, MAX_LANE_NODES // nodes
+        )
         self.model = self.scenario._model
         self.state = allocate(self.count, nodes)
         self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)

@@ -58,7 +58,9 @@ class _NodesEnv(AECEnv):
     def observe(self, agent: str) -> Array:
         node, state = self._index[agent], self._network._lanes.state
         holds, status = node == self._holder, state.status[0]
-        return np.array([state.energy[0, node], holds, holds and node == status["source"], holds * status["importance"]])
+        return np.array(
+            [state.energy[0, node], holds, holds and node == status["source"], holds * status["importance"]]
+        )
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         # PettingZoo's API test passes an option of its own, so unknown ones can't be refused here.

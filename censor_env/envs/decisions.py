@@ -77,7 +77,9 @@ class CensoringEnv(SingleEnv):
 class CensoringVectorEnv(NativeVectorEnv):
     """Many `CensoringEnv`s in one compiled call. Also takes `max_episode_steps` and `autoreset_mode`."""
 
-    def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "line10", flat: bool = False, **options: Any) -> None:
+    def __init__(
+        self, num_envs: int = 1, scenario: ScenarioLike = "line10", flat: bool = False, **options: Any
+    ) -> None:
         super().__init__(num_envs, scenario, **options)
         self._observer = Observer(self.scenario, flat)
         self._set_spaces(self._observer.space(), gym.spaces.Discrete(2))

@@ -35,7 +35,9 @@ class Viewer:
             gym.logger.warn("render() needs an environment that was made with a render_mode")
             return None
         status, route = lanes.state.status[lane], _route(lanes, lane)
-        message = f"importance {status['importance']:.3g} at node {self.scenario.names[route[0]]}" if route else "silent"
+        message = (
+            f"importance {status['importance']:.3g} at node {self.scenario.names[route[0]]}" if route else "silent"
+        )
         title = f"Epoch {status['epoch']:,}: {message}. Delivered so far: {status['total']:,.1f}"
         return (self._text if self.mode == "ansi" else self._picture)(lanes, lane, route, title)
 

@@ -63,10 +63,7 @@ def pass_silence(model: Model, lanes: State, budget: int, max_epochs: int) -> No
         state = lane_of(lanes, lane)
         last = min(state.status.epoch + budget, max_epochs)
         while state.status.live_sources and state.status.epoch < last and state.status.source == len(model.nodes):
-            if model.rules[0].idles:
-                transition(model, state, False, None)
-            else:
-                skip_silence(model, state, last)
+            skip_silence(model, state, last)
 
 
 @compiled

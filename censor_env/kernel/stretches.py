@@ -23,11 +23,10 @@ def _passes(model: Model, energy: Array, source: int, importance: float, thresho
 def decide(
     model: Model, energy: Array, sources: Array, importance: Array, thresholds: Array, ties: Array, actions: Array
 ) -> None:
-    """The actions for a batch of observations. `thresholds` and `ties` have one row, or one an observation."""
+    """The actions for a batch of observations. `thresholds` may have one row for all."""
     for row in range(len(sources)):
-        rule = row % len(thresholds)
         actions[row] = sources[row] < len(model.nodes) and _passes(
-            model, energy[row], sources[row], importance[row], thresholds[rule], ties[rule]
+            model, energy[row], sources[row], importance[row], thresholds[row % len(thresholds)], ties[row]
         )
 
 
@@ -58,12 +57,9 @@ def play_stretch(
         while status.live_sources and status.epoch < last and status.gateway_energy > floor and status.deaths <= deaths:
             if status.source < len(model.nodes):
                 send = _passes(model, state.energy, status.source, status.importance, own_thresholds, own_ties)
-            elif model.rules[0].idles:
-                send = False
+                transition(model, state, send, relay_thresholds)
             else:
                 skip_silence(model, state, last)
-                continue
-            transition(model, state, send, relay_thresholds)
         budget = pause - status.epoch
         if budget == 0:
             break

@@ -141,7 +141,9 @@ def sense(model: Model, state: State) -> None:
 def pay_for_hop(model: Model, state: State, node: int, attempts: int, crossed: bool) -> None:
     rules, source = model.rules[0], state.status.source
     sender, parent = model.nodes[np.uint64(node)], state.routes[np.uint64(node)].parent
-    _pay(model, state, node, attempts * sender.transmit if rules.radio else model.columns[TRANSMIT_COLUMN, source, node])
+    _pay(
+        model, state, node, attempts * sender.transmit if rules.radio else model.columns[TRANSMIT_COLUMN, source, node]
+    )
     if crossed and parent >= 0:
         cost = model.nodes[np.uint64(parent)].receive if rules.radio else model.columns[RECEIVE_COLUMN, source, parent]
         _pay(model, state, parent, cost)
@@ -208,9 +210,10 @@ def transition(model: Model, state: State, send: bool, relay_thresholds: Array |
 
 @inlined
 def skip_silence(model: Model, state: State, last_epoch: int) -> None:
-    """Move past silent epochs that cost nothing, at the price of one hash each, but not past `last_epoch`."""
+    """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`, at one hash each."""
     status = state.status
-    if status.source < len(model.nodes) or model.rules[0].idles:
+    if model.rules[0].idles:
+        transition(model, state, False, None)
         return
     sources, key = model.sources[status.phase], status.key
     epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)

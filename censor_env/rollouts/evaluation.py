@@ -143,4 +143,6 @@ def _player(policy: Any, scenario: Scenario, flat: bool, episodes: int) -> tuple
 
 def _require_size(nodes: int, scenario: Scenario) -> None:
     if nodes != scenario.num_nodes:
-        raise ValueError(f"the policy is for a network of {nodes} nodes, but {scenario.name!r} has {scenario.num_nodes}")
+        raise ValueError(
+            f"the policy is for a network of {nodes} nodes, but {scenario.name!r} has {scenario.num_nodes}"
+        )

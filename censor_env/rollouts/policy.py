@@ -66,17 +66,19 @@ class ThresholdPolicy(CompiledPolicy):
             thresholds, ties = (np.array(rows, float, order="C") for rows in self._plan(energy))
         else:
             before, thresholds, ties = self._held
-            stale = starts | (energy > before).any(axis=1) | (self._gateway_floor(energy) != self._gateway_floor(before))
+            stale = (
+                starts | (energy > before).any(axis=1) | (self._gateway_floor(energy) != self._gateway_floor(before))
+            )
             if self._replans_on_death:
                 stale |= ((energy == 0) != (before == 0)).any(axis=1)
             if stale.any():
                 thresholds[stale], ties[stale] = self._plan(energy[stale])
         self._held = energy, thresholds, ties
         actions = np.empty(len(sources), np.int64)
-        decide(self.scenario._model, energy, sources, importance, self._end_to_end(thresholds), ties, actions)
+        decide(self.scenario._model, energy, sources, importance, self._end_to_end(thresholds, energy), ties, actions)
         return actions
 
-    def _end_to_end(self, thresholds: Array) -> Array:
+    def _end_to_end(self, thresholds: Array, energy: Array) -> Array:
         """The thresholds to use where relays cannot drop."""
         return thresholds
 

@@ -97,7 +97,9 @@ class Scenario:
         self.epoch_seconds = None if epoch_seconds is None else checks.positive("epoch_seconds", epoch_seconds)
         self.unit_joules = None if unit_joules is None else checks.positive("unit_joules", unit_joules)
         self.positions = None if positions is None else checks.frozen(checks.finite("positions", positions))
-        if self.positions is not None and self.positions.shape not in [(count + len(self.sinks), 2 + z) for z in (0, 1)]:
+        if self.positions is not None and self.positions.shape not in [
+            (count + len(self.sinks), 2 + z) for z in (0, 1)
+        ]:
             raise ValueError("positions needs two or three coordinates for each node and then each sink")
         endings.require_possible_end(self)
         self._sealed = True
@@ -136,8 +138,13 @@ class Scenario:
             return
         if clash := [key for key, value in radio.items() if value is not None]:
             raise ValueError(f"{clash[0]} belongs to the radio model, and cannot be combined with cost matrices")
-        count = checks.whole_number("the number of nodes with cost matrices", self.num_nodes, 1, checks.MAX_MATRIX_NODES)
-        self.censor, self.send = checks.frozen(checks.units("censor", censor)), checks.frozen(checks.units("send", send))
+        count = checks.whole_number(
+            "the number of nodes with cost matrices", self.num_nodes, 1, checks.MAX_MATRIX_NODES
+        )
+        self.censor, self.send = (
+            checks.frozen(checks.units("censor", censor)),
+            checks.frozen(checks.units("send", send)),
+        )
         if not self.censor.shape == self.send.shape == (count, count):
             raise ValueError(f"censor and send must both have the shape {count} x {count}, as [node][source]")
         checks.require("send", self.send, self.send >= self.censor, "at least the cost of censoring")
@@ -159,7 +166,10 @@ class Scenario:
         count = checks.node_count(nodes)
         generator = np.random.default_rng(checks.whole_number("seed", seed))
         parents = generator.integers(np.arange(count) + 1, count + 1)
-        drawn = {"name": f"tree{count}" + (f"-seed{seed}" if seed else ""), "transmit": generator.integers(5, 21, count)}
+        drawn = {
+            "name": f"tree{count}" + (f"-seed{seed}" if seed else ""),
+            "transmit": generator.integers(5, 21, count),
+        }
         return cls(np.where(parents == count, -1, parents), **{**drawn, **settings})
 
     @classmethod
@@ -281,7 +291,10 @@ class Scenario:
     def _importance_scale(self) -> float:
         """The mean importance of a message at the start."""
         rates = self.source_probability
-        return sum(law.expected() * rates[nodes].sum() for law, nodes in laws.grouped(self.importance)) / rates.sum() or 1.0
+        return (
+            sum(law.expected() * rates[nodes].sum() for law, nodes in laws.grouped(self.importance)) / rates.sum()
+            or 1.0
+        )
 
     def __setattr__(self, key: str, value: Any) -> None:
         if "_sealed" in vars(self):

@@ -1,0 +1,173 @@
+"""The Global Cooperative Transmitter: the paper's Algorithms 1 (main), 2 (CriticalNode) and 3 (Thresholds)."""
+
+import dataclasses
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import connected_components
+
+from censor_env import Scenario
+from censor_env.kernel.layout import Array
+from censor_env.scenario import checks
+from censor_env.scenario.scenario import ScenarioLike
+
+from .network import Network, as_planned
+
+_STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
+_HURRIED_ROUNDS = 8
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class GctPlan:
+    """What GCT expects of a network, and the thresholds that follow."""
+
+    thresholds: Array  # In units of importance: μ / Q. Infinite for a node that is cut off.
+    slopes: Array  # w: the worth of one more unit in each battery
+    critical_nodes: tuple[int, ...]  # In the order in which they should die
+    lifetimes: tuple[float, ...]  # The epoch of each of those deaths
+    cycled: bool  # Algorithm 1 alternated somewhere, and the best of the alternatives was taken.
+    hurried: bool  # The recursion outgrew its budget, and was finished with one pass a level.
+
+
+def plan_gct(scenario: ScenarioLike, energy: Any = None) -> GctPlan:
+    """Run GCT from these battery levels; from full ones by default."""
+    known = as_planned(Scenario.load(scenario))
+    network = Network.connected(
+        known, known.energy if energy is None else checks.battery_levels(energy, known.num_nodes)
+    )
+    thresholds, slopes = np.full(known.num_nodes, np.inf), np.zeros(known.num_nodes)
+    deaths, cycled, hurried = [], False, False
+    for members in _independent_branches(network):
+        branch = network.part(members)
+        search = _Search(branch, _STEP_BUDGET * len(members) / len(network.nodes))
+        found = search.run()
+        thresholds[branch.nodes], slopes[branch.nodes] = branch.priced(found.slopes) / branch.delivery, found.slopes
+        deaths += zip(np.cumsum(found.spans).tolist(), branch.nodes[list(found.sequence)].tolist(), strict=True)
+        cycled, hurried = cycled or found.cycled, hurried or search.budget < 0
+    deaths.sort(key=lambda death: death[0])
+    return GctPlan(thresholds, slopes, tuple(d[1] for d in deaths), tuple(d[0] for d in deaths), cycled, hurried)
+
+
+def _independent_branches(network: Network) -> list[Array]:
+    if not len(network.nodes):
+        return []
+    children = np.flatnonzero(network.parents >= 0)
+    routes = sparse.csr_array((np.ones(len(children)), (children, network.parents[children])), shape=network.hop.shape)
+    _, labels = connected_components((routes + network.hop + abs(network.sensing)) > 0, directed=False)
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+class _Answer(NamedTuple):
+    slopes: Array
+    sequence: tuple[int, ...] = ()
+    spans: tuple[float, ...] = ()  # The epochs from one death to the next
+    cycled: bool = False
+
+
+_Recursion = Generator[Any, _Answer, _Answer]
+
+
+class _Search:
+    """The three algorithms on one branch. A recursive call is a `yield`, so that no tree is too deep for the stack."""
+
+    def __init__(self, network: Network, budget: float) -> None:
+        self.network, self.budget = network, budget
+        self.latest_sent = np.ones(len(network.nodes))
+
+    def run(self) -> _Answer:
+        stack = [self._main(np.ones(len(self.network.nodes), bool), self.network.energy, outermost=True)]
+        answer: Any = None
+        while stack:
+            try:
+                stack.append(self._main(*stack[-1].send(answer)))
+                answer = None
+            except StopIteration as finished:
+                stack.pop()
+                answer = finished.value
+        return answer
+
+    def _main(self, alive: Array, energy: Array, outermost: bool = False) -> _Recursion:
+        if not (self.network.rates * alive).any():
+            return _Answer(np.zeros(len(alive)))
+        sent = np.ones(len(alive)) if self.budget >= 0 else self.latest_sent
+        tried: list[_Answer] = []
+        while True:
+            answer = yield from self._thresholds(alive, energy, sent)
+            sent = self._sent(answer.slopes)[0]
+            self.latest_sent = np.where(alive, sent, self.latest_sent)
+            # The order of deaths fixes the slopes, so an order that comes again closes the loop.
+            sequences = [earlier.sequence for earlier in tried]
+            if sequences[-1:] == [answer.sequence]:
+                return answer
+            tried.append(answer)
+            if answer.sequence in sequences:
+                cycle = tried[sequences.index(answer.sequence) + 1 :]
+                return self._best(cycle, alive, energy)._replace(cycled=True)
+            if self.budget < 0 and not outermost:
+                return answer
+            if self.budget < 0 and len(tried) >= _HURRIED_ROUNDS:
+                return self._best(tried, alive, energy)
+
+    def _sent(self, slopes: Array) -> tuple[Array, Array]:
+        """The share of each source's messages that is sent, and the importance delivered a message."""
+        prices = self.network.priced(slopes)
+        shares, excesses = self.network.tails(prices / self.network.delivery)
+        return shares, self.network.delivery * excesses + shares * prices
+
+    def _critical_node(self, alive: Array, energy: Array, sent: Array) -> tuple[int, float, Array, Array]:
+        """Who dies first and when; who is then still connected, and with what energy."""
+        self.budget -= 1
+        drain = self.network.drain(self.network.rates * alive, sent)
+        lifetimes = np.divide(energy, drain, out=np.full(len(alive), np.inf), where=alive & (drain > 0))
+        node = int(lifetimes.argmin())
+        if lifetimes[node] == np.inf:
+            return int(alive.argmax()), np.inf, np.zeros_like(alive), energy
+        survivors = alive.copy()
+        survivors[self.network.tree.subtree(node)] = False
+        return node, float(lifetimes[node]), survivors, np.maximum(energy - lifetimes[node] * drain, 0)
+
+    def _thresholds(self, alive: Array, energy: Array, sent: Array) -> _Recursion:
+        node, span, survivors, energy_left = self._critical_node(alive, energy, sent)
+        later = yield survivors, energy_left
+        network, rates = self.network, self.network.rates * alive
+        upkeep, costs, offsets = network.upkeep(rates), network.paid_by(node), network.priced(later.slopes)
+        slopes = later.slopes.copy()
+        if upkeep[node] > 0:
+            slopes[node] = network.break_even(upkeep[node], upkeep @ later.slopes, rates, costs, offsets)
+        else:
+            slopes[node] = self._rationing_slope(energy, node, rates, costs, offsets)
+        return _Answer(slopes, (node, *later.sequence), (span, *later.spans), later.cycled)
+
+    def _rationing_slope(self, energy: Array, node: int, rates: Array, costs: Array, offsets: Array) -> float:
+        """Step 2 has no finite root for a relay that spends nothing while it waits. Make it last as its sources can."""
+        network, upkeep = self.network, self.network.upkeep(rates)
+        served = (rates * costs > 0) & (upkeep > 0)
+        if not served.any() or not (horizon := (energy[served] / upkeep[served]).max()):
+            return 0.0
+
+        def overspend(slope: float) -> float:
+            return (rates * costs) @ network.tails((costs * slope + offsets) / network.delivery)[0] - energy[
+                node
+            ] / horizon
+
+        if overspend(0.0) <= 0:
+            return 0.0
+        high = network.scenario._importance_scale / costs.max()
+        while overspend(high) > 0:
+            high *= 2
+        return brentq(overspend, 0.0, high, xtol=1e-9 * high)
+
+    def _best(self, answers: list[_Answer], alive: Array, energy: Array) -> _Answer:
+        """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""
+
+        def collected(answer: _Answer) -> float:
+            (sent, worth), total, living, left = self._sent(answer.slopes), 0.0, alive, energy
+            while (rate := (self.network.rates * living) @ worth) > 0:
+                _, span, living, left = self._critical_node(living, left, sent)
+                total += span * rate
+            return total
+
+        return max(answers, key=collected)

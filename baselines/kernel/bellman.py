@@ -1,0 +1,145 @@
+"""Theorem 1, one energy vector at a time.
+
+μ(e, j) = γ·(λ(e - c0) - E[λ(e - c1)])        λ(e) = γ·E[λ(e - c0)] + E[(Q·x - μ)^+]
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from censor_env.kernel.jit import compiled, inlined
+from censor_env.kernel.layout import Array, Model, Record, State, record
+from censor_env.kernel.transition import lane_of, pay_for_hop, sense, skip_silence, transition
+
+from .tails import break_even, surplus
+
+# A source's outcomes are first:end. The first is censoring; the others are the ways in which sending can go.
+CHOICE = record(route="i8", first="i8", end="i8", rate="f8")
+OUTCOME = record(chance="f8", arrives="?")
+
+
+class Tables(NamedTuple):
+    choices: Array  # (1 or 2^N sets of living nodes, N) CHOICE. `route` has a bit a node, and is -1 if there is none.
+    outcomes: Array  # OUTCOME; number 0 is a silent epoch
+    costs: Array  # (outcomes, N)
+    strides: Array  # Of the energy vector in `values`
+    values: Array  # λ
+    discount: float
+
+
+@compiled
+def charge(model: Model, lanes: State, source: int, node: int, attempts: int, crossed: bool) -> None:
+    """Let the simulator charge lane 0 for one hop, or with no attempts for the start of the epoch."""
+    state = lane_of(lanes, 0)
+    state.status.source = source
+    if attempts:
+        pay_for_hop(model, state, node, attempts, crossed)
+    else:
+        sense(model, state)
+
+
+@inlined
+def _living(energy: Array) -> int:
+    bits = 0
+    for node in range(len(energy)):
+        bits |= (energy[node] > 0) << node
+    return bits
+
+
+@inlined
+def _successor(tables: Tables, energy: Array, outcome: int) -> tuple[np.uint64, int]:
+    """Where the outcome leads, and a bit for each node that cannot pay for it."""
+    index, short, costs = 0, 0, tables.costs[np.uint64(outcome)]
+    for node in range(len(energy)):
+        index += max(energy[node] - costs[node], 0) * tables.strides[node]
+        short |= (energy[node] < costs[node]) << node
+    return np.uint64(index), short
+
+
+@inlined
+def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64) -> tuple[np.uint64, float, float, float]:
+    """Where censoring leads, Q, μ with the values as they stand, and how fast μ grows with λ(here)."""
+    censored = _successor(tables, energy, choice.first)[0]
+    delivery, price, feedback = 0.0, tables.values[censored], 1.0 * (censored == here)
+    for outcome in range(choice.first + 1, choice.end):
+        index, short = _successor(tables, energy, outcome)
+        chance = tables.outcomes[np.uint64(outcome)].chance
+        delivery += chance * (tables.outcomes[np.uint64(outcome)].arrives and not short & choice.route)
+        price -= chance * tables.values[index]
+        feedback -= chance * (index == here)
+    return censored, delivery, tables.discount * price, tables.discount * feedback
+
+
+@inlined
+def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.uint64, terms: Array) -> float:
+    """λ(here), which is still 0 in the table. A state can lead to itself, so λ is the root of an equation."""
+    living = _living(energy)
+    choices = tables.choices[living if len(tables.choices) > 1 else 0]
+    silence, carried, staying, gain, implicit, live = 1.0, 0.0, 0.0, 0.0, False, False
+    for source in range(len(energy)):
+        choice = choices[source]
+        terms[0, source] = rate = choice.rate if choice.route & living == choice.route else 0.0
+        if rate > 0.0:
+            censored, delivery, price, feedback = _weigh(tables, energy, choice, here)
+            terms[1, source], terms[2, source], terms[3, source] = delivery, feedback, price
+            silence -= rate
+            carried += rate * tables.values[censored]
+            staying += rate * (censored == here)
+            gain += rate * surplus(laws[source], atoms, delivery, price, 0.0)[1]
+            implicit, live = implicit or feedback > 0.0, True
+    if not live:
+        return 0.0
+    idled = _successor(tables, energy, 0)[0]
+    carried = tables.discount * (carried + silence * tables.values[idled])
+    leaving = 1.0 - tables.discount * (staying + silence * (idled == here))
+    if implicit:
+        return break_even(leaving, -carried, laws, atoms, terms[0], terms[1], terms[2], terms[3], terms[4])
+    return (carried + gain) / leaving
+
+
+@compiled
+def fill(
+    tables: Tables, laws: Array, atoms: Array, capacity: Array, energy: Array, span: tuple[int, int], terms: Array
+) -> None:
+    """Solve the states from span[0] to span[1], of which `energy` is the first, and leave it at the next."""
+    for index in range(span[0], span[1]):
+        tables.values[np.uint64(index)] = _value(tables, laws, atoms, energy, np.uint64(index), terms)
+        node = len(energy) - 1
+        while node > 0 and energy[node] == capacity[node]:
+            energy[node] = 0
+            node -= 1
+        energy[node] += 1
+
+
+@inlined
+def _threshold(tables: Tables, energy: Array, source: int) -> float:
+    """μ / Q. If the message cannot arrive it is infinite, and negative where spending the energy helps."""
+    living = _living(energy)
+    choice = tables.choices[living if len(tables.choices) > 1 else 0, source]
+    if choice.route & living != choice.route:
+        return math.inf
+    censored, delivery, price, _ = _weigh(tables, energy, choice, np.uint64(0))
+    if delivery > 0.0:
+        return price / delivery
+    return -math.inf if price < -1e-12 * tables.values[censored] else math.inf
+
+
+@compiled
+def thresholds_at(tables: Tables, energy: Array, sources: Array, thresholds: Array) -> None:
+    for row in range(len(sources)):
+        silent = sources[row] == energy.shape[1]
+        thresholds[row] = math.inf if silent else _threshold(tables, energy[row], sources[row])
+
+
+@compiled
+def play_optimally(model: Model, lanes: State, lane: int, budget: int, max_epochs: int, tables: Tables) -> int:
+    """Play one lane for at most `budget` epochs. Returns the lane to carry on from."""
+    state = lane_of(lanes, lane)
+    status, last = state.status, min(state.status.epoch + budget, max_epochs)
+    while status.live_sources and status.epoch < last:
+        if status.source < len(model.nodes):
+            transition(model, state, status.importance >= _threshold(tables, state.energy, status.source), None)
+        else:
+            skip_silence(model, state, last)
+    return lane + (status.live_sources == 0 or status.epoch >= max_epochs)

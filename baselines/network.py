@@ -1,0 +1,171 @@
+"""The connected part of a network in terms of means: the paper's p, Q, C0 and Δ, without any N × N matrix."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from censor_env import Scenario
+from censor_env.importance import Empirical, Replay
+from censor_env.kernel import steps
+from censor_env.kernel.layout import Array, State, allocate
+from censor_env.scenario.distributions import grouped
+from censor_env.scenario.topology import Tree
+
+from .kernel.folds import add_ancestors, add_descendants
+from .kernel.tails import break_even, tails
+
+
+def as_planned(scenario: Scenario) -> Scenario:
+    """What a planner knows: the first phase of the traffic, and a recording's values but not their order."""
+    if scenario.stationary:
+        return scenario
+    laws = list(scenario.importance)
+    for law, nodes in grouped(laws):
+        known = Empirical(law.values) if isinstance(law, Replay) else law
+        for node in nodes:
+            laws[node] = known
+    return scenario.replace(changes=(), importance=laws)
+
+
+def require_stationary(scenario: Scenario, what: str) -> None:
+    if not scenario.stationary:
+        cause = "its traffic changes" if scenario.changes else "it replays recorded readings"
+        raise ValueError(
+            f"{what} needs independent, identically distributed messages, but in {scenario.name!r} {cause}"
+        )
+
+
+def state_at(scenario: Scenario, energy: Array) -> State:
+    """One lane with these battery levels, routed as the simulator would route it."""
+    state, everyone = allocate(1, scenario.num_nodes), np.ones(1, bool)
+    steps.restart(scenario._model, state, everyone, everyone, np.zeros(1, np.uint64), np.array([energy], np.int64))
+    return state
+
+
+def crossing_chance(scenario: Scenario, probability: Array) -> Array:
+    """The chance that a message gets across a link within the retry limit."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1((scenario.retries + 1) * np.log1p(-probability))
+
+
+@dataclasses.dataclass(frozen=True)
+class Network:
+    """Arrays are over `nodes`, the scenario's indices of the nodes that take part."""
+
+    scenario: Scenario
+    nodes: Array
+    energy: Array
+    parents: Array
+    crossing: Array  # The chance that a message gets across the node's link
+    carry: Array  # How much of a node's flow its parent's `hop` column is paid for; 0 if columns hold whole routes
+    hop: Any  # [payer, sender]: the mean cost of passing on one message
+    sensing: Any  # [payer, source]: what a censored message costs beyond a silent epoch
+
+    @classmethod
+    def connected(cls, scenario: Scenario, energy: Array) -> "Network":
+        state = state_at(scenario, energy)
+        everyone, graph = np.arange(scenario.num_nodes), scenario._graph
+        parents, link = state.routes["parent"][0, :-1].astype(np.int64), state.ledger["link"][0]
+        crossing = crossing_chance(scenario, graph.probability[link])
+        if scenario.censor is None or scenario.send is None:
+            attempts = crossing / graph.probability[link]
+            sender, hearer = graph.sender[graph.receiver >= 0], graph.receiver[graph.receiver >= 0]
+            received, overheard = (
+                crossing[sender] * scenario.receive[hearer],
+                attempts[sender] * scenario.overhear[hearer],
+            )
+            hop = sparse.diags_array(attempts * scenario.transmit) + sparse.csr_array(
+                (np.where(hearer == parents[sender], received, overheard), (hearer, sender)), shape=(len(parents),) * 2
+            )
+            carry, sensing = crossing, sparse.diags_array(scenario.sense.astype(float))
+        else:
+            hop, sensing, carry = (
+                scenario.send - scenario.censor,
+                scenario.censor - scenario.idle[:, None],
+                0 * crossing,
+            )
+        matrices = (sparse.csr_array(matrix, dtype=float) for matrix in (hop, sensing))
+        whole = cls(scenario, everyone, energy.astype(float), parents, crossing, carry, *matrices)
+        return whole.part(np.flatnonzero(state.routes["connected"][0, :-1]))
+
+    def part(self, kept: Array) -> "Network":
+        """Some of the nodes, which must include their own parents."""
+        if len(kept) == len(self.nodes):
+            return self
+        renumbered = np.full(len(self.nodes) + 1, -1)
+        renumbered[kept] = np.arange(len(kept))
+        parents = renumbered[np.maximum(self.parents[kept], -1)]
+        arrays = self.nodes[kept], self.energy[kept], parents, self.crossing[kept], self.carry[kept]
+        return Network(self.scenario, *arrays, self.hop[kept][:, kept], self.sensing[kept][:, kept])
+
+    @functools.cached_property
+    def tree(self) -> Tree:
+        return Tree(self.parents)
+
+    @functools.cached_property
+    def rates(self) -> Array:
+        return self.scenario.source_probability[self.nodes]
+
+    @functools.cached_property
+    def idle(self) -> Array:
+        return self.scenario.idle[self.nodes]
+
+    @functools.cached_property
+    def delivery(self) -> Array:
+        """Q: the chance that no link loses a source's message."""
+        return np.maximum(self.tree.along_route(self.crossing, float.__mul__), 1e-300)
+
+    @functools.cached_property
+    def laws(self) -> Array:
+        return self.scenario._model.sources[0, self.nodes]
+
+    @functools.cached_property
+    def own_costs(self) -> Array:
+        """What each node pays for a message of its own: to censor it, and on top of that to send it."""
+        return np.column_stack([self.sensing.diagonal() + self.idle, self.hop.diagonal()])
+
+    @functools.cached_property
+    def _hop_by_sender(self) -> Any:
+        return self.hop.T.tocsr()
+
+    def tails(self, levels: Array) -> tuple[Array, Array]:
+        """P(x >= level) and H(level) for each source."""
+        shares, excesses = np.empty(len(levels)), np.empty(len(levels))
+        tails(self.laws, self.scenario._model.atoms, levels, shares, excesses)
+        return shares, excesses
+
+    def priced(self, slopes: Array) -> Array:
+        """μ = Δ·w: what sending each source's message costs at these prices."""
+        prices = self._hop_by_sender @ slopes
+        add_ancestors(self.tree.order, self.parents, self.carry, prices)
+        return prices
+
+    def paid_by(self, node: int) -> Array:
+        """The node's row of C1 - C0."""
+        slopes = np.zeros(len(self.nodes))
+        slopes[node] = 1.0
+        return self.priced(slopes)
+
+    def upkeep(self, rates: Array) -> Array:
+        """C0·p: each node's mean drain an epoch if nothing is sent."""
+        return self.sensing @ rates + self.idle
+
+    def drain(self, rates: Array, sent: Array) -> Array:
+        """Each node's mean drain an epoch if each source sends this share of its messages."""
+        flows = rates * sent
+        add_descendants(self.tree.order, self.parents, self.carry, flows, 0.0)
+        return self.upkeep(rates) + self.hop @ flows
+
+    def break_even(self, upkeep: float, overhead: float, rates: Array, costs: Array, offsets: Array) -> float:
+        """The slope w that solves upkeep·w + overhead = Σ p·h(cost·w + offset)."""
+        atoms, floors = self.scenario._model.atoms, np.zeros(len(rates))
+        return break_even(upkeep, overhead, self.laws, atoms, rates, self.delivery, costs, offsets, floors)
+
+    def spread(self, values: Array, absent: float) -> Array:
+        """An array over all the scenario's nodes."""
+        whole = np.full(self.scenario.num_nodes, absent)
+        whole[self.nodes] = values
+        return whole

@@ -1,0 +1,86 @@
+"""The baselines that hold one threshold a source."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from censor_env.kernel.layout import Array
+from censor_env.rollouts.policy import ThresholdPolicy
+from censor_env.scenario import endings
+from censor_env.scenario.scenario import ScenarioLike
+
+from .gct import GctPlan, plan_gct
+from .network import Network, as_planned
+
+
+class FixedPolicy(ThresholdPolicy):
+    """Thresholds that are set once, from the network at its start."""
+
+    def __init__(self, scenario: ScenarioLike, rule: Callable[[Network], Array]) -> None:
+        super().__init__(scenario)
+        network = Network.connected(as_planned(self.scenario), self.scenario.energy)
+        self._thresholds = network.spread(rule(network) if len(network.nodes) else np.zeros(0), 0.0)
+
+    def _plan(self, energy: Array) -> tuple[Array, Array]:
+        return np.tile(self._thresholds, (len(energy), 1)), np.ones(energy.shape)
+
+
+class HopByHopPolicy(FixedPolicy):
+    """Every node holds its threshold against the messages that it relays, too.
+
+    The two-action environment has no relay drops, so `predict` sends only what every hop would pass.
+    """
+
+    def __init__(self, scenario: ScenarioLike, rule: Callable[[Network], Array]) -> None:
+        super().__init__(scenario, rule)
+        self._relay_thresholds = self._thresholds
+        self._strictest = self.scenario._tree.along_route(self._thresholds, max)
+
+    def _end_to_end(self, thresholds: Array, energy: Array) -> Array:
+        if not self.scenario.reroute or energy.all():
+            return self._strictest[None]
+        networks = (Network.connected(self.scenario, levels) for levels in energy)
+        return np.array(
+            [now.spread(now.tree.along_route(self._thresholds[now.nodes], max), np.inf) for now in networks]
+        )
+
+
+class PlannedPolicy(ThresholdPolicy):
+    """Holds the plan for the scenario's batteries; with `replan`, plans from the levels at the start and each death."""
+
+    def __init__(self, scenario: ScenarioLike, replan: bool | None = None) -> None:
+        super().__init__(scenario)
+        self._known = as_planned(self.scenario)
+        self._replans_on_death = self.scenario.reroute if replan is None else bool(replan)
+        self._first = self._plan_from(self.scenario.energy)
+
+    def _plan_from(self, energy: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def _plan(self, energy: Array) -> tuple[Array, Array]:
+        # Levels beyond the batteries belong to another network, so the plan at hand doesn't speak for them.
+        anew = (energy != self.scenario.energy if self._replans_on_death else energy > self.scenario.energy).any(axis=1)
+        plans = (self._plan_from(levels) if fresh else self._first for levels, fresh in zip(energy, anew, strict=True))
+        thresholds, ties = zip(*plans, strict=True)
+        return np.array(thresholds), np.array(ties)
+
+
+class GctPolicy(PlannedPolicy):
+    def plan(self, energy: Array | None = None) -> GctPlan:
+        """The critical nodes, lifetimes and slopes behind the thresholds."""
+        return plan_gct(self._known, energy)
+
+    def _plan_from(self, energy: Array) -> tuple[Array, Array]:
+        return self.plan(energy).thresholds, np.ones(len(energy))
+
+
+class FluidPolicy(PlannedPolicy):
+    def _plan_from(self, energy: Array) -> tuple[Array, Array]:
+        from .fluid import fluid_thresholds
+
+        endings.require_sure_end(self._known)
+        network = Network.connected(self._known, energy)
+        if not network.rates.any():
+            return np.full(len(energy), np.inf), np.ones(len(energy))
+        thresholds, ties = fluid_thresholds(network)
+        return network.spread(thresholds, np.inf), network.spread(ties, 1.0)

@@ -1,0 +1,158 @@
+"""The fluid programme of a network. docs/baselines.md derives it, and shows why it bounds every policy.
+
+maximise    Σ Q·m·R(t / m),  with m = p·τ and t <= m
+subject to  upkeep·τ + hop·y <= budget      (energy)
+            balance·y = injection·t         (messages are conserved)
+            τ <= τ of the guardian          (connected no longer than a node that it cannot do without)
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from censor_env.kernel.layout import Array
+from censor_env.scenario.topology import Tree
+
+from .kernel.folds import add_descendants
+from .network import Network, crossing_chance
+
+
+@dataclasses.dataclass(frozen=True)
+class Programme:
+    network: Network
+    budget: Array
+    upkeep: Any  # [payer, node]: the drain an epoch while the node is connected
+    hop: Any  # [payer, flow]
+    balance: Any  # [node, flow]
+    injection: Array
+    guardians: Tree
+    delivery: Array
+    priced: Callable[[Array], Array]  # From energy prices to the least that sending each source's message costs
+
+    def excess_profit(self, prices: Array) -> float:
+        """The most that any connected set gains an epoch, after paying these prices for its energy."""
+        gains = self.network.rates * self.delivery * self.network.tails(self.priced(prices) / self.delivery)[1]
+        gains -= self.upkeep.T @ prices
+        add_descendants(self.guardians.order, self.guardians.parents, np.ones(len(gains)), gains, 0.0)
+        return gains[self.guardians.gateways].max()
+
+    def certify(self, prices: Array) -> float:
+        """A true bound on the programme from any prices: raise them until no excess profit is left (weak duality)."""
+        prices = np.maximum(np.nan_to_num(prices, posinf=0.0), 0.0)
+        raised_by = prices + (prices @ self.budget or self.network.scenario._importance_scale) / self.budget / len(
+            prices
+        )
+        for margin in 2.0 ** np.arange(-36, 60):
+            if self.excess_profit(prices + margin * raised_by) <= 0:
+                return float((prices + margin * raised_by) @ self.budget) * (1 + 1e-10)  # Beyond any rounding error
+        return np.inf
+
+
+def _matrix(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+
+
+def _sure_upkeep(network: Network) -> Any:
+    """Censoring and idle costs, counted only over epochs in which the payer is sure to be alive."""
+    costs, count = network.sensing.tocoo(), len(network.nodes)
+    payer, source, drain = costs.row, costs.col, costs.data * network.rates[costs.col]
+    upstream, downstream = network.tree.relays_for(source, payer), network.tree.relays_for(payer, source)
+    # While the payer is connected so is a source on its route. Any other may have fallen silent, so the cheaper counts.
+    own = network.idle + np.bincount(payer, np.where(upstream, drain, np.minimum(drain, 0)), count)
+    for_others = _matrix(np.maximum(drain, 0) * (downstream & ~upstream), payer, source, (count, count))
+    return sparse.diags_array(np.maximum(own, 0)) + for_others
+
+
+def _slack(network: Network) -> Array:
+    """How far a node's counted costs can pass its battery: its last payment is clipped, but counts in full."""
+    scenario, nodes = network.scenario, network.nodes
+    last = network.idle + np.maximum((network.sensing * (network.rates > 0)).max(axis=1).toarray().ravel(), 0)
+    if scenario._lossy:
+        heard = np.bincount(scenario._graph.receiver[scenario._graph.receiver >= 0], minlength=scenario.num_nodes)
+        last = (
+            last
+            + (scenario.receive + (scenario.retries + 1.0) * (scenario.transmit + heard * scenario.overhear))[nodes]
+        )
+    return np.maximum(last - 1, 0)
+
+
+def on_fixed_routes(network: Network, lifetimes: Array | None = None) -> Programme:
+    """Without `lifetimes`, the programme that bounds. With them, the one to plan by.
+
+    That one has no slack, and charges a bystander for the share of each sender's life that it lives through.
+    """
+    costs, count = network.hop.tocoo(), len(network.nodes)
+    payer, sender = costs.row, costs.col
+    on_route = network.tree.relays_for(payer, sender)
+    children = np.flatnonzero(network.parents >= 0)
+    if lifetimes is None:
+        hop = _matrix(costs.data * on_route, payer, sender, costs.shape)
+        if network.scenario.censor is None:  # A node that hands a message on is alive to overhear its next hop.
+            hop += sparse.diags_array(
+                np.bincount(payer, costs.data * (network.parents[payer] == sender), count) * network.carry
+            )
+    else:
+        shared = np.minimum(lifetimes[payer] / np.maximum(lifetimes[sender], 1e-9), 1)
+        hop = _matrix(costs.data * np.where(on_route, 1, shared), payer, sender, costs.shape)
+    handed = _matrix(network.carry[children], network.parents[children], children, costs.shape)
+    budget = network.energy + (_slack(network) if lifetimes is None else 0)
+    counted = dataclasses.replace(network, hop=hop)
+    balance = sparse.eye_array(count) - handed
+    return Programme(
+        network,
+        budget,
+        _sure_upkeep(network),
+        hop,
+        balance,
+        np.ones(count),
+        network.tree,
+        network.delivery,
+        counted.priced,
+    )
+
+
+def on_whole_graph(network: Network) -> Programme:
+    """For rerouting: the messages that arrive may take any links. Each crossing costs 1 / probability attempts."""
+    scenario, count, graph = network.scenario, len(network.nodes), network.scenario._graph
+    local = np.append(network.spread(np.arange(count), -1), count).astype(int)  # All sinks are one node, the last.
+    sender, receiver = local[graph.sender], local[np.maximum(graph.receiver, -1)]
+    usable = np.flatnonzero((sender >= 0) & (receiver >= 0))
+    usable = usable[np.argsort(-graph.probability[usable], kind="stable")]
+    usable = usable[np.unique(sender[usable] * (count + 1) + receiver[usable], return_index=True)[1]]
+    sender, receiver, probability = sender[usable], receiver[usable], graph.probability[usable]
+    links, shape = np.arange(len(usable)), (count + 1, len(usable))
+    leaving, entering = (_matrix(np.ones(len(links)), end, links, shape)[:count] for end in (sender, receiver))
+    hop = (
+        leaving * scenario.transmit[network.nodes, None] / probability
+        + entering * scenario.receive[network.nodes, None]
+    ).tocsr()
+
+    def distances(lengths: Array) -> Array:
+        return dijkstra(_matrix(lengths + 1e-300, receiver, sender, (count + 1,) * 2), indices=count)[:count]
+
+    delivery = np.maximum(np.exp(-distances(-np.log(crossing_chance(scenario, probability)))), 1e-300)
+    return Programme(
+        network,
+        network.energy + _slack(network),
+        _sure_upkeep(network),
+        hop,
+        leaving - entering,
+        delivery,
+        _dominators(sender, receiver, count),
+        delivery,
+        lambda prices: delivery * distances(hop.T @ prices),
+    )
+
+
+def _dominators(sender: Array, receiver: Array, sink: int) -> Tree:
+    """Each node's nearest node that lies on all its paths to the sink."""
+    import networkx
+
+    nearest = networkx.immediate_dominators(
+        networkx.DiGraph(zip(receiver.tolist(), sender.tolist(), strict=True)), sink
+    )
+    return Tree(np.array([-1 if nearest[node] == sink else nearest[node] for node in range(sink)]))

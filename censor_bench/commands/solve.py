@@ -1,0 +1,35 @@
+"""`censor-bench solve`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from censor_env import Scenario
+from censor_env.files import check_free, write_file
+
+from .options import AsJson, Overwrite, ScenarioArgument
+
+
+def solve(
+    scenario: ScenarioArgument,
+    policy: Annotated[str, typer.Option(help="Whose thresholds: gct, fluid, ct, sf, st, ns or dp.")] = "gct",
+    discount: Annotated[float, typer.Option(help="Solve exactly with this discount an epoch.")] = 1.0,
+    csv: Annotated[Path | None, typer.Option(help="Write the thresholds to this file.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Compute thresholds, critical nodes, lifetimes and the value, without simulating."""
+    from .. import solution, tables
+
+    if csv is not None and not overwrite:
+        check_free(csv)
+    solved = solution.solve(Scenario.load(scenario), policy, discount)
+    if csv is not None:
+        write_file(csv, tables.to_csv(solved.records()), overwrite=overwrite)
+        print(f"Wrote {csv}", file=sys.stderr)
+    if as_json:
+        print(tables.to_json(solved.as_json()))
+    else:
+        solved.show()

@@ -1,0 +1,16 @@
+"""Progress bars, on standard error."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+
+@contextlib.contextmanager
+def bar(description: str, total: float, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yields a function that advances the bar."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True, quiet=quiet), redirect_stdout=False, disable=quiet) as shown:
+        task = shown.add_task(description, total=total)
+        yield lambda steps: shown.advance(task, steps)

@@ -1,0 +1,100 @@
+"""What theory says of a scenario: thresholds to put on its nodes, the order of deaths, and its value."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+import baselines
+from censor_env import Scenario
+from censor_env.files import check_known
+from censor_env.kernel.layout import Array
+from censor_env.scenario import endings
+
+from .tables import Table, print_table
+from .yardstick import Yardstick, yardstick_for
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    scenario: Scenario
+    policy: str
+    thresholds: Array
+    ties: Array
+    plan: baselines.GctPlan
+    yardstick: Yardstick
+
+    def records(self) -> list[dict[str, Any]]:
+        names = [*self.scenario.names, *self.scenario.sinks[::-1]]
+        columns = zip(self.scenario.parents, self.thresholds.tolist(), self.ties.tolist(), strict=True)
+        return [
+            {"node": names[node], "parent": names[parent], "threshold": threshold, "tie_probability": tie}
+            for node, (parent, threshold, tie) in enumerate(columns)
+        ]
+
+    def _days(self) -> list[float] | None:
+        seconds = self.scenario.epoch_seconds
+        return None if seconds is None else [epochs * seconds / 86_400 for epochs in self.plan.lifetimes]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "scenario": self.scenario.name,
+            "policy": self.policy,
+            "nodes": self.scenario.names,
+            "thresholds": self.thresholds.tolist(),
+            "tie_probabilities": self.ties.tolist(),
+            "slopes": self.plan.slopes.tolist(),
+            "critical_nodes": self.plan.critical_nodes,
+            "lifetimes": self.plan.lifetimes,
+            "lifetime_days": self._days(),
+            "cycled": self.plan.cycled,
+            "hurried": self.plan.hurried,
+            "value": self.yardstick.value,
+            "yardstick": self.yardstick.kind,
+        }
+
+    def show(self) -> None:
+        randomised = bool((self.ties < 1).any())
+        header = ["Node", "Parent", "Threshold", "GCT's slope", *["Sent at a tie"] * randomised]
+        rows = [
+            [row["node"], row["parent"], f"{row['threshold']:.6g}", f"{slope:.6g}", f"{row['tie_probability']:.1%}"]
+            for row, slope in zip(self.records(), self.plan.slopes, strict=True)
+        ]
+        title = f"{self.scenario.name}: {self.policy} thresholds at full batteries. A node sends what reaches its own."
+        print_table(title, Table(header, [row[: len(header)] for row in rows], labels=2), [""])
+
+        days, deaths = self._days(), zip(self.plan.critical_nodes, self.plan.lifetimes, strict=True)
+        rows = [
+            [self.scenario.names[node], f"{epoch:,.0f}", *([f"{days[index]:,.1f}"] if days else [])]
+            for index, (node, epoch) in enumerate(deaths)
+        ]
+        remarks = [
+            *["GCT's critical node alternated, so it kept the alternative that collects the most."] * self.plan.cycled,
+            *["GCT's recursion outgrew its budget, and was finished with one pass a level."] * self.plan.hurried,
+            "",
+        ]
+        if self.yardstick.value is not None:
+            remarks.append(f"Value: {self.yardstick.value:,.8g} ({self.yardstick.label}). {self.yardstick.remark}")
+        if self.scenario.changes:
+            remarks.append("The traffic changes. All this is planned for its first phase.")
+        header = ["Critical node", "Dies at epoch", *["Days"] * bool(days)]
+        print_table("The order of deaths that GCT expects", Table(header, rows), remarks)
+
+
+def solve(scenario: Scenario, policy: str = "gct", discount: float = 1.0) -> Solution:
+    check_known([policy], [name for name in baselines.NAMES if name != "adaptive"], "policy with fixed thresholds")
+    if discount == 1:
+        endings.require_sure_end(scenario)
+        yardstick = yardstick_for(scenario)
+    else:
+        exact, policy = baselines.solve_exact(scenario, discount), "dp"
+        yardstick = Yardstick("optimum", exact.value(), f"The discount is {discount:g}, which GCT ignores.", exact)
+    if policy == "dp":
+        thresholds = (yardstick.solution or baselines.make(policy, scenario)).thresholds()
+        ties = np.ones(scenario.num_nodes)
+    else:
+        (thresholds,), (ties,) = baselines.make(policy, scenario)._plan(scenario.energy[None])
+    return Solution(scenario, policy, thresholds, ties, baselines.plan_gct(scenario), yardstick)

@@ -1,0 +1,56 @@
+"""What a scenario's scores are shares of."""
+
+import dataclasses
+import math
+
+import baselines
+from baselines.exact import exact_work
+from baselines.network import as_planned
+from censor_env import Scenario
+
+_AFFORDABLE_WORK = 1e8  # A few seconds, and at most 400 MB
+
+_LABELS = {
+    "optimum": "exact optimum",
+    "bound": "upper bound",
+    "estimate": "fluid estimate",
+    "none": "no yardstick",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Yardstick:
+    kind: str
+    value: float | None
+    remark: str = ""
+    solution: baselines.ExactSolution | None = None
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.kind]
+
+    def describe(self) -> str:
+        known = "No shares." if self.value is None else f"Shares are of the {self.label}, {self.value:,.6g}."
+        return f"{known} {self.remark}".strip()
+
+
+def solvable(scenario: Scenario) -> bool:
+    return exact_work(scenario) <= _AFFORDABLE_WORK
+
+
+def yardstick_for(scenario: Scenario) -> Yardstick:
+    """The exact optimum where that is affordable, else the bound; and neither where the theory doesn't hold."""
+    if scenario.changes:
+        return Yardstick("none", None, "The traffic changes, so go by the paired differences.")
+    if solvable(scenario):
+        solution = baselines.solve_exact(scenario)
+        return Yardstick("optimum", solution.value(), solution=solution)
+    value = baselines.upper_bound(as_planned(scenario))
+    if not math.isfinite(value):
+        return Yardstick("none", None, "These costs leave the fluid programme without a finite value.")
+    if not scenario.stationary:
+        return Yardstick("estimate", value, "It takes the replayed readings as independent, so a policy may exceed it.")
+    if scenario.reroute or scenario.overhear.any():
+        cause = "rerouting" if scenario.reroute else "overhearing"
+        return Yardstick("bound", value, f"With {cause} it is loose: even the best policy may fall well short of it.")
+    return Yardstick("bound", value)
