@@ -27,6 +27,10 @@ _COLOURS = {
 }
 _OTHER = "#6A3D9A"
 YARDSTICK_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
+_TREND_STYLES: dict[str, dict[str, Any]] = {
+    "fluid": {"marker": "o", "markersize": 8, "fillstyle": "none", "linestyle": "none"},  # It often lies on GCT.
+    **dict.fromkeys(("optimum", "bound", "estimate"), {**YARDSTICK_LINE, "zorder": 3}),
+}
 
 
 def colour(policy: str) -> str:
@@ -78,18 +82,27 @@ def bars(scores: Mapping[str, tuple[float, float]], yardstick: str, value: float
     return figure
 
 
-def curves(axes: Any, places: Sequence[Any], series: Mapping[str, tuple[Sequence[float], Sequence[float]]]) -> None:
-    """A line with intervals for each policy. `fluid` is dotted and hollow, since it often lies on GCT."""
-    for name, (means, intervals) in series.items():
-        style = {"linestyle": ":", "markersize": 8, "fillstyle": "none"} if name == "fluid" else {"markersize": 4}
-        axes.errorbar(
-            places, means, np.nan_to_num(intervals), label=literal(name), color=colour(name), marker="o", **style
-        )
+def trends(panels: Mapping[str, Sequence[tuple[str, float, float, float]]], along: str) -> Figure:
+    """Mean returns against a parameter. Each panel has points of policy (or kind of yardstick), place, mean and ci95."""
+    figure, _ = new_figure(len(panels), sharey=True)
+    for axes, (title, points) in zip(figure.axes, panels.items(), strict=True):
+        for name in dict.fromkeys(point[0] for point in points):
+            places, means, intervals = np.nan_to_num(sorted(point[1:] for point in points if point[0] == name)).T
+            style = _TREND_STYLES.get(name, {"marker": "o", "markersize": 4})
+            axes.errorbar(places, means, intervals, label=literal(name), **{"color": colour(name), **style})
+        axes.set(title=title, xlabel=along)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    figure.axes[0].set(ylabel="Importance delivered an episode", ylim=(0, None))
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
 
 
-def network(scenario: Scenario, shade: Array, label: str) -> Figure:
+def network(scenario: Scenario, shade: Array, label: str, deaths: Sequence[int] = ()) -> Figure:
     figure, axes = new_figure(size=(9, 3 if scenario._tree.depth.max() == scenario.num_nodes else 6))
     nodes = draw_network(axes, scenario, shade, scenario.parents, np.ones(scenario.num_nodes, bool))
     nodes.set_clim(0, max(shade.max(), 1))
+    for rank, node in enumerate(deaths, 1):
+        mark = {"xytext": (0, -18), "textcoords": "offset points", "ha": "center", "weight": "bold", "color": "crimson"}
+        axes.annotate(f"†{rank}", nodes.get_offsets()[node], **mark)
     figure.colorbar(nodes, label=label, shrink=0.8)
     return figure

@@ -167,8 +167,12 @@ def compare(
     *,
     shrink: int | None = None,
     quiet: bool = False,
+    exact: bool = True,
 ) -> Leaderboard:
-    """Score baselines and run folders, in the order given. `shrink` divides the batteries for the simulation."""
+    """Score baselines and run folders, in the order given.
+
+    `shrink` divides the batteries for the simulation. Without `exact`, the yardstick is the bound at any size.
+    """
     full = Scenario.load(scenario)
     endings.require_sure_end(full)
     if policies is not None:
@@ -179,7 +183,7 @@ def compare(
     episodes = default_episodes(played) if episodes is None else checks.whole_number("episodes", episodes, 1)
     distinct = list(dict.fromkeys([*names, REFERENCE]))
     with progress.bar(f"Scoring on {full.name}", episodes * len(distinct), quiet) as advance:
-        yardstick = yardstick_for(played)
+        yardstick = yardstick_for(played, exact)
         made = {name: make_policy(name, played, yardstick) for name in distinct}
         results = {name: evaluate(policy, played, episodes, seed, progress=advance) for name, policy in made.items()}
     rows = [score(name, results[name], results[REFERENCE], full, yardstick.value, shrink) for name in names]

@@ -38,11 +38,11 @@ def solvable(scenario: Scenario) -> bool:
     return exact_work(scenario) <= _AFFORDABLE_WORK
 
 
-def yardstick_for(scenario: Scenario) -> Yardstick:
+def yardstick_for(scenario: Scenario, exact: bool = True) -> Yardstick:
     """The exact optimum where that is affordable, else the bound; and neither where the theory doesn't hold."""
     if scenario.changes:
         return Yardstick("none", None, "The traffic changes, so go by the paired differences.")
-    if solvable(scenario):
+    if exact and solvable(scenario):
         solution = baselines.solve_exact(scenario)
         return Yardstick("optimum", solution.value(), solution=solution)
     value = baselines.upper_bound(as_planned(scenario))

@@ -83,7 +83,7 @@ def evaluate(
     scenario = Scenario.load(scenario)
     episodes, seed = checks.whole_number("episodes", episodes, 1, MAX_EPISODES), checks.whole_number("seed", seed)
     limit = None if max_epochs is None else checks.whole_number("max_epochs", max_epochs, 1, 2**62)
-    workers = _cores() if threads is None else checks.whole_number("threads", threads, 1, 1024)
+    workers = available_cores() if threads is None else checks.whole_number("threads", threads, 1, 1024)
     play, batch, compiled = _player(policy, scenario, flat, episodes)
     batch = max(1, min(batch, _NODES_PER_BATCH // scenario.num_nodes))
     cancelled = threading.Event()
@@ -115,7 +115,7 @@ def evaluate(
     )
 
 
-def _cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

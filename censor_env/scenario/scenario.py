@@ -252,7 +252,7 @@ class Scenario:
         document = read_toml(source)
         with blame(source):
             settings = storage.settings_from(document)
-            check_known(settings, _KEYWORDS, "key")
+            check_known(settings, KEYWORDS, "key")
             return cls(**settings)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -263,7 +263,7 @@ class Scenario:
 
     def replace(self, **settings: Any) -> "Scenario":
         """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again."""
-        check_known(settings, _KEYWORDS, "keyword")
+        check_known(settings, KEYWORDS, "keyword")
         kept = self._settings()
         if settings.get("links") is not None or (self.links is not None and "delivery" in settings):
             kept.update(parents=None, delivery=None, names=self.names)
@@ -277,7 +277,7 @@ class Scenario:
     def _settings(self) -> dict[str, Any]:
         """The keywords that build this scenario again."""
         unused = [*_RADIO_DEFAULTS, "delivery"] if self.censor is not None else ["delivery"] * (self.links is not None)
-        return {key: getattr(self, key) for key in _KEYWORDS if key not in unused}
+        return {key: getattr(self, key) for key in KEYWORDS if key not in unused}
 
     @functools.cached_property
     def _model(self) -> Model:
@@ -319,7 +319,7 @@ class Scenario:
 
 ScenarioLike: TypeAlias = Scenario | PathLike
 
-_KEYWORDS = list(inspect.signature(Scenario).parameters)
+KEYWORDS = list(inspect.signature(Scenario).parameters)
 _BUILT_IN = {
     "line10": lambda: Scenario.line(10),
     "two-node": lambda: Scenario.from_costs(

@@ -1,0 +1,1 @@
+"""Every experiment of the paper, run again and set beside its claims."""

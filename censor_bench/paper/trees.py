@@ -1,0 +1,96 @@
+"""The experiments on random trees, in the paper's section 5.2."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import baselines
+from censor_env import Scenario, evaluate
+from censor_env.kernel.layout import NEVER
+from censor_env.lanes import Lanes
+from censor_env.rollouts.evaluation import half_interval
+
+from .. import figures
+from ..report import Section
+from ..tables import Table, percentage, with_interval
+from .findings import Claim, Findings
+from .lines import POLICIES
+
+
+def order_of_deaths(episodes: int) -> Findings:
+    scenario = Scenario.load("tree50")
+    plan, lanes = baselines.plan_gct(scenario), Lanes(scenario, episodes)
+    lanes.restart(range(episodes))
+    lanes.play(plan.thresholds)
+    died_at = lanes.state.ledger["died_at"]
+    cut_off, records = np.full(scenario.num_nodes, np.inf), []
+    for rank, (node, lifetime) in enumerate(zip(plan.critical_nodes, plan.lifetimes, strict=True), 1):
+        lost = scenario._tree.subtree(node)[np.isinf(cut_off[scenario._tree.subtree(node)])]
+        cut_off[lost] = lifetime
+        deaths = died_at[died_at[:, node] != NEVER, node]
+        records.append(
+            {
+                "order": rank,
+                "node": node,
+                "cuts_off": len(lost),
+                "planned": lifetime,
+                "simulated": deaths.mean() if len(deaths) else np.nan,
+            }
+        )
+    figure = figures.network(scenario, cut_off, "Epoch at which the node loses the sink", plan.critical_nodes)
+    table = Table(
+        ["Order", "Critical node", "Nodes cut off", "Epoch planned", "Mean epoch simulated"],
+        [[f"{value:,.0f}" for value in record.values()] for record in records],
+        labels=0,
+    )
+    text = f"The tree is tree50, drawn as the paper draws its trees. † numbers the deaths that GCT plans; the table sets them beside {episodes:,} episodes."
+    return Findings(Section("deaths", "A tree and its order of deaths", [text], figure, table, records), [])
+
+
+def random_trees(trees: int, episodes: int, advance: Callable[[float], None]) -> Findings:
+    returns, bounds, cycled = np.empty((len(POLICIES), trees)), np.empty(trees), 0
+    for seed in range(trees):
+        scenario = Scenario.random_tree(50, seed)
+        bounds[seed] = baselines.upper_bound(scenario)
+        cycled += baselines.plan_gct(scenario).cycled
+        for row, name in zip(returns, POLICIES, strict=True):
+            row[seed] = evaluate(baselines.make(name, scenario), scenario, episodes, seed * episodes).mean
+        advance(1 / trees)
+    by_policy = dict(zip(POLICIES, returns, strict=True))
+    table = Table(
+        ["Policy", "Return", "vs GCT", "Mean share of bound", "Worst tree"],
+        [
+            [
+                name,
+                with_interval(row.mean(), half_interval(row)),
+                with_interval((row - by_policy["gct"]).mean(), half_interval(row - by_policy["gct"]), "+"),
+                percentage((row / bounds).mean(), half_interval(row / bounds)),
+                percentage((row / bounds).min()),
+            ]
+            for name, row in by_policy.items()
+        ],
+    )
+    records = [
+        {"tree": k, "bound": bounds[k], **{name: row[k] for name, row in by_policy.items()}} for k in range(trees)
+    ]
+    figure = figures.bars(
+        {name: (row.mean(), half_interval(row)) for name, row in by_policy.items()}, "mean upper bound", bounds.mean()
+    )
+    rival = max(("st", "sf"), key=lambda name: by_policy[name].mean())
+    gains = by_policy["gct"] / by_policy[rival] - 1
+    claims = [
+        Claim(
+            "On random trees GCT gains significantly over ST and SF.",
+            f"It gains {percentage(gains.mean(), half_interval(gains))} over {rival.upper()}, the better of them.",
+            gains.mean() > half_interval(gains),
+        ),
+        Claim(
+            "Algorithm 1 gives GCT's thresholds on these trees.",
+            f"As printed, it never ends on {cycled} of {trees}.",
+            not cycled,
+        ),
+    ]
+    text = (
+        f"{trees} trees of 50 nodes, {episodes} episodes each. Intervals are over the trees. The paper leaves CT out."
+    )
+    return Findings(Section("trees", "Random trees", [text], figure, table, records), claims)

@@ -1,0 +1,127 @@
+"""The two-node example of the paper's section 3.2."""
+
+import functools
+
+import numpy as np
+
+import baselines
+from baselines.network import Network
+from censor_env import Scenario
+from censor_env.kernel.layout import Array
+
+from .. import figures
+from ..report import Section
+from .findings import Claim, Findings
+
+_SHOWN, _RADIUS = 200, 3_000
+_ENERGY_LABELS = {"xlabel": "Energy of the far node", "ylabel": "Energy of the near node"}
+_NODES = ("far node", "near node")
+_REGIONS = (_RADIUS, _RADIUS // 6), (_RADIUS // 6, _RADIUS)
+
+
+@functools.cache
+def _solution() -> baselines.ExactSolution:
+    return baselines.solve_exact(Scenario.load("two-node").replace(energy=_RADIUS))
+
+
+def _grid() -> Array:
+    return np.indices((_SHOWN + 1, _SHOWN + 1)).reshape(2, -1).T.copy()
+
+
+def threshold_surfaces() -> Findings:
+    solution, energy = _solution(), _grid()
+    surfaces = np.array([solution._thresholds(energy, np.full(len(energy), node)) for node in range(2)])
+    figure, panels = figures.new_figure(2, sharey=True)
+    for axes, surface, node in zip(panels, surfaces, _NODES, strict=True):
+        shown = np.ma.masked_invalid(surface.reshape(_SHOWN + 1, -1).T)
+        figure.colorbar(
+            axes.imshow(shown, origin="lower", interpolation="nearest"), label="Optimal threshold", shrink=0.9
+        )
+        axes.set(title=f"Messages of the {node}", **_ENERGY_LABELS)
+        axes.grid(False)
+    near_axis = np.array([solution.thresholds((_RADIUS, level))[0] for level in range(10, 60)])
+    turns = int((np.diff(np.sign(np.diff(near_axis))) != 0).sum())
+    gap = max(abs(solution.thresholds(e) - baselines.plan_gct(solution.scenario, e).thresholds).max() for e in _REGIONS)
+    flat = " and ".join("({:.4f}, {:.4f})".format(*solution.thresholds(region)) for region in _REGIONS)
+    text = "Exact thresholds by dynamic programming. White marks batteries too low for the message to arrive."
+    records = [
+        {"energy_far": far, "energy_near": near, "threshold_far": first, "threshold_near": second}
+        for (far, near), (first, second) in zip(energy.tolist(), surfaces.T.tolist(), strict=True)
+    ]
+    return Findings(
+        Section("thresholds", "Two nodes: thresholds", [text], figure, records=records),
+        [
+            Claim(
+                "Thresholds oscillate near the axes.",
+                f"The far node's turns {turns} times as the near battery goes from 10 to 60.",
+                turns > 3,
+            ),
+            Claim(
+                "Away from the axes there are two flat regions.",
+                f"They are {flat}. GCT is within {gap:.0e} of both.",
+                gap < 1e-4,
+            ),
+        ],
+    )
+
+
+def value_function() -> Findings:
+    solution = _solution()
+    values = solution.values[: _SHOWN + 1, : _SHOWN + 1]
+    figure, axes = figures.new_figure(size=(6.5, 5))
+    figure.colorbar(axes.contourf(values.T, levels=15), label="Best expected return λ")
+    axes.set(aspect="equal", **_ENERGY_LABELS)
+    steps = [[solution.value(np.add(e, step)) - solution.value(e) for step in -np.eye(2, dtype=int)] for e in _REGIONS]
+    gap = np.abs(np.add(steps, [baselines.plan_gct(solution.scenario, e).slopes for e in _REGIONS])).max()
+    records = [{"energy_far": far, "energy_near": near, "value": values[far, near]} for far, near in _grid().tolist()]
+    text = "Straight, evenly spaced contours are where λ is linear. Below the bend, the far node's energy is worth nothing."
+    return Findings(
+        Section("value", "Two nodes: value", [text], figure, records=records),
+        [
+            Claim(
+                "The value is nearly linear in each region.",
+                f"Its slopes there are within {gap:.0e} of GCT's.",
+                gap < 1e-4,
+            )
+        ],
+    )
+
+
+def directions() -> Findings:
+    solution, angles = _solution(), np.linspace(0.05, np.pi / 2 - 0.05, 150)
+    scenario = solution.scenario
+    energy = np.rint(_RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])).astype(int)
+    exact = np.array([solution.thresholds(levels) for levels in energy])
+    plans = [baselines.plan_gct(scenario, levels) for levels in energy]
+    planned, network = np.array([plan.thresholds for plan in plans]), Network.connected(scenario, scenario.energy)
+    lifetimes = energy / [network.drain(network.rates, network.tails(levels)[0]) for levels in exact]
+    figure, (left, right) = figures.new_figure(2)
+    for node, (name, colour) in enumerate(zip(_NODES, map(figures.colour, ("gct", "fluid")), strict=True)):
+        left.plot(angles, exact[:, node], color=colour, label=f"{name}, exact")
+        left.plot(angles, planned[:, node], color=colour, linestyle=":", label=f"{name}, GCT")
+        right.plot(angles, lifetimes[:, node], color=colour, label=name)
+    for axes, label in ((left, "Threshold"), (right, "Stationary lifetime, in epochs")):
+        axes.set(xlabel="Direction φ, in radians", ylabel=label)
+        axes.legend(frameon=False)
+    switch = angles[np.abs(exact[:, 1] - exact[[0, -1], 1].mean()).argmin()]
+    crossing = angles[np.abs(lifetimes[:, 0] - lifetimes[:, 1]).argmin()]
+    cycled = [angle for angle, plan in zip(angles, plans, strict=True) if plan.cycled]
+    columns = [f"{kind}_{node}" for kind in ("exact", "gct", "lifetime") for node in ("far", "near")]
+    records = [
+        dict(zip(["phi", *columns], row, strict=True)) for row in np.column_stack([angles, exact, planned, lifetimes])
+    ]
+    text = (
+        f"The batteries are {_RADIUS:,}·(cos φ, sin φ), the far node's first. Lifetimes are under the exact thresholds."
+    )
+    alternation = f"It alternates for φ from {cycled[0]:.2f} to {cycled[-1]:.2f}." if cycled else "It does here."
+    return Findings(
+        Section("directions", "Two nodes: direction", [text], figure, records=records),
+        [
+            Claim(
+                "Thresholds switch where the lifetimes cross.",
+                f"They are halfway at φ = {switch:.2f}; the lifetimes cross at {crossing:.2f}.",
+                abs(switch - crossing) < 0.05,
+            ),
+            Claim("Algorithm 1 repeats until its thresholds stop changing.", alternation, not cycled),
+        ],
+    )

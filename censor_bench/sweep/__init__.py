@@ -1,0 +1,1 @@
+"""Sweeps: a grid of cells, run anywhere, each stored as it finishes."""

@@ -1,0 +1,123 @@
+"""The sweep file, and the cells that it stands for."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import baselines
+from agents.settings import Settings
+from censor_env import Scenario
+from censor_env.files import blame, check_known, check_version, read_toml
+from censor_env.scenario import checks, storage
+from censor_env.scenario.scenario import KEYWORDS
+
+from .folders import Files, read_folder
+
+FORMAT_VERSION = 1
+MAX_CELLS = 100_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Contender:
+    """A baseline, settings to train with, or the files of a trained run."""
+
+    name: str
+    training: dict[str, Any] | None = None
+    run: Files | None = None
+
+    @functools.cached_property
+    def digest(self) -> str:
+        files = {name: hashlib.sha256(content).hexdigest() for name, content in (self.run or {}).items()}
+        return _digest([self.name, self.training, files])
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """All that a worker needs, since it may not share a disk with the sweep."""
+
+    label: str
+    scenario: Scenario
+    parameters: dict[str, Any]
+    contender: Contender
+    seed: int
+    episodes: int
+    key: str  # A digest of the rest, so that an edited sweep reuses exactly the cells that still apply
+
+    def coordinates(self) -> dict[str, Any]:
+        values = {
+            key: json.dumps(value) if isinstance(value, list | dict) else value
+            for key, value in self.parameters.items()
+        }
+        return {"scenario": self.label, **values, "policy": self.contender.name, "seed": self.seed}
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _listed(document: Mapping[str, Any], key: str, default: Any = None) -> list[Any]:
+    values = document.get(key, default)
+    if not isinstance(values, list) or not values:
+        raise ValueError(f"{key} must be a list of at least one value")
+    if len({json.dumps(value, sort_keys=True) for value in values}) < len(values):
+        raise ValueError(f"{key} lists a value twice")
+    return values
+
+
+def _describe(settings: Mapping[str, Any]) -> str:
+    return " ".join(f"{key}={value}" for key, value in settings.items())
+
+
+def _scenario(entry: Any, folder: Path) -> tuple[str, Scenario]:
+    if not isinstance(entry, dict):
+        return str(entry), Scenario.load(folder / entry if (folder / str(entry)).is_file() else entry)
+    settings = dict(entry)
+    shape = next((key for key in ("line", "random_tree", "tree") if key in settings), None)
+    if shape is None:
+        raise ValueError(f"the scenario {entry} needs one of the keys line, random_tree and tree")
+    check_known(settings, [shape, *KEYWORDS, *["seed"] * (shape == "random_tree")], "scenario key")
+    return entry.get("name") or _describe(entry), getattr(Scenario, shape)(settings.pop(shape), **settings)
+
+
+def _contender(entry: Any, folder: Path) -> Contender:
+    if isinstance(entry, dict):
+        check_known(
+            entry, [field.name for field in dataclasses.fields(Settings) if field.name != "seed"], "training setting"
+        )
+        return Contender(_describe(entry).removeprefix("algo=") or "trained", training=entry)
+    if entry not in baselines.NAMES and (folder / str(entry)).is_dir():
+        return Contender(entry, run=read_folder(folder / entry))
+    check_known([entry], baselines.NAMES, "policy or run folder")
+    return Contender(entry)
+
+
+def read_grid(path: Path) -> list[Cell]:
+    """Paths in the file are relative to it."""
+    document = read_toml(path)
+    with blame(path):
+        check_version(document.get("version", 1), FORMAT_VERSION)
+        check_known(document, ["version", "scenarios", "parameters", "policies", "seeds", "episodes"], "key")
+        given = document.get("parameters", {})
+        if not isinstance(given, dict):
+            raise ValueError("parameters must be a table, with a list of values for each key")
+        check_known(given, KEYWORDS, "parameter")
+        axes = {key: _listed(given, key) for key in given}
+        scenarios, policies = _listed(document, "scenarios"), _listed(document, "policies")
+        seeds = [checks.whole_number("a seed", seed) for seed in _listed(document, "seeds", [0])]
+        episodes = checks.whole_number("episodes", document.get("episodes", 100), 1)
+        size = math.prod(map(len, [scenarios, policies, seeds, *axes.values()]))
+        checks.whole_number("the number of cells", size, 1, MAX_CELLS)
+        contenders, cells = [_contender(entry, path.parent) for entry in policies], []
+        for label, scenario in (_scenario(entry, path.parent) for entry in scenarios):
+            content = _digest([label, storage.plain(scenario._settings())])
+            for *values, contender, seed in itertools.product(*axes.values(), contenders, seeds):
+                parameters = dict(zip(axes, values, strict=True))
+                key = _digest([content, parameters, contender.digest, seed, episodes])
+                cells.append(Cell(label, scenario, parameters, contender, seed, episodes, key))
+    return cells
