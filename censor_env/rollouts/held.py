@@ -19,13 +19,22 @@ class HeldThresholds(ThresholdPolicy):
     """Asks `agent` for an action at the start of each stretch, and holds its thresholds until the next.
 
     `agent` has a batched `predict` for `CooperativeCensoringThreshold-v0`, as a Stable-Baselines3 model does.
-    `stretches` should be what it was trained with.
+    `stretches` should be what it was trained with. The agent sees batteries as fractions, so `evaluate` can play it
+    on the same network with larger or smaller ones.
     """
 
     def __init__(self, agent: Any, scenario: ScenarioLike, stretches: int = STRETCHES) -> None:
         super().__init__(scenario)
-        self.agent = agent
+        self.agent, self._stretches = agent, stretches
         self._stretching = Stretching(self.scenario, stretches)
+
+    def _play(self, lanes: Lanes) -> None:
+        if np.array_equal(lanes.scenario.energy, self.scenario.energy):
+            super()._play(lanes)
+        else:
+            HeldThresholds(self.agent, self.scenario.replace(energy=lanes.scenario.energy), self._stretches)._play(
+                lanes
+            )
 
     def _gateway_floor(self, energy: Array) -> Array:
         return self._stretching.floor(energy)

@@ -1,0 +1,135 @@
+"""Trained agents as policies of the original environment. They are plain arrays, so no upgrade can strand them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from censor_env import HeldThresholds, Scenario
+from censor_env.envs.interface import Observer
+from censor_env.files import PathLike, blame
+from censor_env.kernel.layout import Array
+from censor_env.scenario import checks
+
+from .lookahead import look_ahead, value_of
+from .runs import Run
+from .settings import Settings
+
+_SEND_HALF = math.log(2) / 5 - 1
+
+
+def node_actions(outputs: Array) -> Array:
+    """The threshold environment's actions, from a level that all nodes share and an offset for each.
+
+    One node's effect on the reward drowns in noise, so an agent has to explore by moving them all together. Outputs of
+    zero, which an untrained network gives, send half of the messages: a start that assumes nothing about the answer.
+    """
+    outputs = np.clip(outputs, -1, 1)
+    return _SEND_HALF + 2 * outputs[:, :1] + outputs[:, 1:]
+
+
+class Network:
+    """The deterministic part of a Stable-Baselines3 policy: a perceptron."""
+
+    def __init__(self, weights: Mapping[str, Array], settings: Settings) -> None:
+        self._layers = [(weights[f"weight{layer}"], weights[f"bias{layer}"]) for layer in range(settings.depth + 1)]
+        self._rectified, self._squashed = settings.algo in ("dqn", "sac"), settings.algo == "sac"
+        self._sets_thresholds = settings.env == "threshold"
+
+    def predict(self, observations: Array) -> tuple[Array, None]:
+        signal = observations.astype(np.float32)
+        for weight, bias in self._layers[:-1]:
+            signal = signal @ weight + bias
+            signal = np.maximum(signal, 0) if self._rectified else np.tanh(signal)
+        signal = signal @ self._layers[-1][0] + self._layers[-1][1]
+        signal = np.tanh(signal) if self._squashed else signal
+        return node_actions(signal) if self._sets_thresholds else signal, None
+
+
+class SteppedPolicy:
+    """Decides each message afresh."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._observer = Observer(scenario)
+        self.observation_space = self._observer.space()
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        """Stable-Baselines3's `predict`, for dict or flat observations, single or batched."""
+        *rows, batched = self._observer.read(observation)
+        actions = (self._sends(*rows) & (rows[1] < self.scenario.num_nodes)).astype(np.int64)
+        return actions if batched else actions[0], None
+
+    def __call__(self, observation: Any) -> Any:
+        return self.predict(observation)[0]
+
+    def _sends(self, energy: Array, sources: Array, importance: Array) -> Array:
+        raise NotImplementedError
+
+
+class NetworkPolicy(SteppedPolicy):
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        super().__init__(scenario)
+        self._network = network
+
+    def _sends(self, energy: Array, sources: Array, importance: Array) -> Array:
+        observer = self._observer
+        one_hot = sources[:, None] == np.arange(observer.nodes + 1)
+        flat = np.column_stack([energy / observer.capacity, one_hot, importance / (importance + observer.scale)])
+        scores, _ = self._network.predict(flat)
+        return scores[:, 1] > scores[:, 0]
+
+
+class ValuePolicy(SteppedPolicy):
+    """Sends when the importance, times the chance of arriving, beats λ(e − c0) − λ(e − c1)."""
+
+    def __init__(self, scenario: Scenario, weights: Mapping[str, Array]) -> None:
+        super().__init__(scenario)
+        self._weights = weights
+
+    def value(self, energy: Any = None) -> float:
+        """The learnt λ: the importance still to be delivered from these battery levels; from full ones by default."""
+        return float(value_of(self._weights, self._levels(energy)[None])[0])
+
+    def thresholds(self, energy: Any = None) -> Array:
+        """The least importance that each source sends; infinite where nothing would arrive."""
+        sources = np.arange(self.scenario.num_nodes)
+        return self._thresholds(np.tile(self._levels(energy), (len(sources), 1)), sources)
+
+    def _levels(self, energy: Any) -> Array:
+        return checks.battery_levels(self.scenario.energy if energy is None else energy, self.scenario.num_nodes)
+
+    def _thresholds(self, energy: Array, sources: Array) -> Array:
+        censored, sent, arrival = look_ahead(self.scenario, lambda rows: value_of(self._weights, rows), energy, sources)
+        return np.divide(censored - sent, arrival, out=np.full(len(sources), np.inf), where=arrival > 0)
+
+    def _sends(self, energy: Array, sources: Array, importance: Array) -> Array:
+        return importance >= self._thresholds(energy, sources)
+
+
+def policy_from(weights: Mapping[str, Array], scenario: Scenario, settings: Settings) -> Any:
+    if settings.algo == "value":
+        return ValuePolicy(scenario, weights)
+    network = Network(weights, settings)
+    if settings.env == "threshold":
+        return HeldThresholds(network, scenario, settings.stretches)
+    return NetworkPolicy(scenario, network)
+
+
+def load(folder: PathLike) -> Any:
+    """The best policy that a run has reached, for the original environment.
+
+    It has Stable-Baselines3's `predict`, and the `scenario` that it was trained for.
+    """
+    run = Run(folder)
+    settings, scenario, weights = run.settings(), run.scenario(), run.weights()
+    try:
+        with blame(run.policy):
+            policy = policy_from(weights, scenario, settings)
+            policy.predict({"energy": scenario.energy, "source": 0, "importance": 1.0})
+    except (KeyError, IndexError, ValueError):
+        raise ValueError(f"{run.policy} does not fit the settings and the scenario beside it") from None
+    return policy_from(weights, scenario, settings)

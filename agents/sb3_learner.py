@@ -1,0 +1,173 @@
+"""PPO, A2C, DQN and SAC from Stable-Baselines3, on either environment."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import FlattenExtractor
+
+from censor_env import Scenario
+from censor_env.kernel.layout import Array
+
+from .learner import Learner
+from .policies import node_actions
+from .settings import Settings
+from .vec_env import ENV_IDS, CensoringVecEnv
+
+_ACTOR_PACE = 0.03  # SAC's actor's learning rate, as a share of its critic's
+_TARGET_UPDATES = 25  # DQN's target network is renewed after this many vector steps.
+
+
+class _Centred(FlattenExtractor):
+    """Observations lie in [0, 1]; networks learn faster from [-1, 1]."""
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return 2 * observations - 1
+
+
+class _TrainingEnv(CensoringVecEnv):
+    def __init__(self, learner: Learner) -> None:
+        settings = learner.settings
+        options: dict[str, Any] = {"flat": True} if settings.env == "original" else {"stretches": settings.stretches}
+        super().__init__(learner.scenario, settings.lanes, ENV_IDS[settings.env], **options)
+        self._learner, self._reward_scale = learner, settings.return_scale / learner.pilot.earnings
+        if settings.env == "threshold":
+            self.action_space = spaces.Box(-1, 1, (1 + learner.scenario.num_nodes,), np.float32)
+        self._native.reset(seed=learner.first_seeds(), options={"energy": learner.starting_energy()})
+
+    def reset(self) -> Any:
+        """Carry on with the episodes in progress, which a checkpoint may have brought."""
+        return self._native._observe()
+
+    def step_async(self, actions: Array) -> None:
+        super().step_async(node_actions(actions) if self._learner.settings.env == "threshold" else actions)
+
+    def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
+        observations, rewards, dones, infos = super().step_wait()
+        return observations, rewards * self._reward_scale, dones, infos
+
+    def _next_energy(self) -> Array:
+        return self._learner.starting_energy()
+
+
+class _PatientSac(stable_baselines3.SAC):
+    """An actor as quick as its critic would chase the critic's errors."""
+
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        super()._update_learning_rate(optimizers)
+        self.actor.optimizer.param_groups[0]["lr"] *= _ACTOR_PACE
+
+
+_ALGORITHMS = {
+    "ppo": stable_baselines3.PPO,
+    "a2c": stable_baselines3.A2C,
+    "dqn": stable_baselines3.DQN,
+    "sac": _PatientSac,
+}
+
+
+def _arguments(settings: Settings) -> dict[str, Any]:
+    rollout = settings.lanes * settings.rollout
+    on_policy = {"n_steps": settings.rollout, "gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
+    off_policy = {
+        "buffer_size": max(settings.buffer_size, settings.lanes),
+        "batch_size": settings.batch_size,
+        "train_freq": settings.rollout,
+        "gradient_steps": settings.updates,
+        "learning_starts": 0,
+    }
+    # PPO's batches divide the rollout evenly.
+    batch = next(size for size in range(min(settings.batch_size, rollout), rollout + 1) if rollout % size == 0)
+    arguments: dict[str, dict[str, Any]] = {
+        "ppo": {**on_policy, "batch_size": batch, "n_epochs": settings.updates},
+        "a2c": {**on_policy, "normalize_advantage": True, "use_rms_prop": False},
+        "dqn": {**off_policy, "target_update_interval": _TARGET_UPDATES * settings.lanes},
+        "sac": {**off_policy, "ent_coef": 0.0, "tau": 0.05},
+    }
+    return arguments[settings.algo]
+
+
+class Sb3Learner(Learner):
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        super().__init__(scenario, settings)
+        self._env = _TrainingEnv(self)
+        self.model: Any = _ALGORITHMS[settings.algo](
+            "MlpPolicy",
+            self._env,
+            learning_rate=lambda _: self.learning_rate,
+            gamma=settings.gamma,
+            policy_kwargs={
+                "net_arch": [settings.width] * settings.depth,
+                "features_extractor_class": _Centred,
+                "optimizer_kwargs": {"fused": True},
+            },
+            device="cpu",
+            **_arguments(settings),
+        )
+        if settings.algo == "sac":  # Start from outputs of zero, as the others do.
+            for parameter in self.model.actor.mu.parameters():
+                torch.nn.init.zeros_(parameter)
+        # The spread of the actions follows a schedule: left to itself, it collapses before the agent has learnt.
+        self._spread = {name: part for name, part in self.model.policy.named_parameters() if "log_std" in name}
+        for parameter in self._spread.values():
+            parameter.requires_grad_(False)
+
+    def learn(self, until: int, logger: Logger, on_step: Callable[[], Any]) -> None:
+        model = self.model
+
+        def follow(*_: Any) -> bool:
+            self.steps = model.num_timesteps
+            on_step()
+            return True
+
+        model.set_logger(logger)
+        model.action_space.seed(int(self.generator.integers(2**32)))
+        model.num_timesteps = self.steps
+        for name, parameter in self._spread.items():
+            parameter.fill_(0 if name.endswith("weight") else math.log(self.noise))
+        if self.settings.algo == "dqn":
+            model.exploration_rate, model.exploration_schedule = self.noise, lambda _: self.noise
+            model._n_calls = self.steps // self.settings.lanes
+        model.learn(until - self.steps, follow, log_interval=None, reset_num_timesteps=False)
+        if model.ep_info_buffer:
+            logger.record("rollout/ep_rew_mean", np.mean([episode["r"] for episode in model.ep_info_buffer]))
+            logger.record("rollout/ep_len_mean", np.mean([episode["l"] for episode in model.ep_info_buffer]))
+
+    def weights(self) -> dict[str, Array]:
+        policy = self.model.policy
+        if self.settings.algo == "dqn":
+            modules = [*policy.q_net.q_net]
+        elif self.settings.algo == "sac":
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        weights = {}
+        for layer, module in enumerate(module for module in modules if hasattr(module, "weight")):
+            weights[f"weight{layer}"] = module.weight.detach().numpy().T.copy()
+            weights[f"bias{layer}"] = module.bias.detach().numpy().copy()
+        weights["bias0"] -= weights["weight0"].sum(axis=0)  # The first layer takes over the centring.
+        weights["weight0"] *= 2
+        return weights
+
+    def _parts(self) -> dict[str, Any]:
+        policy = self.model.policy
+        if self.settings.algo == "sac":
+            return {"policy": policy, "actor": policy.actor.optimizer, "critic": policy.critic.optimizer}
+        return {"policy": policy, "optimiser": policy.optimizer}
+
+    def _arrays(self) -> list[Array]:
+        arrays = [*self._env._native._lanes.state, self._env._native._steps]
+        if (buffer := getattr(self.model, "replay_buffer", None)) is not None:
+            arrays += [buffer.observations, buffer.next_observations, buffer.actions, buffer.rewards, buffer.dones]
+        return arrays
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if (buffer := getattr(self.model, "replay_buffer", None)) is not None:
+            laps, buffer.pos = divmod(self.steps // self.settings.lanes, buffer.buffer_size)
+            buffer.full = laps > 0

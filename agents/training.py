@@ -1,0 +1,155 @@
+"""`train`: rounds of learning, each followed by model selection and a checkpoint."""
+
+import contextlib
+import dataclasses
+import threading
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censor_env import Scenario, evaluate
+from censor_env.files import PathLike
+from censor_env.scenario.scenario import ScenarioLike
+
+from .extra import require_extra
+from .pilot import SELECTION_SEEDS, shrunk
+from .policies import load, policy_from
+from .runs import Run
+from .settings import Settings, checked, choose
+
+if TYPE_CHECKING:
+    from .learner import Learner
+
+_GLOBAL_GENERATORS = threading.Lock()  # Two runs in one process would draw each other's random numbers.
+
+
+def train(
+    scenario: ScenarioLike,
+    out: PathLike,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    **settings: Any,
+) -> Any:
+    """Train an agent, keep the run in the folder `out`, and return its policy as `load` would.
+
+    Args:
+        resume: Carry on from the folder's last checkpoint, with its settings; only `steps` may change. A finished run
+            is left as it is, and one that has not begun begins.
+        overwrite: Replace the run that the folder holds.
+        progress: Show a bar on standard error.
+        settings: `algo` ("ppo", "a2c", "dqn", "sac" or "value"), `seed`, `steps`, and the other options of
+            `censor-bench train`. Those left out, or None, are chosen to suit the scenario.
+    """
+    scenario, run, given = Scenario.load(scenario), Run(out), checked(settings)
+    if resume and overwrite:
+        raise ValueError("resume and overwrite exclude each other")
+    run.require_own()
+    _require_permission(run, resume or overwrite)
+    require_extra()
+    chosen = _resumed(run, scenario, given) if resume and run.begun else choose(scenario, given)
+    with run.locked(), _own_generators(chosen.threads):
+        _require_permission(run, resume or overwrite)  # Another process may have come first.
+        if overwrite:
+            run.clear()
+        if not (run.checkpoint.exists() and run.settings() == chosen):
+            run.describe(scenario, chosen)
+        _learn(run, _learner(shrunk(scenario, chosen.shrink), chosen), progress)
+    return load(out)
+
+
+def _require_permission(run: Run, granted: bool) -> None:
+    if run.begun and not granted:
+        raise FileExistsError(f"{run.folder} already holds a run; resume it, overwrite it, or choose another folder")
+
+
+def _resumed(run: Run, scenario: Scenario, given: Mapping[str, Any]) -> Settings:
+    settings = run.settings()
+    if run.scenario_file.exists() and (own := run.scenario()) != scenario:
+        raise ValueError(
+            f"{run.folder} was trained on another scenario ({own.name!r}, {own.num_nodes} nodes), "
+            f"so it cannot resume on this one ({scenario.name!r}, {scenario.num_nodes} nodes)"
+        )
+    for key, value in given.items():
+        if value != (kept := getattr(settings, key)) and (key != "steps" or value < kept):
+            raise ValueError(f"{run.folder} has {key} {kept}, not {value}; on resuming, only steps can change, upwards")
+    return dataclasses.replace(settings, **given)
+
+
+@contextlib.contextmanager
+def _own_generators(threads: int) -> Iterator[None]:
+    """Leave the caller's random generators and thread count as they were."""
+    import torch
+
+    with _GLOBAL_GENERATORS, torch.random.fork_rng(devices=[]):
+        numpy_state, threads_before = np.random.get_state(), torch.get_num_threads()
+        torch.set_num_threads(threads)
+        try:
+            yield
+        finally:
+            np.random.set_state(numpy_state)
+            torch.set_num_threads(threads_before)
+
+
+def _learner(scenario: Scenario, settings: Settings) -> "Learner":
+    from .sb3_learner import Sb3Learner
+    from .value_learner import ValueLearner
+
+    return (ValueLearner if settings.algo == "value" else Sb3Learner)(scenario, settings)
+
+
+def _score(learner: "Learner") -> list[float]:
+    """A point of the learning curve. Every checkpoint meets the same episodes, so that they compare closely."""
+    settings, weights = learner.settings, learner.weights()
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise ValueError(f"training diverged after {learner.steps:,} steps; try a lower learning_rate")
+    policy = policy_from(weights, learner.scenario, settings)
+    result = evaluate(policy, learner.scenario, settings.selection_episodes, SELECTION_SEEDS, threads=settings.threads)
+    return [learner.steps, result.mean * settings.shrink, result.ci95 * settings.shrink]
+
+
+def _restore(run: Run, learner: "Learner") -> list[list[float]]:
+    """Returns the learning curve so far."""
+    if not run.checkpoint.exists():
+        if run.policy.exists() and run.curve.exists():
+            raise ValueError(f"{run.folder} has a trained policy but no {run.checkpoint.name} to resume from")
+        return [_score(learner)]
+    state = run.load_checkpoint()
+    try:
+        learner.restore(state["learner"])
+        return list(state["curve"])
+    except (KeyError, RuntimeError, ValueError):
+        raise ValueError(f"{run.checkpoint} does not fit this run or this release; the run cannot be resumed") from None
+
+
+def _learn(run: Run, learner: "Learner", progress: bool) -> None:
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn
+    from stable_baselines3.common.logger import configure
+
+    settings, curve = learner.settings, _restore(run, learner)
+    if learner.steps >= settings.steps:
+        run.save_curve(curve)
+        return
+    stride = -(-settings.steps // settings.checkpoints)
+    columns = *Progress.get_default_columns(), TextColumn("return {task.fields[score]:.5g}")
+    with (
+        contextlib.closing(configure(str(run.logs), ["tensorboard"])) as logger,
+        Progress(*columns, console=Console(stderr=True), disable=not progress, redirect_stdout=False) as bar,
+    ):
+        label = f"Training {settings.algo} on the {settings.env} environment"
+        task = bar.add_task(label, total=settings.steps, completed=learner.steps, score=curve[-1][1])
+        while learner.steps < settings.steps:
+            learner.reseed()
+            until = min((learner.steps // stride + 1) * stride, settings.steps)
+            learner.learn(until, logger, lambda: bar.update(task, completed=learner.steps))
+            curve.append(_score(learner))
+            if curve[-1][1] >= max(mean for _, mean, _ in curve[1:]):
+                run.save_weights(learner.weights())
+            run.save_checkpoint({"learner": learner.state(), "curve": curve})
+            run.save_curve(curve)
+            logger.record("selection/mean_return", curve[-1][1])
+            logger.dump(learner.steps)
+            bar.update(task, score=curve[-1][1])

@@ -1,0 +1,102 @@
+"""Temporal-difference learning of Theorem 1's λ(e) = E max(λ(e − c0), x·q + λ(e − c1))."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from censor_env import Scenario
+from censor_env.kernel.layout import Array
+from censor_env.lanes import Lanes
+
+from .learner import Learner
+from .lookahead import LEVELS, features, look_ahead, network
+from .pilot import dearest_payment
+from .settings import Settings
+
+_RESTART_CHANCE = 1 / 64  # Keeps the lanes spread over the states, however long an episode is.
+_GRAINS_PER_PAYMENT = 32
+
+
+class ValueLearner(Learner):
+    """Each lane's next message is one sample of the expectation. Only its costs are looked up."""
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        super().__init__(scenario, settings)
+        nodes, width = scenario.num_nodes, settings.width
+        self._constants = {
+            "depth": settings.depth,
+            "grain": -(-dearest_payment(scenario) // _GRAINS_PER_PAYMENT),
+            "unit": max(float(scenario.energy.mean()), 1.0),
+            "earnings": self.pilot.earnings,
+            "message": self.pilot.message,
+        }
+        initial = {
+            "embeddings": (0.1 * torch.randn(width)).repeat(nodes * LEVELS, 1) / nodes,
+            "trend": torch.zeros(width),
+            "ripples": torch.zeros(width),
+        }
+        for layer in range(settings.depth):
+            inputs = width if layer else nodes
+            initial[f"trend{layer}"] = torch.randn(inputs, width) / inputs**0.5
+            if layer:
+                initial[f"ripples{layer}"] = torch.randn(width, width) / width**0.5
+        self._parameters = torch.nn.ParameterDict(initial)
+        self._weights = {**self._constants, **self._parameters}
+        self._optimiser = torch.optim.Adam(self._parameters.values(), fused=True)
+        self._lanes = Lanes(scenario, settings.lanes)
+        self._lanes.restart(self.first_seeds(), energy=self.starting_energy())
+
+    def _value(self, energy: Array) -> torch.Tensor:
+        scaled, rows = map(torch.from_numpy, features(self._weights, energy))
+        embedded = torch.nn.functional.embedding_bag(rows, self._parameters["embeddings"], mode="sum")
+        return network(self._weights, scaled, embedded)
+
+    def _transitions(self) -> tuple[Array, Array]:
+        """Play one epoch greedily. Returns the energy before it, and the sampled right-hand side."""
+        lanes, gamma = self._lanes, self.settings.gamma
+        energy = lanes.state.energy * lanes.connected
+        sources, importance = (lanes.state.status[key].copy() for key in ("source", "importance"))
+        with torch.no_grad():
+            censored, sent, arrival = look_ahead(
+                self.scenario,
+                lambda rows: gamma * self._value(rows).numpy(),
+                energy,
+                sources,
+                int(self.generator.integers(2**62)),
+            )
+        sent += importance * arrival
+        _, _, ended = lanes.step((sent > censored).astype(np.int64), np.zeros(lanes.count, bool))
+        again = ended | (self.generator.random(lanes.count) < _RESTART_CHANCE)
+        lanes.restart(chosen=again, energy=self.starting_energy())
+        return energy, np.maximum(censored, sent)
+
+    def learn(self, until: int, logger: Logger, on_step: Callable[[], Any]) -> None:
+        while self.steps < until:
+            energy, targets = map(
+                np.concatenate, zip(*(self._transitions() for _ in range(self.settings.rollout)), strict=True)
+            )
+            self._optimiser.param_groups[0]["lr"] = self.learning_rate
+            for _ in range(self.settings.updates):
+                errors = (self._value(energy) - torch.from_numpy(targets).float()) / self.pilot.message
+                loss = errors.square().mean()
+                self._optimiser.zero_grad()
+                loss.backward()
+                self._optimiser.step()
+            logger.record_mean("train/td_loss", loss.item())
+            self.steps += len(targets)
+            on_step()
+
+    def weights(self) -> dict[str, Array]:
+        learnt = {name: parameter.detach().numpy().copy() for name, parameter in self._parameters.items()}
+        for name in ("trend", "ripples"):  # The policy compares values one epoch ahead.
+            learnt[name] *= self.settings.gamma
+        return {**{name: np.array(value) for name, value in self._constants.items()}, **learnt}
+
+    def _parts(self) -> dict[str, Any]:
+        return {"parameters": self._parameters, "optimiser": self._optimiser}
+
+    def _arrays(self) -> list[Array]:
+        return list(self._lanes.state)

@@ -1,0 +1,120 @@
+"""`censor-bench train`."""
+
+import itertools
+import re
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+RUNS = Path("runs")
+
+
+def _setting(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Settings (chosen to suit the scenario when left out)")
+
+
+def train(
+    scenario: Annotated[
+        str | None, typer.Argument(help="two-node, line10, tree50 or a scenario file. Optional with --resume.")
+    ] = None,
+    algo: Annotated[str | None, typer.Option(help="ppo (the default), a2c, dqn, sac or value.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same run; 0 by default.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The run folder; a fresh one under runs/ by default.")] = None,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Carry on from the last checkpoint of --out, or of the latest run that fits."),
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")] = False,
+    episodes: Annotated[int | None, typer.Option(help="Episodes for the leaderboard at the end.")] = None,
+    progress: Annotated[bool, typer.Option(help="Show a bar while training.")] = True,
+    env: Annotated[str | None, _setting("The environment to train on: original or threshold.")] = None,
+    steps: Annotated[int | None, _setting("Environment steps in all, rounded up to whole rollouts.")] = None,
+    lanes: Annotated[int | None, _setting("Episodes played side by side.")] = None,
+    rollout: Annotated[int | None, _setting("Steps of each lane between updates.")] = None,
+    batch_size: Annotated[int | None, _setting("Samples in a gradient step (ppo, dqn, sac).")] = None,
+    updates: Annotated[
+        int | None, _setting("After a rollout: epochs (ppo) or gradient steps (dqn, sac, value).")
+    ] = None,
+    learning_rate: Annotated[float | None, _setting("At the start; it falls linearly.")] = None,
+    gamma: Annotated[float | None, _setting("The discount in training. Scores are never discounted.")] = None,
+    gae_lambda: Annotated[float | None, _setting("Of the advantage estimate (ppo, a2c).")] = None,
+    entropy: Annotated[float | None, _setting("The weight of the entropy bonus (ppo, a2c).")] = None,
+    noise: Annotated[float | None, _setting("At the start: the spread of threshold actions, or DQN's epsilon.")] = None,
+    final_noise: Annotated[float | None, _setting("The same at the end.")] = None,
+    width: Annotated[int | None, _setting("Units in a hidden layer.")] = None,
+    depth: Annotated[int | None, _setting("Hidden layers.")] = None,
+    buffer_size: Annotated[int | None, _setting("Transitions kept for replay (dqn, sac).")] = None,
+    return_scale: Annotated[float | None, _setting("Rewards are scaled so that a return is about this.")] = None,
+    random_starts: Annotated[float | None, _setting("The share of episodes that start with random batteries.")] = None,
+    stretches: Annotated[int | None, _setting("Steps in an episode of the threshold environment.")] = None,
+    shrink: Annotated[int | None, _setting("Train on batteries this many times smaller.")] = None,
+    checkpoints: Annotated[int | None, _setting("How often to score the agent and save it.")] = None,
+    selection_episodes: Annotated[int | None, _setting("Episodes that score each checkpoint.")] = None,
+    threads: Annotated[int | None, _setting("Threads for torch.")] = None,
+) -> None:
+    """Train an agent, write its run folder, and score it against the baselines."""
+    options = dict(locals())
+
+    import agents
+    from agents.runs import Run
+    from agents.settings import NAMES, checked
+    from censor_env import Scenario
+    from censor_env.rollouts.evaluation import MAX_EPISODES
+    from censor_env.scenario.checks import whole_number
+
+    settings = checked({name: options[name] for name in NAMES})
+    if episodes is not None:
+        whole_number("episodes", episodes, 2, MAX_EPISODES)
+    if scenario is None and not resume:
+        raise ValueError("name a scenario to train on: two-node, line10, tree50 or a scenario file")
+    if overwrite and out is None:
+        raise ValueError("--overwrite needs --out, to say which run to replace")
+    network = None if scenario is None else Scenario.load(scenario)
+    if out is None and resume:
+        out = _latest_run(network, settings)
+    if network is None:
+        network = Run(str(out)).scenario()
+    out = out or _fresh_folder(f"{network.name}-{settings.get('algo', 'ppo')}")
+    if resume and not Run(out).begun:
+        print(f"{out} holds no run yet, so training starts from the beginning.", file=sys.stderr)
+    try:
+        agents.train(network, out, resume=resume, overwrite=overwrite, progress=progress, **settings)
+    except KeyboardInterrupt:
+        if Run(out).scenario_file.exists():
+            print(f"Stopped. To carry on: censor-bench train --resume --out {shlex.quote(str(out))}", file=sys.stderr)
+        raise
+    print(f"The run is in {out}", file=sys.stderr)
+    _report(out, network, episodes)
+
+
+def _fresh_folder(title: str) -> Path:
+    stem = re.sub(r"[^\w-]+", "_", title)[-80:]
+    return next(folder for count in itertools.count(1) if not (folder := RUNS / f"{stem}-{count}").exists())
+
+
+def _latest_run(scenario: Any, settings: Mapping[str, Any]) -> Path:
+    from agents.runs import Run
+
+    for record in sorted(RUNS.glob("*/run.json"), key=lambda path: path.stat().st_mtime, reverse=True):
+        run = Run(record.parent)
+        try:
+            kept = vars(run.settings())
+            same = scenario in (None, run.scenario())
+        except ValueError:
+            continue
+        if same and all(kept[name] == value for name, value in settings.items() if name != "steps"):
+            return run.folder
+    raise ValueError(f"no run under {RUNS}/ has this scenario and these settings; name its folder with --out")
+
+
+def _report(folder: Path, scenario: Any, episodes: int | None) -> None:
+    from .. import display, leaderboard, training_figures
+
+    name = str(folder) if len(folder.parts) > 1 else f"./{folder}"  # A folder called "gct" is not the baseline.
+    board = leaderboard.compare(scenario, [*leaderboard.default_policies(scenario), name], episodes)
+    training_figures.draw_all(folder, board)
+    display.show(board)

@@ -1,0 +1,85 @@
+"""The figures of a run folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import EngFormatter
+
+import agents
+import baselines
+from agents.runs import Run
+
+from . import figures
+from .leaderboard import Leaderboard
+from .yardstick import solvable
+
+_MOST_LEVELS, _MOST_SOURCES = 200, 3
+
+
+def draw_all(folder: Path, board: Leaderboard) -> None:
+    """`board` is a leaderboard whose last row is the run."""
+    run = Run(folder)
+    figures.save(learning_curve(run, board), run.curve_figure)
+    if run.settings().algo == "value":
+        figures.save(value_thresholds(agents.load(folder)), run.thresholds_figure)
+
+
+def learning_curve(run: Run, board: Leaderboard) -> Any:
+    settings, (steps, means, intervals) = run.settings(), run.load_curve().T
+    figure, axes = figures.new_figure()
+    label = "value learner" if settings.algo == "value" else settings.algo.upper()
+    colour = figures.colour(settings.algo)
+    axes.plot(
+        steps, means, color=colour, marker="o", markersize=3, linewidth=2, label=f"{label}, 95% interval", zorder=3
+    )
+    axes.fill_between(steps, means - intervals, means + intervals, color=colour, alpha=0.25, linewidth=0)
+    if board.yardstick.value is not None:
+        axes.axhline(board.yardstick.value, label=board.yardstick.label.capitalize(), **figures.YARDSTICK_LINE)
+    for row in sorted(board.rows[:-1], key=lambda row: -row.mean):
+        axes.axhline(row.mean, color=figures.colour(row.name), linewidth=1, label=row.name.upper())
+    scaled = f"\n(of batteries {settings.shrink:,} times smaller, scaled up)" if settings.shrink > 1 else ""
+    axes.set_xlabel(f"Training steps in the {settings.env} environment")
+    axes.set_ylabel(f"Mean return in the selection episodes{scaled}")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set_title(f"Learning on {run.scenario().name}", parse_math=False)
+    axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+    return figure
+
+
+def value_thresholds(policy: Any) -> Any:
+    """The learnt thresholds as a sink's neighbour empties and the others stay full, over DP's where that is small."""
+    scenario = policy.scenario
+    gateway = int(np.argmax(scenario.parents < 0))
+    levels = np.unique(np.linspace(1, scenario.energy[gateway], _MOST_LEVELS).round().astype(int))
+    states = np.tile(scenario.energy, (len(levels), 1))
+    states[:, gateway] = levels
+    solution = baselines.solve_exact(scenario) if solvable(scenario) else None
+    learnt = np.array([policy.thresholds(energy) for energy in states])
+    exact = None if solution is None else np.array([solution.thresholds(energy) for energy in states])
+    figure, axes = figures.new_figure()
+    senders = np.flatnonzero(scenario.source_probability)
+    for index, source in enumerate(senders[-_MOST_SOURCES:]):
+        style = {"color": f"C{index}"}
+        name = figures.literal(scenario.names[source])
+        if exact is not None:
+            axes.plot(
+                levels,
+                _where_useful(exact, learnt)[:, source],
+                linewidth=4,
+                alpha=0.35,
+                label=f"DP, source {name}",
+                **style,
+            )
+        axes.plot(levels, learnt[:, source], marker=".", linewidth=0.8, label=f"Learnt, source {name}", **style)
+    axes.set_xlabel(
+        f"Energy of node {scenario.names[gateway]}, next to the sink; the others are full", parse_math=False
+    )
+    axes.set_ylabel("Threshold: the least importance sent")
+    axes.set_title(f"The value learner's thresholds on {scenario.name}", parse_math=False)
+    axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+    return figure
+
+
+def _where_useful(exact: Any, learnt: Any) -> Any:
+    return np.where(np.isfinite(learnt), exact, np.nan)  # Nothing arrives elsewhere, whatever the threshold.
