@@ -83,13 +83,14 @@ def bars(scores: Mapping[str, tuple[float, float]], yardstick: str, value: float
 
 
 def trends(panels: Mapping[str, Sequence[tuple[str, float, float, float]]], along: str) -> Figure:
-    """Mean returns against a parameter. Each panel has points of policy (or kind of yardstick), place, mean and ci95."""
+    """Mean returns against a parameter. A panel has points of policy (or kind of yardstick), place, mean and ci95."""
     figure, _ = new_figure(len(panels), sharey=True)
     for axes, (title, points) in zip(figure.axes, panels.items(), strict=True):
         for name in dict.fromkeys(point[0] for point in points):
             places, means, intervals = np.nan_to_num(sorted(point[1:] for point in points if point[0] == name)).T
             style = _TREND_STYLES.get(name, {"marker": "o", "markersize": 4})
-            axes.errorbar(places, means, intervals, label=literal(name), **{"color": colour(name), **style})
+            axes.plot(places, means, label=literal(name), **{"color": colour(name), **style})
+            axes.vlines(places, means - intervals, means + intervals, color=colour(name))
         axes.set(title=title, xlabel=along)
         axes.xaxis.get_major_locator().set_params(integer=True)
     figure.axes[0].set(ylabel="Importance delivered an episode", ylim=(0, None))

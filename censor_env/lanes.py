@@ -28,6 +28,8 @@ class Lanes:
         )
         self.model = self.scenario._model
         self.state = allocate(self.count, nodes)
+        self._capacity = self.scenario.energy.copy()
+        self._scratch = np.empty((2, self.count), np.int32), np.empty(steps.GROUPS, np.int32)
         self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
         self.max_epochs = NEVER
         self.cancelled: Event | None = None
@@ -44,9 +46,9 @@ class Lanes:
         steps.restart(self.model, self.state, chosen, seeded, keys, self._starting_energy(energy))
 
     def _starting_energy(self, energy: Any) -> Array:
-        capacity = self.scenario.energy
+        capacity = self._capacity
         if energy is None:
-            return capacity[None].copy()
+            return capacity[None]
         levels = checks.units("energy", energy)
         if levels.shape != self.state.energy.shape:
             levels = checks.per_node("energy", levels, len(capacity))
@@ -70,12 +72,16 @@ class Lanes:
         received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
         return {"generated": received + censored + lost, "received": received, "censored": censored, "lost": lost}
 
-    def step(self, actions: Array, resting: Array) -> tuple[Array, Array, Array]:
-        """Play one epoch in each lane that is not resting. Returns the outcomes, the rewards and who has ended."""
-        outcomes, rewards, ended = np.empty(self.count, np.int64), np.empty(self.count), np.empty(self.count, bool)
-        if not steps.step_all(self.model, self.state, actions, resting, outcomes, rewards, ended):
+    def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array]:
+        """Play one epoch in each lane that is not resting; with `revive`, those that are begin their next episode.
+
+        Returns the rows of `steps.REPORT`, the rewards, and who has ended.
+        """
+        count, revival = self.count, self._capacity if revive else self._capacity[:0]
+        results = np.empty((len(steps.REPORT), count), np.int64), np.empty(count), np.empty(count, bool)
+        if not steps.step_all(*self.model, *self.state, *self._scratch, actions, resting, revival, *results):
             raise ValueError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
-        return outcomes, rewards, ended
+        return results
 
     def pass_silence(self) -> None:
         steps.pass_silence(self.model, self.state, max(self.budget // self.count, 100), self.max_epochs)

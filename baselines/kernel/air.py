@@ -6,7 +6,8 @@ import numpy as np
 
 from censor_env.kernel.jit import compiled, inlined
 from censor_env.kernel.layout import Array, Model, State
-from censor_env.kernel.transition import VANISHED, conclude, forward, lane_of, sense, skip_silence
+from censor_env.kernel.shortcuts import skip_silence
+from censor_env.kernel.transition import VANISHED, conclude, forward, lane_of, sense
 
 from . import node
 

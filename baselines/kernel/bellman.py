@@ -10,7 +10,8 @@ import numpy as np
 
 from censor_env.kernel.jit import compiled, inlined
 from censor_env.kernel.layout import Array, Model, Record, State, record
-from censor_env.kernel.transition import lane_of, pay_for_hop, sense, skip_silence, transition
+from censor_env.kernel.shortcuts import skip_silence
+from censor_env.kernel.transition import lane_of, pay_for_hop, sense, transition
 
 from .tails import break_even, surplus
 

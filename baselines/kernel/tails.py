@@ -63,7 +63,7 @@ def tails(laws: Array, atoms: Array, levels: Array, shares: Array, excesses: Arr
 
 @inlined
 def surplus(law: Record, atoms: Array, delivery: float, price: float, floor: float) -> tuple[float, float]:
-    """The share of messages with Q·x >= price and x >= floor, and the mean of Q·x - price over them, times that share."""
+    """The share of messages with Q·x >= price and x >= floor, and E[Q·x - price; both hold]."""
     if delivery == 0.0:
         return (1.0, -price) if price < 0.0 else (0.0, 0.0)
     level = price / delivery

@@ -99,8 +99,8 @@ def ten_nodes(episodes: int) -> Findings:
     ]
     text = [
         f"Means of {board.episodes:,} episodes; the paper's are of 100. A count agrees if it is within {_CLOSE:.1%}.",
-        "The paper cites ST, SF and CT without defining them, and their own papers were not at hand. Our ST and SF are "
-        "the closest to its table of several readings, so their agreement is a fit, not a confirmation.",
+        "The paper cites ST, SF and CT without defining them, and their own papers were not at hand. "
+        "Our ST and SF are the closest to its table of several readings, so any agreement is a fit, not a proof.",
     ]
     figure = figures.bars({row.name: (row.mean, row.ci95) for row in board.rows}, "upper bound", board.yardstick.value)
     return Findings(Section("line10", "The ten-node line", text, figure, Table(header, cells), records), claims)
@@ -131,11 +131,12 @@ def growing_lines(episodes: int) -> Findings:
         ),
         Claim(
             "When transmitting costs 1, GCT's lead and the returns are larger.",
-            f"The mean lead goes from {leads[0].mean():.1%} to {leads[1].mean():.1%}; returns are {min(gains):.1f} to {max(gains):.1f} times as large.",
+            f"The mean lead goes from {leads[0].mean():.1%} to {leads[1].mean():.1%}; "
+            f"returns are {min(gains):.1f} to {max(gains):.1f} times as large.",
             bool((leads[1] > leads[0]).all()) and min(gains) > 1,
         ),
     ]
-    text = f"{episodes:,} episodes a point. The 95% intervals are smaller than the markers. The paper's text does not give its lengths."
+    text = f"{episodes:,} episodes a point. The lengths are ours, as the paper's text does not give its own."
     figure = figures.trends(panels, "Nodes in the line")
     return Findings(
         Section("lengths", "Lines of growing length", [text], figure, records=_records(dear + cheap)), claims

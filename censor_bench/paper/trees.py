@@ -16,9 +16,11 @@ from ..tables import Table, percentage, with_interval
 from .findings import Claim, Findings
 from .lines import POLICIES
 
+_DRAWN_TREE = 1  # Seed 0, which is tree50, has one neighbour of the sink and so one death.
+
 
 def order_of_deaths(episodes: int) -> Findings:
-    scenario = Scenario.load("tree50")
+    scenario = Scenario.random_tree(50, _DRAWN_TREE)
     plan, lanes = baselines.plan_gct(scenario), Lanes(scenario, episodes)
     lanes.restart(range(episodes))
     lanes.play(plan.thresholds)
@@ -43,7 +45,10 @@ def order_of_deaths(episodes: int) -> Findings:
         [[f"{value:,.0f}" for value in record.values()] for record in records],
         labels=0,
     )
-    text = f"The tree is tree50, drawn as the paper draws its trees. † numbers the deaths that GCT plans; the table sets them beside {episodes:,} episodes."
+    text = (
+        f"The paper's random tree, with seed {_DRAWN_TREE}. † numbers the deaths that GCT plans. "
+        f"The table sets them beside the mean of {episodes:,} episodes."
+    )
     return Findings(Section("deaths", "A tree and its order of deaths", [text], figure, table, records), [])
 
 
@@ -86,11 +91,12 @@ def random_trees(trees: int, episodes: int, advance: Callable[[float], None]) ->
         ),
         Claim(
             "Algorithm 1 gives GCT's thresholds on these trees.",
-            f"As printed, it never ends on {cycled} of {trees}.",
+            f"Its critical node alternates on {cycled} of {trees}.",
             not cycled,
         ),
     ]
     text = (
-        f"{trees} trees of 50 nodes, {episodes} episodes each. Intervals are over the trees. The paper leaves CT out."
+        f"{trees} trees of 50 nodes, {episodes} episodes each. Intervals are over the trees. The figure gives shares "
+        "of the mean bound, and the table the mean of each tree's share. The paper leaves CT out."
     )
     return Findings(Section("trees", "Random trees", [text], figure, table, records), claims)

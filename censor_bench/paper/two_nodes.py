@@ -34,11 +34,10 @@ def threshold_surfaces() -> Findings:
     figure, panels = figures.new_figure(2, sharey=True)
     for axes, surface, node in zip(panels, surfaces, _NODES, strict=True):
         shown = np.ma.masked_invalid(surface.reshape(_SHOWN + 1, -1).T)
-        figure.colorbar(
-            axes.imshow(shown, origin="lower", interpolation="nearest"), label="Optimal threshold", shrink=0.9
-        )
+        image = axes.imshow(shown, origin="lower", interpolation="nearest", cmap="turbo", vmin=0, vmax=2)
         axes.set(title=f"Messages of the {node}", **_ENERGY_LABELS)
         axes.grid(False)
+    figure.colorbar(image, ax=panels, label="Optimal threshold")
     near_axis = np.array([solution.thresholds((_RADIUS, level))[0] for level in range(10, 60)])
     turns = int((np.diff(np.sign(np.diff(near_axis))) != 0).sum())
     gap = max(abs(solution.thresholds(e) - baselines.plan_gct(solution.scenario, e).thresholds).max() for e in _REGIONS)
@@ -74,7 +73,7 @@ def value_function() -> Findings:
     steps = [[solution.value(np.add(e, step)) - solution.value(e) for step in -np.eye(2, dtype=int)] for e in _REGIONS]
     gap = np.abs(np.add(steps, [baselines.plan_gct(solution.scenario, e).slopes for e in _REGIONS])).max()
     records = [{"energy_far": far, "energy_near": near, "value": values[far, near]} for far, near in _grid().tolist()]
-    text = "Straight, evenly spaced contours are where λ is linear. Below the bend, the far node's energy is worth nothing."
+    text = "λ is linear where the contours are straight. Where they are level, the far node's energy is worth nothing."
     return Findings(
         Section("value", "Two nodes: value", [text], figure, records=records),
         [

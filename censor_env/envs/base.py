@@ -87,7 +87,7 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         raise NotImplementedError
 
     def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
-        """Step the lanes that are not resting. Returns the rewards, who has ended, and the `info` columns."""
+        """Restart the resting lanes and step the others. Returns the rewards, who has ended, and `info` columns."""
         raise NotImplementedError
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -115,36 +115,31 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         resting = self._finished
-        any_resting = resting.any()
-        if not self._started or (any_resting and self.autoreset_mode is AutoresetMode.DISABLED):
+        if not self._started or (self.autoreset_mode is AutoresetMode.DISABLED and resting.any()):
             raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
         rewards, terminated, columns = self._advance(actions, resting)
         self._steps += 1
-        if any_resting:
-            self._restart(resting)
-            terminated[resting] = False
+        self._steps[resting] = 0
         truncated = self._steps >= self._step_limit
         self._finished = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
             info = self._reset_in_step(columns)
         else:
-            info = _masked(columns, ~resting, any_resting)
+            info = _masked(columns, ~resting)
         if self.render_mode == "human":
             self.render()
         return self._observe(), rewards, terminated, truncated, info
-
-    def _restart(self, chosen: Array) -> None:
-        self._lanes.restart(chosen=chosen)
-        self._steps[chosen] = 0
 
     def _reset_in_step(self, columns: dict[str, Array]) -> dict[str, Any]:
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
         last, final = self._observe(), np.full(self.num_envs, None)
         for lane in np.flatnonzero(finished):
             final[lane] = {key: rows[lane] for key, rows in last.items()} if isinstance(last, dict) else last[lane]
-        self._restart(finished)
-        ending = {"final_obs": final, "final_info": _masked(columns, finished)}
-        return {**_masked(columns, ~finished), **_masked(ending, finished, blank=False)}
+        self._lanes.restart(chosen=finished)
+        self._steps[finished] = 0
+        ended, going = ({key: column * kept for key, column in columns.items()} for kept in (finished, ~finished))
+        ending = {"final_obs": final, "final_info": _masked(ended, finished)}
+        return {**_masked(going, ~finished), **_masked(ending, finished)}
 
     def render(self) -> Any:
         if self.render_mode == "human":
@@ -155,9 +150,6 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._viewer.close()
 
 
-def _masked(columns: Mapping[str, Any], present: Array, blank: Any = True) -> dict[str, Any]:
-    """Columns as a vector `info`: each with a mask of the lanes that it speaks for, and zero elsewhere."""
-    info = {}
-    for key, column in columns.items():
-        info[key], info[f"_{key}"] = column * present if blank else column, present.copy()
-    return info
+def _masked(columns: Mapping[str, Any], present: Array) -> dict[str, Any]:
+    """Columns as a vector `info`: each with a mask of the lanes that it speaks for."""
+    return {**columns, **{"_" + key: present.copy() for key in columns}}

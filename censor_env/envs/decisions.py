@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from ..kernel.layout import Array
-from ..kernel.steps import step_one
+from ..kernel.steps import REPORT, step_one
 from ..scenario.scenario import ScenarioLike
 from .base import NativeVectorEnv, SingleEnv
 from .interface import Observer, read_action, read_actions
@@ -88,5 +88,5 @@ class CensoringVectorEnv(NativeVectorEnv):
         return self._observer.many(self._lanes)
 
     def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
-        outcomes, rewards, ended = self._lanes.step(read_actions(actions, self.num_envs), resting)
-        return rewards, ended, {"outcome": outcomes, **self._lanes.counts()}
+        report, rewards, ended = self._lanes.step(read_actions(actions, self.num_envs), resting, revive=True)
+        return rewards, ended, dict(zip(REPORT, report, strict=False))

@@ -40,9 +40,8 @@ class Observer:
         return observation
 
     def many(self, lanes: Lanes, rows: Array | None = None) -> Any:
-        status = lanes.state.status if rows is None else lanes.state.status[rows]
-        energy = lanes.state.energy.copy() if rows is None else lanes.state.energy[rows]
-        source, importance = status["source"].copy(), status["importance"].copy()
+        columns = lanes.state.energy, lanes.state.status["source"], lanes.state.status["importance"]
+        energy, source, importance = [column.copy() if rows is None else column[rows] for column in columns]
         if not self.flat:
             return {"energy": energy, "source": source, "importance": importance[:, None]}
         observations = np.zeros((len(source), 2 * self.nodes + 2), np.float32)
@@ -89,4 +88,4 @@ def read_actions(actions: Any, count: int) -> Array:
         raise ValueError(f"expected {count} actions, each 0 (censor) or 1 (send), not {actions!r:.60}")
     if given.dtype.kind == "f":
         checks.require("action", given, (given == 0) | (given == 1), "0 (censor) or 1 (send)")
-    return np.array(given, np.int64).reshape(count)
+    return given.astype(np.int64).reshape(count)

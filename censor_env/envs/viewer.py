@@ -57,13 +57,12 @@ class Viewer:
 
         figure = self._figure = self._figure or self._open()
         figure.clear()
-        axes = figure.add_axes((0.02, 0.03, 0.97, 0.89))
+        axes = figure.add_axes((0.02, 0.03, 0.85, 0.89))
         charge = lanes.state.energy[lane] / np.maximum(self.scenario.energy, 1)
         parents = lanes.state.routes["parent"][lane, :-1]
         nodes = draw_network(axes, self.scenario, charge, parents, lanes.connected[lane], route)
         nodes.set_clim(0, 1)
-        figure.colorbar(nodes, label="Battery left", fraction=0.04, pad=0.02, shrink=0.8).ax.set_anchor((0, 0.5))
-        axes.set_position((0.02, 0.03, 0.86, 0.89))
+        figure.colorbar(nodes, cax=figure.add_axes((0.89, 0.15, 0.02, 0.65)), label="Battery left")
         axes.set_title(title, parse_math=False, fontsize=11)
         figure.canvas.draw()
         if self.mode == "human":

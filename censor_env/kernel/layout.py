@@ -9,6 +9,7 @@ Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any
 
 NEVER = np.iinfo(np.int64).max
+BLOCK = 16  # Epochs whose messages are drawn together; a power of two
 
 
 class Outcome(enum.IntEnum):
@@ -66,6 +67,7 @@ STATUS = record(
     importance="f8",
     phase="i8",
     phase_end="i8",
+    block_end="i8",  # The epoch from which the messages drawn ahead no longer apply
     live_sources="i8",
     gateway_energy="i8",
     deaths="i8",
@@ -78,9 +80,20 @@ STATUS = record(
     is_event="?",
     underpaid="?",
     needs_repair="?",
+    next_source=f"({BLOCK},)i4",
+    next_importance=f"({BLOCK},)f8",
 )
 ROUTE = record(parent="i4", connected="?")
 LEDGER = record(link="i8", distance="f8", died_at="i8", readings="i8")
+
+
+class Rules(NamedTuple):
+    attempts: int
+    radio: bool
+    idles: bool
+    overhears: bool
+    lossy: bool
+    reroute: bool
 
 
 class Model(NamedTuple):
@@ -92,6 +105,8 @@ class Model(NamedTuple):
     columns: Array  # (4, source, node) costs; empty in the radio model
     sources: Array  # (phases, N + 1) SOURCE; the last of a phase is silence
     atoms: Array  # (atoms,) ATOM
+    # Empty for the paper's plain radio model. Its length is part of its type, so such code is compiled without the rest.
+    general: tuple[bool, ...]
 
 
 class State(NamedTuple):

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .jit import compiled, inlined
-from .layout import DISCRETE, EXPONENTIAL, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
+from .layout import BLOCK, DISCRETE, EXPONENTIAL, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _IMPORTANCE_STREAM = np.uint64(0xA0761D6478BD642F)
 _LINK_STREAM = np.uint64(0xE7037ED1A0B428DB)
 _EPISODE_STREAM = np.uint64(0x8EBC6AF09C88C6E3)
+_BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
 @inlined
@@ -38,8 +39,9 @@ def source_at(sources: Array, key: np.uint64, epoch: int) -> int:
     position = uniform_at(key, epoch) * len(sources)
     cell = np.int64(position)
     entry = sources[np.uint64(cell)]
-    alias = np.int64(entry.alias)
-    return cell if position - cell < entry.keep else alias  # type: ignore[return-value]
+    # Flooring gives -1 to keep the cell and 0 to take its alias. A branch here would be mispredicted half the time.
+    kept = np.int64(np.floor(position - cell - entry.keep))
+    return entry.alias ^ ((entry.alias ^ cell) & kept)
 
 
 @inlined
@@ -67,7 +69,8 @@ def _gamma(shape: float, key: np.uint64) -> float:
 
 
 @compiled
-def _other_importance(law: Record, atoms: Array, key: np.uint64, epoch: int) -> float:
+def other_importance(law: Record, atoms: Array, episode_key: np.uint64, epoch: int) -> float:
+    key = episode_key ^ _IMPORTANCE_STREAM
     if law.kind == GAMMA:
         return law.second * _gamma(law.first, bits_at(key, epoch))
     if law.kind == LOG_NORMAL:
@@ -88,10 +91,33 @@ def _other_importance(law: Record, atoms: Array, key: np.uint64, epoch: int) -> 
 
 
 @inlined
-def importance_at(law: Record, atoms: Array, key: np.uint64, epoch: int) -> float:
-    if law.kind == EXPONENTIAL:
-        return -law.first * math.log(uniform_at(key ^ _IMPORTANCE_STREAM, epoch))
-    return _other_importance(law, atoms, key ^ _IMPORTANCE_STREAM, epoch)
+def _minus_log(value: float) -> float:
+    """-log(value) to within a few ulps, in arithmetic that the compiler can do for several values at once."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)  # log(mantissa) = 2·atanh(ratio)
+    square, series = ratio * ratio, 0.0
+    for odd in (19, 17, 15, 13, 11, 9, 7, 5, 3, 1):
+        series = series * square + 2.0 / odd
+    return -(exponent * math.log(2.0) + ratio * series)
+
+
+@compiled
+def draw_block(status: Record, sources: Array) -> None:
+    """Draw the block of epochs that holds the current one, which is far faster than drawing them one by one.
+
+    An importance that is not exponential is left infinite, for `other_importance` to draw if it is needed.
+    """
+    key, first = status.key, status.epoch & -BLOCK
+    for slot in range(BLOCK):
+        status.next_importance[slot] = _minus_log(uniform_at(key ^ _IMPORTANCE_STREAM, first + slot))
+    for slot in range(BLOCK):
+        status.next_source[slot] = source_at(sources, key, first + slot)
+    for slot in range(BLOCK):
+        law = sources[np.uint64(status.next_source[slot])]
+        status.next_importance[slot] *= law.first if law.kind == EXPONENTIAL else math.inf
+    status.block_end = min(first + BLOCK, status.phase_end)
 
 
 @inlined

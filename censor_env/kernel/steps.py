@@ -5,7 +5,11 @@ import numpy as np
 from .jit import compiled, inlined
 from .layout import RECEIVED, SILENT, Array, Model, State
 from .messages import bits_at, next_episode_key
-from .transition import conclude, forward, lane_of, sense, skip_silence, start, transition
+from .shortcuts import skip_silence
+from .transition import conclude, forward, lane_of, sense, start, transition
+
+GROUPS = 64
+REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills
 
 
 @compiled
@@ -30,29 +34,54 @@ def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int,
 
     Returns the outcome, the reward, whether the episode is over, the next source and importance, and the counts.
     """
-    state = lane_of(State(*arguments[6:10]), 0)
-    outcome, reward = _step(Model(*arguments[:6]), state, arguments[10])
+    state = lane_of(State(*arguments[7:11]), 0)
+    outcome, reward = _step(Model(*arguments[:7]), state, arguments[11])
     now = state.status
     return outcome, reward, now.live_sources == 0, now.source, now.importance, now.received, now.censored, now.lost
 
 
+@inlined
+def _group_lanes(lanes: State, actions: Array, order: Array, ends: Array) -> None:
+    """Sort the lanes by action and source. Alike lanes then take the same branches, which a processor can predict."""
+    for group in range(GROUPS):
+        ends[group] = 0
+    for lane in range(len(actions)):
+        order[0, lane] = (lanes.status[lane].source + 1) * actions[lane] & (GROUPS - 1)
+        ends[np.uint64(order[0, lane])] += 1
+    for group in range(1, GROUPS):
+        ends[group] += ends[group - 1]
+    for lane in range(len(actions)):
+        ends[np.uint64(order[0, lane])] -= 1
+        order[1, np.uint64(ends[np.uint64(order[0, lane])])] = lane
+
+
 @compiled
-def step_all(
-    model: Model, lanes: State, actions: Array, resting: Array, outcomes: Array, rewards: Array, ended: Array
-) -> bool:
-    """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1."""
+def step_all(*arguments: Array) -> bool:
+    """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1.
+
+    If `revival` holds battery levels, the resting lanes begin their next episode with them.
+    """
+    model, lanes = Model(*arguments[:7]), State(*arguments[7:11])
+    order, ends, actions, resting, revival, report, rewards, ended = arguments[11:]
     stray_bits = 0
     for lane in range(len(actions)):
         stray_bits |= actions[lane] & ~1
     if stray_bits:
         return False
-    for lane in range(len(actions)):
+    _group_lanes(lanes, actions, order, ends)
+    for position in range(len(actions)):
+        lane = np.uint64(order[1, position])
         state = lane_of(lanes, lane)
+        now = state.status
         if resting[lane]:
-            outcomes[lane], rewards[lane] = SILENT, 0.0
+            report[0, lane], rewards[lane] = SILENT, 0.0
+            if len(revival):
+                start(model, lanes, np.int64(lane), next_episode_key(now.key), revival)
         else:
-            outcomes[lane], rewards[lane] = _step(model, state, actions[lane] == 1)
-        ended[lane] = state.status.live_sources == 0
+            report[0, lane], rewards[lane] = _step(model, state, actions[lane] == 1)
+        report[1, lane] = now.received + now.censored + now.lost
+        report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost
+        ended[lane] = (now.live_sources == 0) & ~resting[lane]
     return True
 
 

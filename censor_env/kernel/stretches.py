@@ -5,7 +5,8 @@ import numpy as np
 from .jit import compiled, inlined
 from .layout import Array, Model, State
 from .messages import bits_at, uniform_at
-from .transition import lane_of, skip_silence, transition
+from .shortcuts import skip_censored, skip_silence
+from .transition import lane_of, transition
 
 
 @inlined
@@ -55,11 +56,12 @@ def play_stretch(
         pause = status.epoch + budget
         last = min(pause, max_epochs)
         while status.live_sources and status.epoch < last and status.gateway_energy > floor and status.deaths <= deaths:
-            if status.source < len(model.nodes):
-                send = _passes(model, state.energy, status.source, status.importance, own_thresholds, own_ties)
-                transition(model, state, send, relay_thresholds)
-            else:
+            if status.source == len(model.nodes):
                 skip_silence(model, state, last)
+                continue
+            send = _passes(model, state.energy, status.source, status.importance, own_thresholds, own_ties)
+            if send or not skip_censored(model, state, last, own_thresholds, floor):
+                transition(model, state, send, relay_thresholds)
         budget = pause - status.epoch
         if budget == 0:
             break

@@ -7,6 +7,7 @@ import numpy as np
 
 from .jit import compiled, expanded, inlined
 from .layout import (
+    BLOCK,
     BYSTANDER_COLUMN,
     CENSOR_COLUMN,
     CENSORED,
@@ -19,9 +20,10 @@ from .layout import (
     TRANSMIT_COLUMN,
     Array,
     Model,
+    Rules,
     State,
 )
-from .messages import attempts_needed, importance_at, source_at
+from .messages import attempts_needed, draw_block, other_importance
 from .routes import count_live_sources, disconnect_subtree, find_routes, is_on_route
 
 # Where a message can be, other than at a node.
@@ -35,12 +37,20 @@ def lane_of(lanes: State, lane: int) -> State:
 
 
 @inlined
+def rules_of(model: Model) -> Rules:
+    if len(model.general) == 0:
+        return Rules(1, True, False, False, False, False)
+    given = model.rules[0]
+    return Rules(given.attempts, given.radio, given.idles, given.overhears, given.lossy, given.reroute)
+
+
+@inlined
 def _exhaust(model: Model, state: State, node: int, overdrawn: bool) -> None:
     status = state.status
     if state.ledger[node].died_at == NEVER:
         state.ledger[node].died_at = status.epoch
         status.deaths += 1
-        if model.rules[0].reroute:
+        if rules_of(model).reroute:
             status.needs_repair = True
         else:
             disconnect_subtree(model, state, node)
@@ -69,30 +79,36 @@ def _repair(model: Model, state: State) -> None:
 
 
 @inlined
-def draw_message(model: Model, state: State) -> None:
-    """Set the source and importance of the current epoch."""
-    status, silence = state.status, len(model.nodes)
+def next_block(model: Model, state: State) -> None:
+    status = state.status
     if status.epoch >= status.phase_end:
         status.phase += 1
         status.phase_end = model.sources[status.phase, 0].until
         count_live_sources(model, state)
-    sources = model.sources[np.uint64(status.phase)]
-    source = source_at(sources, status.key, status.epoch)
-    law = sources[np.uint64(source)]
+    draw_block(status, model.sources[np.uint64(status.phase)])
+
+
+@inlined
+def draw_message(model: Model, state: State) -> None:
+    """Set the source and importance of the current epoch."""
+    status = state.status
+    if status.epoch >= status.block_end:
+        next_block(model, state)
+    slot = np.uint64(status.epoch & (BLOCK - 1))
+    source, importance = status.next_source[slot], status.next_importance[slot]
     status.is_event = False
     if not state.routes[np.uint64(source)].connected:
-        status.source = silence
-        status.importance = 0.0
-        return
-    status.source = source
-    if law.kind == REPLAY:
-        taken, length = state.ledger[source].readings, law.end_atom - law.first_atom
-        reading = model.atoms[law.first_atom + taken % length]
-        state.ledger[source].readings += 1
-        status.importance = reading.value
-        status.is_event = reading.event and taken < length
-    else:
-        status.importance = importance_at(law, model.atoms, status.key, status.epoch)
+        source, importance = len(model.nodes), 0.0
+    elif importance == np.inf:
+        law = model.sources[status.phase, source]
+        if law.kind == REPLAY:
+            taken, length = state.ledger[source].readings, law.end_atom - law.first_atom
+            reading = model.atoms[law.first_atom + taken % length]
+            state.ledger[source].readings += 1
+            importance, status.is_event = reading.value, reading.event and taken < length
+        else:
+            importance = other_importance(law, model.atoms, status.key, status.epoch)
+    status.source, status.importance = source, importance
 
 
 @compiled
@@ -101,7 +117,7 @@ def start(model: Model, lanes: State, lane: int, key: np.uint64, energy: Array) 
     state = lane_of(lanes, lane)
     status = state.status
     status.key = key
-    status.epoch = status.phase = status.deaths = status.gateway_energy = 0
+    status.epoch = status.block_end = status.phase = status.deaths = status.gateway_energy = 0
     status.censored = status.received = status.lost = status.events = 0
     status.total = 0.0
     status.phase_end = model.sources[0, 0].until
@@ -127,7 +143,7 @@ def start(model: Model, lanes: State, lane: int, key: np.uint64, energy: Array) 
 @inlined
 def sense(model: Model, state: State) -> None:
     """Pay what the epoch costs whatever the action."""
-    rules, source = model.rules[0], state.status.source
+    rules, source = rules_of(model), state.status.source
     silent = source == len(model.nodes)
     if rules.radio and not silent:
         _pay(model, state, source, model.nodes[np.uint64(source)].sense)
@@ -139,7 +155,7 @@ def sense(model: Model, state: State) -> None:
 
 @inlined
 def pay_for_hop(model: Model, state: State, node: int, attempts: int, crossed: bool) -> None:
-    rules, source = model.rules[0], state.status.source
+    rules, source = rules_of(model), state.status.source
     sender, parent = model.nodes[np.uint64(node)], state.routes[np.uint64(node)].parent
     _pay(
         model, state, node, attempts * sender.transmit if rules.radio else model.columns[TRANSMIT_COLUMN, source, node]
@@ -160,7 +176,7 @@ def pay_for_hop(model: Model, state: State, node: int, attempts: int, crossed: b
 @inlined
 def forward(model: Model, state: State, node: int) -> int:
     """Pass the message on by one hop. Returns where it then is: a node, AT_SINK or VANISHED."""
-    rules, status = model.rules[0], state.status
+    rules, status = rules_of(model), state.status
     attempts, crossed = 1, True
     if rules.lossy:
         needed = attempts_needed(model.links[state.ledger[node].link].probability, status.key, status.epoch, node)
@@ -188,7 +204,7 @@ def conclude(model: Model, state: State, holder: int) -> int:
         status.events += status.is_event
         status.total += status.importance
     status.underpaid = False
-    if status.needs_repair:
+    if rules_of(model).reroute and status.needs_repair:
         _repair(model, state)
     status.epoch += 1
     draw_message(model, state)
@@ -206,18 +222,3 @@ def transition(model: Model, state: State, send: bool, relay_thresholds: Array |
             if relay_thresholds is not None and holder >= 0 and state.status.importance < relay_thresholds[holder]:
                 break
     return conclude(model, state, holder)
-
-
-@inlined
-def skip_silence(model: Model, state: State, last_epoch: int) -> None:
-    """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`, at one hash each."""
-    status = state.status
-    if model.rules[0].idles:
-        transition(model, state, False, None)
-        return
-    sources, key = model.sources[status.phase], status.key
-    epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)
-    while epoch < end and not state.routes[np.uint64(source_at(sources, key, epoch))].connected:
-        epoch += 1
-    status.epoch = epoch
-    draw_message(model, state)

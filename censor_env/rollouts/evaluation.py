@@ -23,6 +23,7 @@ from .stepping import play_function, play_model
 
 MAX_EPISODES = 10_000_000
 _NODES_PER_BATCH = 2**19
+_STATUS_FIELDS = {"returns": "total", "epochs": "epoch", "events": "events"}
 
 
 def half_interval(sample: Array) -> float:
@@ -88,12 +89,13 @@ def evaluate(
     batch = max(1, min(batch, _NODES_PER_BATCH // scenario.num_nodes))
     cancelled = threading.Event()
 
-    def play_batch(first: int) -> tuple[Array, dict[str, Array]]:
+    def play_batch(first: int) -> dict[str, Array]:
         lanes = Lanes(scenario, min(batch, episodes - first))
         lanes.max_epochs, lanes.cancelled = limit or lanes.max_epochs, cancelled
         lanes.restart(range(seed + first, seed + first + lanes.count))
         play(lanes)
-        return lanes.state.status, lanes.counts()
+        totals = {key: lanes.state.status[field].copy() for key, field in _STATUS_FIELDS.items()}
+        return {**totals, **lanes.counts(), "truncated": ~lanes.ended}
 
     finished = []
     pool = ThreadPoolExecutor(workers)
@@ -101,18 +103,11 @@ def evaluate(
         for done in (pool.map if compiled and workers > 1 else map)(play_batch, range(0, episodes, batch)):
             finished.append(done)
             if progress is not None:
-                progress(len(done[0]))
+                progress(len(done["returns"]))
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
-    status = np.concatenate([status for status, _ in finished])
-    return Result(
-        returns=status["total"].copy(),
-        epochs=status["epoch"].copy(),
-        events=status["events"].copy(),
-        truncated=status["live_sources"] > 0,
-        **{key: np.concatenate([counts[key] for _, counts in finished]) for key in finished[0][1]},
-    )
+    return Result(**{key: np.concatenate([columns[key] for columns in finished]) for key in finished[0]})
 
 
 def available_cores() -> int:

@@ -25,10 +25,10 @@ def _alias_table(rates: Array) -> tuple[list[float], list[int]]:
     while short and spare:
         cell, donor = short.pop(), spare[-1]
         alias[cell] = donor
-        keep[donor] -= 1 - keep[cell]
+        keep[donor] = (keep[donor] + keep[cell]) - 1
         if keep[donor] < 1:
             short.append(spare.pop())
-    return keep, alias
+    return [min(share, 1.0) for share in keep], alias
 
 
 def _traffic(phases: Sequence[Phase]) -> tuple[Array, Array]:
@@ -73,4 +73,5 @@ def pack(scenario: "Scenario") -> Model:
     rules["radio"] = scenario.censor is None
     rules["idles"], rules["overhears"] = scenario.idle.any(), scenario.overhear.any()
     rules["lossy"], rules["reroute"] = scenario._lossy, scenario.reroute
-    return Model(rules, nodes, links, _columns(scenario), *_traffic(scenario._phases))
+    plain = rules["radio"] & ~(rules["idles"] | rules["overhears"] | rules["lossy"] | rules["reroute"])
+    return Model(rules, nodes, links, _columns(scenario), *_traffic(scenario._phases), () if plain else (True,))

@@ -1,0 +1,152 @@
+"""The simulator and the solver, timed beside things that everyone knows."""
+
+import dataclasses
+import importlib.util
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import baselines
+from censor_env import Scenario, evaluate
+from censor_env.kernel.layout import Array
+
+ENVIRONMENT, LANES = "CooperativeCensoring-v0", 1_024
+_Job = Callable[[], float]  # Does some work, and returns how much
+
+
+@dataclasses.dataclass(frozen=True)
+class Measurement:
+    path: str
+    unit: str
+    rate: float
+    against: str
+    reference_rate: float | None
+    target: float
+    remark: str = ""
+
+    @property
+    def ratio(self) -> float | None:
+        return self.reference_rate and self.rate / self.reference_rate
+
+
+def _stepping(env: Any, actions: list[Any]) -> _Job:
+    env.reset(seed=0)
+
+    def job() -> float:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return job
+
+
+def _vector_stepping(envs: Any, actions: Array) -> _Job:
+    envs.reset(seed=0)
+
+    def job() -> float:
+        for row in actions:
+            envs.step(row)
+        return actions.size
+
+    return job
+
+
+def _best_rates(jobs: dict[str, _Job], rounds: int, advance: Callable[[float], None]) -> dict[str, float]:
+    """The jobs take turns, so that a busy moment hits all alike. The first round only warms them up."""
+    rates: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
+        for name, job in jobs.items():
+            started = time.perf_counter()
+            rates[name].append(job() / (time.perf_counter() - started))
+        advance(1)
+    return {name: max(measured[1:]) for name, measured in rates.items()}
+
+
+def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> list[Measurement]:
+    """Advances `rounds + 2` times. `small` shrinks every job, to check that it runs."""
+    scale, generator = 20 if small else 1, np.random.default_rng(0)
+    actions, batches = (
+        generator.integers(2, size=20_000 // scale).tolist(),
+        generator.integers(2, size=(2_000 // scale, LANES)),
+    )
+    policy, returns = baselines.make("gct", "line10"), {}
+    tiny, vast = (Scenario.load("two-node").replace(energy=energy // scale) for energy in (100, 10_000))
+
+    def evaluating(threads: int) -> float:
+        result = evaluate(policy, "line10", 1_600 // scale, threads=threads)
+        returns[threads] = result.returns
+        return result.epochs.sum()
+
+    jobs = {
+        "cartpole": _stepping(gym.make("CartPole-v1"), actions),
+        "single": _stepping(gym.make(ENVIRONMENT), actions),
+        "cartpoles": _vector_stepping(gym.make_vec("CartPole-v1", LANES, "vector_entry_point"), batches),
+        "vector": _vector_stepping(gym.make_vec(ENVIRONMENT, LANES), batches),
+        "one thread": lambda: evaluating(1),
+        "two threads": lambda: evaluating(2),
+        "tiny": lambda: sum(baselines.solve_exact(tiny).values.size for _ in range(20)),
+    }
+    rival_remark = "Install the extra censor-env[speed] to compare with QuantEcon."
+    if importlib.util.find_spec("quantecon"):
+        from .binned import BinnedProblem
+
+        rival = BinnedProblem(tiny)
+        jobs["quantecon"] = lambda: rival.solve().size
+        rival_remark = (
+            f"QuantEcon's binned value is {rival.solve()[-1]:.4f}; ours is {baselines.solve_exact(tiny).value():.4f}."
+        )
+    rates = _best_rates(jobs, rounds, advance)
+    vast_rate, bytes_a_state = _solve_once(vast)
+    advance(1)
+    same = "identical" if np.array_equal(returns[1], returns[2]) else "DIFFERENT"
+    cartpole = "CartPole-v1", rates["cartpole"]
+    return [
+        Measurement("gym.make", "steps", rates["single"], *cartpole, 1.2),
+        Measurement(
+            f"gym.make_vec, {LANES:,} lanes", "steps", rates["vector"], "CartPole's vector", rates["cartpoles"], 3
+        ),
+        Measurement("evaluate, one thread", "epochs", rates["one thread"], *cartpole, 700),
+        Measurement(
+            "evaluate, two threads",
+            "epochs",
+            rates["two threads"],
+            "one thread",
+            rates["one thread"],
+            1.7,
+            f"One thread and two gave {same} results.",
+        ),
+        Measurement(
+            f"DP, energy {tiny.energy[0]:,}",
+            "states",
+            rates["tiny"],
+            "QuantEcon",
+            rates.get("quantecon"),
+            100,
+            rival_remark,
+        ),
+        Measurement(
+            f"DP, energy {vast.energy[0]:,}",
+            "states",
+            vast_rate,
+            *cartpole,
+            130,
+            f"The large DP took {bytes_a_state:.2f} bytes a state.",
+        ),
+    ]
+
+
+def _solve_once(scenario: Scenario) -> tuple[float, float]:
+    """States a second, and peak bytes a state."""
+    tracemalloc.start()
+    try:
+        started = time.perf_counter()
+        states = baselines.solve_exact(scenario).values.size
+        return states / (time.perf_counter() - started), tracemalloc.get_traced_memory()[1] / states
+    finally:
+        tracemalloc.stop()

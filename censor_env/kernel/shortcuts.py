@@ -1,0 +1,57 @@
+"""Faster ways through the epochs in which nothing is sent. They end where `transition` would have."""
+
+import numpy as np
+
+from .jit import inlined
+from .layout import BLOCK, Array, Model, State
+from .messages import source_at
+from .transition import draw_message, next_block, rules_of, transition
+
+
+@inlined
+def skip_silence(model: Model, state: State, last_epoch: int) -> None:
+    """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`, at one hash each."""
+    status = state.status
+    if rules_of(model).idles:
+        transition(model, state, False, None)
+        return
+    sources, key = model.sources[status.phase], status.key
+    epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)
+    while epoch < end and not state.routes[np.uint64(source_at(sources, key, epoch))].connected:
+        epoch += 1
+    status.epoch = epoch
+    draw_message(model, state)
+
+
+@inlined
+def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array, gateway_floor: int) -> bool:
+    """Pass epochs that are silent or surely censored, for as long as `sense` would only count a battery down.
+
+    Returns whether there were any. It stops short of a death, of `last_epoch` and of the gateways' floor.
+    """
+    status, rules = state.status, rules_of(model)
+    if rules.idles or not rules.radio:
+        return False
+    first = epoch = status.epoch
+    end, censored, gateway_energy = min(last_epoch, status.phase_end), status.censored, status.gateway_energy
+    while epoch < end:
+        if epoch >= status.block_end:
+            if censored == status.censored:  # A whole block of silence: `skip_silence` is faster.
+                break
+            status.epoch, status.censored = epoch, censored
+            next_block(model, state)
+        slot = np.uint64(epoch & (BLOCK - 1))
+        source = np.uint64(status.next_source[slot])
+        live, node = state.routes[source].connected, min(source, np.uint64(len(model.nodes) - 1))
+        cost = live * model.nodes[node].sense
+        left, gateways_left = state.energy[node] - cost, gateway_energy - cost * model.nodes[node].gateway
+        if live & ((status.next_importance[slot] >= thresholds[node]) | (left <= 0) | (gateways_left <= gateway_floor)):
+            break
+        state.energy[node], gateway_energy = left, gateways_left
+        censored += live
+        epoch += 1
+    if epoch == first:
+        return False
+    status.epoch, status.censored, status.gateway_energy = epoch, censored, gateway_energy
+    draw_message(model, state)
+    return True
