@@ -13,14 +13,16 @@ from censor_env.lanes import Lanes
 # Scoring counts its seeds up from 0, and never gets near these.
 SELECTION_SEEDS, PILOT_SEEDS, TRAINING_SEEDS = 2**61, 2**62, 2**63
 
-_COMFORTABLE_WORK = 300_000
-_MOST_WORK = 30_000_000
-_FEWEST_PAYMENTS = 200
+# Shrink batteries until an episode is this much work, but leave them this many payments: first gently, then in need.
+_COMFORT = ((300_000, 200), (3_000_000, 30))
+_MOST_WORK = 100_000_000
+_SILENCE_WORK = 0.25
 
 
 class Pilot(NamedTuple):
     work: float  # Epochs of a choosy policy's episode, weighted by what one costs to simulate
-    epochs: float
+    epochs: int
+    spent: float  # The share of their energy that the sink's neighbours used
     earnings: float  # The best mean return seen
     message: float  # The mean importance that a delivered message had
 
@@ -63,21 +65,27 @@ def _trial(scenario: Scenario, action: float, episodes: int, most_work: int) -> 
 
 def comfortable_shrink(scenario: Scenario) -> int:
     """The least power of two that makes episodes short enough to play by the thousand, yet not grainy."""
-    factor, typical = 1, np.median(scenario.energy) / dearest_payment(scenario)
-    while typical / factor >= 2 * _FEWEST_PAYMENTS:
-        if _trial(shrunk(scenario, factor), 0, 1, _COMFORTABLE_WORK).ended.all():
-            break
-        factor *= 2
+    factor, payments = 1, np.median(scenario.energy) / dearest_payment(scenario)
+    for work, fewest_payments in _COMFORT:
+        while payments / factor >= 2 * fewest_payments and not _trial(shrunk(scenario, factor), 0, 1, work).ended.all():
+            factor *= 2
     return factor
 
 
 def fly(scenario: Scenario) -> Pilot:
     """Try sending everything, and the threshold environment's middle action."""
-    epochs = float(_trial(scenario, 0, 2, _MOST_WORK).state.status["epoch"].mean())
-    work = max(epochs, 1) * _epoch_work(scenario)
-    episodes = int(np.clip(3 * _COMFORTABLE_WORK / work, 1, 256))
+    first = _trial(scenario, 0, 1, _MOST_WORK)
+    if not first.ended.all():
+        raise ValueError(
+            f"an episode of {scenario.name!r} lasts over {first.max_epochs:,} epochs, too long to train on; "
+            "choose a larger shrink, or smaller batteries"
+        )
+    epochs, messages = int(first.state.status["epoch"][0]), int(first.counts()["generated"][0])
+    weight = _epoch_work(scenario)
+    work = 1 + (epochs * weight if weight > 1 else messages + (epochs - messages) * _SILENCE_WORK)
+    spent = 1 - first.state.status["gateway_energy"][0] / max(scenario.energy[scenario.parents < 0].sum(), 1)
+    episodes = int(np.clip(1_000_000 / work, 1, 256))
     eager, choosy = (_trial(scenario, action, episodes, _MOST_WORK).state.status for action in (-1, 0))
     earnings = max(eager["total"].mean(), choosy["total"].mean())
-    return Pilot(
-        work, epochs, float(earnings) or 1.0, float(eager["total"].sum() / max(eager["received"].sum(), 1)) or 1.0
-    )
+    message = eager["total"].sum() / max(eager["received"].sum(), 1)
+    return Pilot(work, epochs, float(spent), float(earnings) or 1.0, float(message) or 1.0)

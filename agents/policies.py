@@ -1,6 +1,5 @@
 """Trained agents as policies of the original environment. They are plain arrays, so no upgrade can strand them."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,18 +14,7 @@ from censor_env.scenario import checks
 from .lookahead import look_ahead, value_of
 from .runs import Run
 from .settings import Settings
-
-_SEND_HALF = math.log(2) / 5 - 1
-
-
-def node_actions(outputs: Array) -> Array:
-    """The threshold environment's actions, from a level that all nodes share and an offset for each.
-
-    One node's effect on the reward drowns in noise, so an agent has to explore by moving them all together. Outputs of
-    zero, which an untrained network gives, send half of the messages: a start that assumes nothing about the answer.
-    """
-    outputs = np.clip(outputs, -1, 1)
-    return _SEND_HALF + 2 * outputs[:, :1] + outputs[:, 1:]
+from .wiring import node_actions
 
 
 class Network:
@@ -35,16 +23,17 @@ class Network:
     def __init__(self, weights: Mapping[str, Array], settings: Settings) -> None:
         self._layers = [(weights[f"weight{layer}"], weights[f"bias{layer}"]) for layer in range(settings.depth + 1)]
         self._rectified, self._squashed = settings.algo in ("dqn", "sac"), settings.algo == "sac"
-        self._sets_thresholds = settings.env == "threshold"
+        self._inputs = weights["inputs"]
+        self._mixing = weights["mixing"] if settings.env == "threshold" else None
 
     def predict(self, observations: Array) -> tuple[Array, None]:
-        signal = observations.astype(np.float32)
+        signal = observations[:, self._inputs].astype(np.float32)
         for weight, bias in self._layers[:-1]:
             signal = signal @ weight + bias
             signal = np.maximum(signal, 0) if self._rectified else np.tanh(signal)
         signal = signal @ self._layers[-1][0] + self._layers[-1][1]
         signal = np.tanh(signal) if self._squashed else signal
-        return node_actions(signal) if self._sets_thresholds else signal, None
+        return signal if self._mixing is None else node_actions(signal, self._mixing), None
 
 
 class SteppedPolicy:

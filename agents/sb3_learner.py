@@ -9,25 +9,29 @@ import stable_baselines3
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from censor_env import Scenario
 from censor_env.kernel.layout import Array
 
 from .learner import Learner
-from .policies import node_actions
 from .settings import Settings
 from .vec_env import ENV_IDS, CensoringVecEnv
+from .wiring import mixing_matrix, node_actions, watched_nodes
 
 _ACTOR_PACE = 0.03  # SAC's actor's learning rate, as a share of its critic's
 _TARGET_UPDATES = 25  # DQN's target network is renewed after this many vector steps.
 
 
-class _Centred(FlattenExtractor):
-    """Observations lie in [0, 1]; networks learn faster from [-1, 1]."""
+class _Centred(BaseFeaturesExtractor):
+    """Picks the network's inputs and moves them from [0, 1] to [-1, 1], from where it learns faster."""
+
+    def __init__(self, observation_space: spaces.Box, inputs: Array) -> None:
+        super().__init__(observation_space, len(inputs))
+        self._inputs = torch.from_numpy(inputs)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return 2 * observations - 1
+        return 2 * observations[:, self._inputs] - 1
 
 
 class _TrainingEnv(CensoringVecEnv):
@@ -36,8 +40,10 @@ class _TrainingEnv(CensoringVecEnv):
         options: dict[str, Any] = {"flat": True} if settings.env == "original" else {"stretches": settings.stretches}
         super().__init__(learner.scenario, settings.lanes, ENV_IDS[settings.env], **options)
         self._learner, self._reward_scale = learner, settings.return_scale / learner.pilot.earnings
+        self.wiring = {"inputs": np.arange(2 * learner.scenario.num_nodes + 2)}
         if settings.env == "threshold":
-            self.action_space = spaces.Box(-1, 1, (1 + learner.scenario.num_nodes,), np.float32)
+            self.wiring = {"inputs": watched_nodes(learner.scenario), "mixing": mixing_matrix(learner.scenario)}
+            self.action_space = spaces.Box(-1, 1, (len(self.wiring["mixing"]),), np.float32)
         self._native.reset(seed=learner.first_seeds(), options={"energy": learner.starting_energy()})
 
     def reset(self) -> Any:
@@ -45,7 +51,7 @@ class _TrainingEnv(CensoringVecEnv):
         return self._native._observe()
 
     def step_async(self, actions: Array) -> None:
-        super().step_async(node_actions(actions) if self._learner.settings.env == "threshold" else actions)
+        super().step_async(node_actions(actions, self.wiring["mixing"]) if "mixing" in self.wiring else actions)
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observations, rewards, dones, infos = super().step_wait()
@@ -104,6 +110,7 @@ class Sb3Learner(Learner):
             policy_kwargs={
                 "net_arch": [settings.width] * settings.depth,
                 "features_extractor_class": _Centred,
+                "features_extractor_kwargs": {"inputs": self._env.wiring["inputs"]},
                 "optimizer_kwargs": {"fused": True},
             },
             device="cpu",
@@ -146,7 +153,7 @@ class Sb3Learner(Learner):
             modules = [*policy.actor.latent_pi, policy.actor.mu]
         else:
             modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        weights = {}
+        weights = dict(self._env.wiring)
         for layer, module in enumerate(module for module in modules if hasattr(module, "weight")):
             weights[f"weight{layer}"] = module.weight.detach().numpy().T.copy()
             weights[f"bias{layer}"] = module.bias.detach().numpy().copy()

@@ -23,7 +23,7 @@ ENVIRONMENTS = {
 }
 _SHORT_EPISODE, _FEW_NODES = 1_000, 4  # Up to here, one decision a step is learnt well.
 _LONGEST_STEPPED_EPISODE = 1_000_000
-_TRAINING_WORK, _SELECTION_WORK = 2.5e9, 2e7
+_TRAINING_WORK, _SELECTION_WORK = 4e9, 2e7
 _MOST_VALUES = 200_000_000  # In a buffer of observations
 
 
@@ -142,7 +142,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
             "decision a step; use ppo or sac on the threshold environment, or smaller batteries"
         )
     values = {"algo": algo, "env": env, "shrink": shrink, **_COMMON, **_TUNED[algo, env]}
-    values.update(_sized(values, pilot, nodes))
+    values.update(_sized({**values, **given}, pilot, nodes))
     values.update(given)
     if "lanes" not in given:  # A short run still gets a fair number of updates.
         values["lanes"] = int(np.clip(values["steps"] // (50 * values["rollout"]), 2, values["lanes"]))
@@ -155,10 +155,11 @@ def _sized(values: Mapping[str, Any], pilot: Pilot, nodes: int) -> dict[str, int
     """Budgets counted in simulated work, not seconds, so that a seed gives the same run on a busy machine."""
     sized = {"buffer_size": min(values["buffer_size"], 5_000_000 // nodes)}
     if values["env"] == "threshold":
-        step_work = pilot.work / STRETCHES + 30 * nodes
-        steps, episodes = min(values["steps"], _TRAINING_WORK / step_work), _SELECTION_WORK / (step_work * STRETCHES)
+        length = max(values["stretches"] * pilot.spent, 1)
+        step_work = pilot.work / length + 10 * nodes
+        steps, episodes = min(values["steps"], _TRAINING_WORK / step_work), _SELECTION_WORK / (step_work * length)
     else:
-        steps, episodes = values["steps"] / (1 + nodes // 20), 200_000 / pilot.epochs if pilot.epochs else 2
+        steps, episodes = values["steps"] / (1 + nodes // 20), 200_000 / max(pilot.epochs, 1)
         sized["checkpoints"] = int(np.clip(200_000 / max(pilot.epochs, 1), 2, values["checkpoints"]))
     return {
         **sized,

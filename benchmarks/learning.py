@@ -15,7 +15,10 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from censor_env import Scenario, evaluate
+import agents
+import baselines
+from agents.wiring import SEND_HALF
+from censor_env import HeldThresholds, Scenario, evaluate
 from censor_env.files import check_known, check_version, write_file
 from censor_env.rollouts.evaluation import half_interval
 
@@ -28,6 +31,15 @@ class Row(NamedTuple):
     episodes: int
     settings: dict[str, Any] = {}
     stock: str | None = None  # An algorithm to run as Stable-Baselines3 ships it
+    action: float | None = None  # No training: this action of the threshold environment, throughout
+
+
+class Constant:
+    def __init__(self, action: float) -> None:
+        self.action = action
+
+    def predict(self, observations: Any) -> tuple[Any, None]:
+        return np.full(observations.shape, self.action), None
 
 
 TWO_NODE, LINE, TREE = (Scenario.load(name) for name in ("two-node", "line10", "tree50"))
@@ -39,14 +51,16 @@ ROWS = {
     "line10-sac": Row(LINE, 2_000, {"algo": "sac"}),
     "two-node-a2c": Row(TWO_NODE, 50_000, {"algo": "a2c"}),
     "two-node-dqn": Row(TWO_NODE, 50_000, {"algo": "dqn"}),
+    **{f"{case.name}-untrained": Row(case, 200, action=SEND_HALF) for case in (LINE, TREE)},
+    **{f"{case.name}-middle": Row(case, 200, action=0) for case in (LINE, TREE)},
     **{f"stock-{algo.lower()}": Row(LINE, 50, stock=algo) for algo in ("PPO", "A2C", "DQN")},
 }
 
 
 def train(row: Row, seed: int, folder: Path) -> Any:
+    if row.action is not None:
+        return HeldThresholds(Constant(row.action), row.scenario)
     if row.stock is None:
-        import agents
-
         return agents.train(row.scenario, folder, seed=seed, overwrite=True, progress=False, **row.settings)
     import stable_baselines3
     import torch
@@ -73,8 +87,6 @@ def measure(name: str, seed: int, out: Path) -> dict[str, float]:
 
 
 def summary(name: str, records: list[dict[str, float]]) -> str:
-    import baselines
-
     scenario = ROWS[name].scenario
     exact = scenario.num_nodes == 2
     yardstick = baselines.solve_exact(scenario).value(scenario.energy) if exact else baselines.upper_bound(scenario)

@@ -35,9 +35,13 @@ def learning_curve(run: Run, board: Leaderboard) -> Any:
     )
     axes.fill_between(steps, means - intervals, means + intervals, color=colour, alpha=0.25, linewidth=0)
     if board.yardstick.value is not None:
-        axes.axhline(board.yardstick.value, label=board.yardstick.label.capitalize(), **figures.YARDSTICK_LINE)
+        axes.axhline(
+            board.yardstick.value,
+            label=f"{board.yardstick.label}: {board.yardstick.value:,.5g}",
+            **figures.YARDSTICK_LINE,
+        )
     for row in sorted(board.rows[:-1], key=lambda row: -row.mean):
-        axes.axhline(row.mean, color=figures.colour(row.name), linewidth=1, label=row.name.upper())
+        axes.axhline(row.mean, color=figures.colour(row.name), linewidth=1, label=f"{row.name}: {row.mean:,.5g}")
     scaled = f"\n(of batteries {settings.shrink:,} times smaller, scaled up)" if settings.shrink > 1 else ""
     axes.set_xlabel(f"Training steps in the {settings.env} environment")
     axes.set_ylabel(f"Mean return in the selection episodes{scaled}")

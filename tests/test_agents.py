@@ -9,7 +9,7 @@ import gymnasium as gym
 import torch
 
 import agents
-from agents import pilot, training
+from agents import pilot, training, wiring
 from agents.lookahead import look_ahead
 from agents.policies import policy_from
 from agents.runs import Run
@@ -112,7 +112,7 @@ def test_the_stored_policy_acts_as_the_model_does(algo, env):
     observations = np.random.default_rng(0).random((200, *learner.model.observation_space.shape), np.float32)
     expected, outputs = learner.model.predict(observations, deterministic=True)[0], network.predict(observations)[0]
     if env == "threshold":
-        assert outputs == pytest.approx(agents.policies.node_actions(expected), abs=1e-5)
+        assert outputs == pytest.approx(wiring.node_actions(expected, wiring.mixing_matrix(TWO_NODE)), abs=1e-5)
     else:
         assert (outputs.argmax(axis=1) == expected).all()
         policy = policy_from(learner.weights(), TWO_NODE, settings)
@@ -174,7 +174,18 @@ def test_settings_follow_the_scenario():
     assert 200 * 1_900 <= copy.energy[0] < 10**8
     assert copy.changes[0].epoch / copy.energy[0] == pytest.approx(1e-4, rel=0.01)
     with pytest.raises(ValueError, match="too long for one decision a step"):
-        choose(real, {"algo": "dqn"})
+        choose(real.replace(energy=10**8), {"algo": "dqn"})
+    with pytest.raises(ValueError, match="choose a larger shrink"):
+        choose(Scenario.line(50, energy=10**12, idle=1), {"shrink": 1})
+
+
+def test_a_large_network_is_watched_where_it_is_loaded(tmp_path):
+    scenario = Scenario.tree([*range(1, 100), -1, 101, -1], energy=60)
+    assert wiring.watched_nodes(scenario).tolist() == [*range(37, 100), 101]
+    everyone, long_branch, short_branch, *single = wiring.mixing_matrix(scenario) != 0
+    assert everyone.all() and (long_branch != short_branch).all() and short_branch.sum() == 2
+    assert {row.sum() for row in single} == {1}
+    assert tiny(tmp_path, scenario).thresholds().shape == (102,)
 
 
 @pytest.mark.parametrize(
