@@ -1,5 +1,6 @@
 """Episodes in progress, side by side: the Python handle on the kernels' state."""
 
+import functools
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from threading import Event
@@ -13,6 +14,7 @@ from .scenario import checks, endings
 from .scenario.scenario import Scenario, ScenarioLike
 
 MAX_LANE_NODES = 50_000_000
+_MOST_TABULATED_NODES = 64
 _WORK_PER_CALL = 20_000_000  # In node-epochs at worst: a fraction of a second, so that Ctrl-C gets through.
 
 
@@ -29,7 +31,6 @@ class Lanes:
         self.model = self.scenario._model
         self.state = allocate(self.count, nodes)
         self._capacity = self.scenario.energy.copy()
-        self._scratch = np.empty((2, self.count), np.int32), np.empty(steps.GROUPS, np.int32)
         self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
         self.max_epochs = NEVER
         self.cancelled: Event | None = None
@@ -79,9 +80,24 @@ class Lanes:
         """
         count, revival = self.count, self._capacity if revive else self._capacity[:0]
         results = np.empty((len(steps.REPORT), count), np.int64), np.empty(count), np.empty(count, bool)
-        if not steps.step_all(*self.model, *self.state, *self._scratch, actions, resting, revival, *results):
+        if not steps.step_all(*self.model, *self.state, self._known_costs, actions, resting, revival, *results):
             raise ValueError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
         return results
+
+    @functools.cached_property
+    def _known_costs(self) -> Array:
+        """What each source and action costs, where that never varies and a row is as quick as walking the route."""
+        nodes, nothing = self.scenario.num_nodes, np.zeros((0, 2, 0), np.int64)
+        if nodes > _MOST_TABULATED_NODES or self.scenario._lossy or self.scenario.reroute:
+            return nothing
+        probe, plenty = Lanes(self.scenario, 2 * (nodes + 1)), 2**56
+        probe._known_costs = nothing
+        probe.restart()
+        probe.state.energy[:] = plenty
+        probe.state.status["source"], actions = np.divmod(np.arange(probe.count), 2)
+        probe.step(actions, np.zeros(probe.count, bool))
+        paid = plenty - probe.state.energy
+        return np.column_stack([paid, paid[:, self.scenario.parents < 0].sum(axis=1)]).reshape(nodes + 1, 2, -1).copy()
 
     def pass_silence(self) -> None:
         steps.pass_silence(self.model, self.state, max(self.budget // self.count, 100), self.max_epochs)

@@ -81,7 +81,7 @@ def ten_nodes(episodes: int) -> Findings:
             gaps = np.divide(ours[:2], printed[:2]) - 1
             claims.append(
                 Claim(
-                    f"On ten nodes, {row.name.upper()} generates {printed[0]:,.0f} messages and delivers {printed[1]:,.0f}.",
+                    f"On ten nodes, {row.name.upper()} generates {printed[0]:,.0f} and delivers {printed[1]:,.0f}.",
                     f"{ours[0]:,.0f} ({gaps[0]:+.1%}) and {ours[1]:,.0f} ({gaps[1]:+.1%}).",
                     abs(gaps).max() < _CLOSE,
                 )

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from ..files import check_known
 from ..kernel.layout import NEVER, Array
+from ..kernel.steps import keep_time
 from ..lanes import Lanes
 from ..scenario import checks
 from ..scenario.scenario import ScenarioLike
@@ -118,14 +119,12 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         if not self._started or (self.autoreset_mode is AutoresetMode.DISABLED and resting.any()):
             raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
         rewards, terminated, columns = self._advance(actions, resting)
-        self._steps += 1
-        self._steps[resting] = 0
-        truncated = self._steps >= self._step_limit
-        self._finished = terminated | truncated
+        stepped, truncated = np.empty(self.num_envs, bool), np.empty(self.num_envs, bool)
+        keep_time(self._steps, self._step_limit, resting, terminated, stepped, truncated)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
             info = self._reset_in_step(columns)
         else:
-            info = _masked(columns, ~resting)
+            info = _masked(columns, stepped)
         if self.render_mode == "human":
             self.render()
         return self._observe(), rewards, terminated, truncated, info
@@ -150,6 +149,6 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._viewer.close()
 
 
-def _masked(columns: Mapping[str, Any], present: Array) -> dict[str, Any]:
+def _masked(columns: dict[str, Any], present: Array) -> dict[str, Any]:
     """Columns as a vector `info`: each with a mask of the lanes that it speaks for."""
-    return {**columns, **{"_" + key: present.copy() for key in columns}}
+    return columns | {"_" + key: present for key in columns}

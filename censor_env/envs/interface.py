@@ -84,6 +84,8 @@ def read_action(action: Any) -> bool:
 def read_actions(actions: Any, count: int) -> Array:
     """One integer a lane. The kernel checks that each is 0 or 1."""
     given = np.asarray(actions)
+    if given.dtype == np.int64 and given.shape == (count,) and given.flags.carray:
+        return given
     if given.shape not in ((count,), (count, 1)) or given.dtype.kind not in "biuf":
         raise ValueError(f"expected {count} actions, each 0 (censor) or 1 (send), not {actions!r:.60}")
     if given.dtype.kind == "f":

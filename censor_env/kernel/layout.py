@@ -105,7 +105,7 @@ class Model(NamedTuple):
     columns: Array  # (4, source, node) costs; empty in the radio model
     sources: Array  # (phases, N + 1) SOURCE; the last of a phase is silence
     atoms: Array  # (atoms,) ATOM
-    # Empty for the paper's plain radio model. Its length is part of its type, so such code is compiled without the rest.
+    # Empty for the paper's plain radio model. Its length is part of its type, so that compiles without the other rules.
     general: tuple[bool, ...]
 
 

@@ -1,4 +1,4 @@
-"""Faster ways through the epochs in which nothing is sent. They end where `transition` would have."""
+"""Faster ways through uneventful epochs. They end where `transition` would have."""
 
 import numpy as np
 
@@ -54,4 +54,23 @@ def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array
         return False
     status.epoch, status.censored, status.gateway_energy = epoch, censored, gateway_energy
     draw_message(model, state)
+    return True
+
+
+@inlined
+def pay_known_costs(state: State, costs: Array) -> bool:
+    """Pay what `transition` was seen to charge for this source and action: each node's cost, then the gateways' sum.
+
+    Returns False, having paid nothing, if a battery would then be empty.
+    """
+    signs = 0
+    for node in range(len(state.energy)):
+        left = state.energy[node] - costs[node]
+        state.energy[node] = left
+        signs |= left - 1
+    if signs < 0:
+        for node in range(len(state.energy)):
+            state.energy[node] += costs[node]
+        return False
+    state.status.gateway_energy -= costs[len(state.energy)]
     return True

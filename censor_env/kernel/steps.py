@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from .jit import compiled, inlined
+from .jit import compiled
 from .layout import RECEIVED, SILENT, Array, Model, State
 from .messages import bits_at, next_episode_key
-from .shortcuts import skip_silence
-from .transition import conclude, forward, lane_of, sense, start, transition
+from .shortcuts import pay_known_costs, skip_silence
+from .transition import AT_SINK, conclude, forward, lane_of, sense, start, transition
 
-GROUPS = 64
 REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills
 
 
@@ -21,13 +20,6 @@ def restart(model: Model, lanes: State, chosen: Array, seeded: Array, seeds: Arr
             start(model, lanes, lane, key, energy[lane % len(energy)])
 
 
-@inlined
-def _step(model: Model, state: State, send: bool) -> tuple[int, float]:
-    importance = state.status.importance
-    outcome = transition(model, state, send, None)
-    return outcome, importance if outcome == RECEIVED else 0.0
-
-
 @compiled
 def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int, int]:
     """Step lane 0. Takes the model's arrays, the state's and the action, loose: Numba unpacks those fastest.
@@ -35,54 +27,55 @@ def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int,
     Returns the outcome, the reward, whether the episode is over, the next source and importance, and the counts.
     """
     state = lane_of(State(*arguments[7:11]), 0)
-    outcome, reward = _step(Model(*arguments[:7]), state, arguments[11])
-    now = state.status
+    now, importance = state.status, state.status.importance
+    outcome = transition(Model(*arguments[:7]), state, arguments[11], None)
+    reward = importance * (outcome == RECEIVED)
     return outcome, reward, now.live_sources == 0, now.source, now.importance, now.received, now.censored, now.lost
-
-
-@inlined
-def _group_lanes(lanes: State, actions: Array, order: Array, ends: Array) -> None:
-    """Sort the lanes by action and source. Alike lanes then take the same branches, which a processor can predict."""
-    for group in range(GROUPS):
-        ends[group] = 0
-    for lane in range(len(actions)):
-        order[0, lane] = (lanes.status[lane].source + 1) * actions[lane] & (GROUPS - 1)
-        ends[np.uint64(order[0, lane])] += 1
-    for group in range(1, GROUPS):
-        ends[group] += ends[group - 1]
-    for lane in range(len(actions)):
-        ends[np.uint64(order[0, lane])] -= 1
-        order[1, np.uint64(ends[np.uint64(order[0, lane])])] = lane
 
 
 @compiled
 def step_all(*arguments: Array) -> bool:
     """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1.
 
-    If `revival` holds battery levels, the resting lanes begin their next episode with them.
+    If `revival` holds battery levels, the resting lanes begin their next episode with them. `known_costs` is by source
+    and action, or empty.
     """
     model, lanes = Model(*arguments[:7]), State(*arguments[7:11])
-    order, ends, actions, resting, revival, report, rewards, ended = arguments[11:]
+    known_costs, actions, resting, revival, report, rewards, ended = arguments[11:]
     stray_bits = 0
     for lane in range(len(actions)):
         stray_bits |= actions[lane] & ~1
     if stray_bits:
         return False
-    _group_lanes(lanes, actions, order, ends)
-    for position in range(len(actions)):
-        lane = np.uint64(order[1, position])
+    for lane in range(len(actions)):
         state = lane_of(lanes, lane)
-        now = state.status
+        now, importance, send = state.status, state.status.importance, actions[lane]
         if resting[lane]:
-            report[0, lane], rewards[lane] = SILENT, 0.0
+            outcome = SILENT
             if len(revival):
-                start(model, lanes, np.int64(lane), next_episode_key(now.key), revival)
+                start(model, lanes, lane, next_episode_key(now.key), revival)
+        elif len(known_costs) and pay_known_costs(state, known_costs[np.uint64(now.source), np.uint64(send)]):
+            sent = send & (now.source < len(model.nodes))
+            outcome = conclude(model, state, now.source + sent * (AT_SINK - now.source))
         else:
-            report[0, lane], rewards[lane] = _step(model, state, actions[lane] == 1)
+            outcome = transition(model, state, send == 1, None)
+        report[0, lane], rewards[lane] = outcome, importance * (outcome == RECEIVED)
+    for lane in range(len(actions)):
+        now = lanes.status[lane]
         report[1, lane] = now.received + now.censored + now.lost
         report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost
         ended[lane] = (now.live_sources == 0) & ~resting[lane]
     return True
+
+
+@compiled
+def keep_time(steps: Array, limit: int, resting: Array, terminated: Array, stepped: Array, truncated: Array) -> None:
+    """Count a step in each lane, and mark in `resting` the lanes that have now finished."""
+    for lane in range(len(steps)):
+        count = (steps[lane] + 1) * (not resting[lane])
+        steps[lane], stepped[lane], truncated[lane] = count, count > 0, count >= limit
+    for lane in range(len(steps)):
+        resting[lane] = terminated[lane] | truncated[lane]
 
 
 @compiled

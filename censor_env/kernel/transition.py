@@ -16,7 +16,6 @@ from .layout import (
     RECEIVE_COLUMN,
     RECEIVED,
     REPLAY,
-    SILENT,
     TRANSMIT_COLUMN,
     Array,
     Model,
@@ -190,25 +189,21 @@ def forward(model: Model, state: State, node: int) -> int:
 def conclude(model: Model, state: State, holder: int) -> int:
     """Close the epoch with the message at `holder`, and open the next. Returns the outcome."""
     status = state.status
-    if status.source == len(model.nodes):
-        outcome = SILENT
-    elif holder >= 0:
-        outcome = CENSORED
-        status.censored += 1
-    elif holder == VANISHED or status.underpaid:
-        outcome = LOST
-        status.lost += 1
-    else:
-        outcome = RECEIVED
-        status.received += 1
-        status.events += status.is_event
-        status.total += status.importance
+    # Arithmetic in place of branches, which an exploring policy would make unpredictable
+    message = status.source < len(model.nodes)
+    censored, received = message & (holder >= 0), (holder == AT_SINK) & (not status.underpaid)
+    lost = (holder < 0) & (not received)
+    status.censored += censored
+    status.received += received
+    status.lost += lost
+    status.events += received & status.is_event
+    status.total += received * status.importance
     status.underpaid = False
     if rules_of(model).reroute and status.needs_repair:
         _repair(model, state)
     status.epoch += 1
     draw_message(model, state)
-    return outcome
+    return censored * CENSORED + received * RECEIVED + lost * LOST  # SILENT is 0.
 
 
 @inlined

@@ -52,7 +52,7 @@ def _columns(scenario: "Scenario") -> Array:
     if scenario.censor is None or scenario.send is None:
         return np.zeros((4, 0, 0), np.int64)
     extra, on_route = (scenario.send - scenario.censor).T, scenario._tree.route_matrix().T
-    # Matrices don't say what a relay pays for a message that it drops. It is what relaying costs beyond sending its own.
+    # Matrices don't say what a relay pays for a message that it drops. Take what relaying costs beyond its own send.
     receive = np.maximum(extra - extra.diagonal(), 0) * on_route
     return np.ascontiguousarray([scenario.censor.T, receive, extra * on_route - receive, extra * ~on_route])
 
