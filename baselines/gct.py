@@ -18,6 +18,7 @@ from .network import Network, as_planned
 
 _STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
 _HURRIED_ROUNDS = 8
+_FOR_EVER = 1e18  # Epochs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -143,22 +144,22 @@ class _Search:
 
     def _rationing_slope(self, energy: Array, node: int, rates: Array, costs: Array, offsets: Array) -> float:
         """Step 2 has no finite root for a relay that spends nothing while it waits. Make it last as its sources can."""
-        network, upkeep = self.network, self.network.upkeep(rates)
-        served = (rates * costs > 0) & (upkeep > 0)
-        if not served.any() or not (horizon := (energy[served] / upkeep[served]).max()):
-            return 0.0
+        network = self.network
 
         def overspend(slope: float) -> float:
-            return (rates * costs) @ network.tails((costs * slope + offsets) / network.delivery)[0] - energy[
-                node
-            ] / horizon
+            self.budget -= 2
+            drain = network.drain(rates, network.tails((costs * slope + offsets) / network.delivery)[0])
+            lives = np.divide(energy, drain, out=np.full(len(rates), _FOR_EVER), where=drain > 0)
+            lives[node] = _FOR_EVER
+            horizon = network.tree.along_route(np.minimum(lives, _FOR_EVER), min)[rates * costs > 0].max(initial=0.0)
+            return drain[node] * horizon - energy[node]
 
         if overspend(0.0) <= 0:
             return 0.0
         high = network.scenario._importance_scale / costs.max()
         while overspend(high) > 0:
             high *= 2
-        return brentq(overspend, 0.0, high, xtol=1e-9 * high)
+        return brentq(overspend, 0.0, high, xtol=1e-4 * high)
 
     def _best(self, answers: list[_Answer], alive: Array, energy: Array) -> _Answer:
         """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""

@@ -64,7 +64,7 @@ def _sure_upkeep(network: Network) -> Any:
     # While the payer is connected so is a source on its route. Any other may have fallen silent, so the cheaper counts.
     own = network.idle + np.bincount(payer, np.where(upstream, drain, np.minimum(drain, 0)), count)
     for_others = _matrix(np.maximum(drain, 0) * (downstream & ~upstream), payer, source, (count, count))
-    return sparse.diags_array(np.maximum(own, 0)) + for_others
+    return sparse.diags_array(np.maximum(own, 0.0)) + for_others
 
 
 def _slack(network: Network) -> Array:

@@ -151,4 +151,6 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
 def _masked(columns: dict[str, Any], present: Array) -> dict[str, Any]:
     """Columns as a vector `info`: each with a mask of the lanes that it speaks for."""
+    if not (present[0] or present.any()):
+        return {}
     return columns | {"_" + key: present for key in columns}

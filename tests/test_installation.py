@@ -1,0 +1,91 @@
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("censor_env", "baselines", "agents", "censor_bench")
+
+
+def run(*words, **options):
+    return subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+
+
+def test_the_readmes_code_runs(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    result = run(sys.executable, "-c", "\n".join(blocks), cwd=tmp_path)
+    assert result.returncode == 0 and "of the upper bound" in result.stdout, result.stderr
+
+
+@pytest.mark.parametrize("page", ["environments", "baselines", "adaptive"])
+def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_an_installed_wheel_works_read_only_and_without_the_extras(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    installed = run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        site,
+        source,
+    )
+    assert installed.returncode == 0, installed.stderr
+    for extra in ("torch", "stable_baselines3", "pettingzoo", "distributed"):
+        (site / f"{extra}.py").write_text(f"raise ModuleNotFoundError('no {extra} here', name='{extra}')")
+    files = set(site.rglob("*"))
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}}
+
+    program = "import gymnasium as g; e = g.make('censor_env:CooperativeCensoring-v0'); e.reset(); e.step(1)\n"
+    assert str(site) in run(sys.executable, "-c", program + "import censor_env; print(censor_env)", **options).stdout
+    command = site / "bin" / "censor-bench"
+    assert (
+        "exact optimum" in run(command, "compare", "two-node", "--episodes", 5, "--report", "report", **options).stdout
+    )
+    assert (tmp_path / "report" / "index.html").is_file()
+    refused = run(command, "train", "two-node", **options)
+    assert refused.returncode == 2 and "[train]" in refused.stderr
+    assert set(site.rglob("*")) == files
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "lambda size: evaluate(make('gct', 'line10'), Scenario.line(10, energy=10**size), 4, threads=2)",
+        "lambda size: solve_exact(Scenario.line(3, energy=2**size // 8, delivery=0.5))",
+    ],
+    ids=["evaluate", "solve_exact"],
+)
+def test_ctrl_c_stops_a_call_that_would_take_far_longer(call):
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"from baselines import *; from censor_env import *; call = {call}\n"
+        "call(3); print(flush=True); call(12)"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()

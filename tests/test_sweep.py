@@ -1,0 +1,145 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import distributed
+import psutil
+import pytest
+
+import baselines
+from censor_env import Scenario, evaluate
+
+GRID = """
+scenarios = ["mine.toml", { line = 3 }]
+policies = ["ns", "gct"]
+seeds = [0, 1, 2]
+episodes = 150
+[parameters]
+transmit = [2, 5]
+"""
+
+
+@pytest.fixture
+def grid(tmp_path):
+    Scenario.line(6, name="mine").save(tmp_path / "mine.toml")
+    (tmp_path / "grid.toml").write_text(GRID)
+    return tmp_path / "grid.toml"
+
+
+def rows_in(folder):
+    return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+
+
+def cells_in(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("cells/*.json")}
+
+
+def start(*words, **options):
+    return subprocess.Popen([sys.executable, "-m", *map(str, words)], stdout=subprocess.DEVNULL, **options)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 150
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def assert_whole(folder):
+    rows = rows_in(folder)
+    assert len(rows) == len(cells_in(folder)) == 24
+    for row in rows:
+        scenario = Scenario.line(6 if row["scenario"] == "mine.toml" else 3, transmit=int(row["transmit"]))
+        assert (
+            float(row["mean"])
+            == evaluate(baselines.make(row["policy"], scenario), scenario, 150, 150 * int(row["seed"])).mean
+        )
+
+
+def test_a_killed_sweep_resumes_and_repeats_nothing(bench, grid, tmp_path):
+    out = tmp_path / "out"
+    sweep = start("censor_bench", "sweep", grid, "--out", out, "--workers", 1)
+    wait_until(lambda: len(cells_in(out)) >= 3)
+    workers = psutil.Process(sweep.pid).children()
+    sweep.kill()
+    sweep.wait()
+    wait_until(lambda: all(not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE for worker in workers))
+    before = cells_in(out)
+    assert len(before) < 24 and bench("sweep", grid, "--out", out, "--workers", 1)[0] == 0
+    assert before.items() <= cells_in(out).items()
+    assert_whole(out)
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(grid, tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, scheduler_port=0, **local) as cluster:
+        address, out, elsewhere = cluster.scheduler_address, tmp_path / "out", tmp_path / "elsewhere"
+        elsewhere.mkdir()
+        flags = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        processes = [start("distributed.cli.dask_worker", address, *flags, cwd=elsewhere) for _ in range(2)]
+        try:
+            wait_until(lambda: len(cluster.scheduler.workers) == 2)
+            processes.append(
+                start("censor_bench", "sweep", grid.name, "--out", "out", "--scheduler", address, cwd=tmp_path)
+            )
+            wait_until(lambda: len(cells_in(out)) >= 3)
+            processes[0].kill()
+            assert len(cells_in(out)) < 24 and processes[-1].wait(150) == 0
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+    assert_whole(out)
+
+
+def test_a_failed_cell_does_not_stop_the_rest_and_training_is_kept(bench, tmp_path):
+    grid, out = tmp_path / "grid.toml", tmp_path / "out"
+    policies = '["ns", { algo = "value", steps = 2000 }]'
+    grid.write_text(f'scenarios = ["two-node"]\npolicies = {policies}\nepisodes = 5\nparameters.energy = [-1, 30]')
+    status, _, err = bench("sweep", grid, "--out", out, "--workers", 1)
+    failed, _, _, trained = rows = rows_in(out)
+    assert status == 1 and "energy is -1" in failed["error"] and "energy is -1" in err
+    assert [bool(row["mean"]) for row in rows] == [False, False, True, True]
+    grid.write_text(
+        f'scenarios = ["two-node"]\npolicies = ["out/{trained["run"]}"]\nepisodes = 5\nparameters.energy = [30]'
+    )
+    assert bench("sweep", grid, "--out", tmp_path / "again")[0] == 0
+    assert rows_in(tmp_path / "again")[0]["mean"] == trained["mean"]
+
+
+def test_format_version_1_still_opens(bench, tmp_path):
+    stored = shutil.copytree(Path(__file__).parent / "formats" / "sweep-1", tmp_path / "stored")
+    status, _, err = bench("sweep", stored / "grid.toml", "--out", stored)
+    (cell,) = stored.glob("cells/*.json")
+    assert status == 0 and "1 of 1 cells were already done" in err
+    assert float(rows_in(stored)[0]["mean"]) == json.loads(cell.read_text())["scores"]["mean"]
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ('scenarios = ["line10"]', "policies must be a list"),
+        ('scenarios = ["line10"]\npolicies = ["ns"]\nseed = [1]', "unknown key 'seed'"),
+        ('scenarios = ["line10"]\npolicies = ["ns"]\nparameters.enrgy = [1]', "unknown parameter 'enrgy'"),
+        ('scenarios = ["line10"]\npolicies = ["ns", "ns"]', "twice"),
+        ('scenarios = ["line10"]\npolicies = [{ stpes = 1 }]', "'stpes'"),
+        (
+            f'scenarios = ["line10"]\npolicies = ["ns"]\nseeds = {[*range(400)]}\nparameters.energy = {[*range(400)]}',
+            "limit",
+        ),
+    ],
+    ids=range(6),
+)
+def test_mistakes_are_named_before_any_work(bench, tmp_path, text, named):
+    (tmp_path / "grid.toml").write_text(text)
+    status, _, err = bench("sweep", tmp_path / "grid.toml", "--out", tmp_path / "out")
+    assert status == 2 and named in err and not (tmp_path / "out").exists()
+
+
+def test_a_folder_with_other_things_is_left_alone(bench, grid, tmp_path):
+    status, _, err = bench("sweep", grid, "--out", tmp_path)
+    assert status == 2 and "already exists" in err

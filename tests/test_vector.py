@@ -1,0 +1,93 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from reference import diamond
+
+from censor_env import Scenario
+from censor_env.importance import Replay
+
+DECISIONS, THRESHOLDS = "CooperativeCensoring-v0", "CooperativeCensoringThreshold-v0"
+SCENARIOS = {
+    "matrices": Scenario.load("two-node"),
+    "radio": Scenario.tree([2, 2, -1], energy=[20, 90, 150], importance=["gamma", Replay([1, 2], [0]), "exponential"]),
+    "large": Scenario.random_tree(70, energy=12),
+    "rerouting": diamond(reroute=True, energy=[60, 15, 60], delivery=0.7, overhear=1),
+}
+
+
+def pair(name, mode=AutoresetMode.NEXT_STEP, **options):
+    native = gym.make_vec(name, 3, autoreset_mode=mode, **options)
+    assert not isinstance(native, gym.vector.SyncVectorEnv) and native.metadata["autoreset_mode"] is mode
+    return native, gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **options)
+
+
+def plain(value):
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return [plain(item) for item in value]
+    return None if value is None else (np.asarray(value).tolist(), np.asarray(value).dtype)
+
+
+@pytest.mark.parametrize(("name", "options"), [(DECISIONS, {}), (DECISIONS, {"flat": True}), (THRESHOLDS, {})])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize(("scenario", "limit"), [*((key, None) for key in SCENARIOS), ("matrices", 9)])
+def test_steps_as_single_environments_do_through_three_episodes(name, options, mode, scenario, limit):
+    native, singles = pair(name, mode, scenario=SCENARIOS[scenario], max_episode_steps=limit, **options)
+    assert plain(native.reset(seed=[5, 0, 11])) == plain(singles.reset(seed=[5, 0, 11]))
+    native.action_space.seed(0)
+    finished = np.zeros(3)
+    while finished.min() < 3:
+        actions = native.action_space.sample()
+        step = native.step(actions)
+        assert plain(step) == plain(singles.step(actions))
+        assert step[0] in native.observation_space
+        finished += step[2] | step[3]
+
+
+def test_partial_reset_leaves_the_other_lanes_alone():
+    observations = []
+    for envs in pair(DECISIONS, scenario="two-node"):
+        envs.reset(seed=7)
+        envs.step(np.ones(3, int))
+        observations.append(envs.reset(seed=1, options={"reset_mask": np.array([False, True, False])})[0])
+    assert data_equivalence(*observations)
+    assert (observations[0]["energy"] == 200).all(axis=1).tolist() == [False, True, False]
+
+
+def test_without_autoreset_a_finished_lane_must_be_reset():
+    envs = gym.make_vec(DECISIONS, 2, max_episode_steps=1, autoreset_mode=AutoresetMode.DISABLED)
+    envs.reset(seed=0)
+    truncated = envs.step([0, 0])[3]
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step([0, 0])
+    envs.reset(options={"reset_mask": truncated})
+    assert envs.step([1, 1])[4]["received"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("actions", [[0, 2], [0, -1], [0.5, 1], [1], [[0, 1], [1, 0]], ["0", "1"]], ids=repr)
+def test_bad_actions_change_nothing(actions):
+    envs = gym.make_vec(DECISIONS, 2)
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match="action"):
+        envs.step(actions)
+    assert envs.step([True, False])[4]["generated"].tolist() == [1, 1]
+
+
+def test_gymnasiums_wrappers_work():
+    envs = wrappers.RecordEpisodeStatistics(gym.make_vec(DECISIONS, 2, scenario="two-node", flat=True))
+    envs = wrappers.DictInfoToList(wrappers.NormalizeObservation(envs))
+    envs.reset(seed=0)
+    total, ended = 0.0, False
+    while not ended:
+        _, rewards, (ended, _), _, (info, _) = envs.step(np.ones(2, int))
+        total += rewards[0]
+    assert info["episode"]["r"] == pytest.approx(total) and info["episode"]["l"] == info["generated"]
+
+
+def test_too_many_lanes_are_refused():
+    with pytest.raises(ValueError, match="limit"):
+        gym.make_vec(DECISIONS, 10**9)
