@@ -13,4 +13,9 @@ def bar(description: str, total: float, quiet: bool = False) -> Iterator[Callabl
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True, quiet=quiet), redirect_stdout=False, disable=quiet) as shown:
         task = shown.add_task(description, total=total)
-        yield lambda steps: shown.advance(task, steps)
+        try:
+            yield lambda steps: shown.advance(task, steps)
+        except Exception:
+            shown.console.quiet = not shown.console.is_terminal  # Leave the error's line to stand alone.
+            shown.live.transient = True
+            raise

@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import dask
 import distributed
 import psutil
 import pytest
@@ -76,10 +77,11 @@ def test_a_killed_sweep_resumes_and_repeats_nothing(bench, grid, tmp_path):
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(grid, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, scheduler_port=0, **local) as cluster:
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "2s"})  # With the killed worker
+    with impatient, distributed.LocalCluster(n_workers=0, scheduler_port=0, **local) as cluster:
         address, out, elsewhere = cluster.scheduler_address, tmp_path / "out", tmp_path / "elsewhere"
         elsewhere.mkdir()
-        flags = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        flags = ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         processes = [start("distributed.cli.dask_worker", address, *flags, cwd=elsewhere) for _ in range(2)]
         try:
             wait_until(lambda: len(cluster.scheduler.workers) == 2)
