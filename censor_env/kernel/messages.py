@@ -35,8 +35,14 @@ def next_episode_key(key: np.uint64) -> np.uint64:
 
 
 @inlined
+def position_at(sources: Array, key: np.uint64, epoch: int) -> float:
+    """Where the epoch falls in the alias table."""
+    return uniform_at(key, epoch) * len(sources)
+
+
+@inlined
 def source_at(sources: Array, key: np.uint64, epoch: int) -> int:
-    position = uniform_at(key, epoch) * len(sources)
+    position = position_at(sources, key, epoch)
     cell = np.int64(position)
     entry = sources[np.uint64(cell)]
     # Flooring gives -1 to keep the cell and 0 to take its alias. A branch here would be mispredicted half the time.

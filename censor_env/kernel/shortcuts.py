@@ -2,23 +2,43 @@
 
 import numpy as np
 
-from .jit import inlined
-from .layout import BLOCK, Array, Model, State
-from .messages import source_at
+from .jit import compiled, inlined
+from .layout import BLOCK, Array, Model, Record, State
+from .messages import position_at, source_at
 from .transition import draw_message, next_block, rules_of, transition
+
+
+@compiled
+def _next_message(status: Record, sources: Array, routes: Array, end: int) -> int:
+    """The next epoch whose source is connected, or `end`. It borrows the block of messages drawn ahead."""
+    key, status.block_end = status.key, 0
+    for first in range(status.epoch + 1, end, BLOCK):
+        for slot in range(BLOCK):
+            status.next_source[slot] = position_at(sources, key, first + slot)
+        possible = False
+        for slot in range(BLOCK):
+            cell = np.uint32(status.next_source[slot])
+            possible |= routes[cell].connected | routes[np.uint32(sources[cell].alias)].connected
+        if possible:
+            for epoch in range(first, min(first + BLOCK, end)):
+                if routes[np.uint64(source_at(sources, key, epoch))].connected:
+                    return epoch
+    return end
 
 
 @inlined
 def skip_silence(model: Model, state: State, last_epoch: int) -> None:
-    """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`, at one hash each."""
+    """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`."""
     status = state.status
     if rules_of(model).idles:
         transition(model, state, False, None)
         return
-    sources, key = model.sources[status.phase], status.key
     epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)
-    while epoch < end and not state.routes[np.uint64(source_at(sources, key, epoch))].connected:
+    while epoch < min(end, status.block_end) and not state.routes[status.next_source[epoch & (BLOCK - 1)]].connected:
         epoch += 1
+    if status.block_end <= epoch < end:
+        status.epoch = epoch - 1
+        epoch = _next_message(status, model.sources[status.phase], state.routes, end)
     status.epoch = epoch
     draw_message(model, state)
 
