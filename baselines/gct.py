@@ -40,7 +40,8 @@ def plan_gct(scenario: ScenarioLike, energy: Any = None) -> GctPlan:
         known, known.energy if energy is None else checks.battery_levels(energy, known.num_nodes)
     )
     thresholds, slopes = np.full(known.num_nodes, np.inf), np.zeros(known.num_nodes)
-    deaths, cycled, hurried = [], False, False
+    deaths: list[tuple[float, int]] = []
+    cycled = hurried = False
     for members in _independent_branches(network):
         branch = network.part(members)
         search = _Search(branch, _STEP_BUDGET * len(members) / len(network.nodes))
@@ -137,7 +138,7 @@ class _Search:
         upkeep, costs, offsets = network.upkeep(rates), network.paid_by(node), network.priced(later.slopes)
         slopes = later.slopes.copy()
         if upkeep[node] > 0:
-            slopes[node] = network.break_even(upkeep[node], upkeep @ later.slopes, rates, costs, offsets)
+            slopes[node] = network.break_even(upkeep[node], float(upkeep @ later.slopes), rates, costs, offsets)
         else:
             slopes[node] = self._rationing_slope(energy, node, rates, costs, offsets)
         return _Answer(slopes, (node, *later.sequence), (span, *later.spans), later.cycled)

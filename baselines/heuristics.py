@@ -53,7 +53,7 @@ def _sweep(network: Network, previous: Array | None) -> Array:
     own, floors = np.zeros(len(network.nodes)), np.zeros(len(network.nodes))
     for node in network.tree.order[::-1]:
         parent, sources = network.parents[node], network.tree.subtree(node)
-        next_threshold = None if previous is None else previous[parent] if parent >= 0 else 0.0
+        next_threshold = None if previous is None else float(previous[parent]) if parent >= 0 else 0.0
         own[node] = _own_threshold(network, node, floors, next_threshold)
         floors[sources] = np.maximum(floors[sources], max(own[node], next_threshold or 0.0))
     return own

@@ -1,6 +1,7 @@
 """The baselines that hold one threshold a source."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,9 @@ class PlannedPolicy(ThresholdPolicy):
 
     def _plan(self, energy: Array) -> tuple[Array, Array]:
         # Levels beyond the batteries belong to another network, so the plan at hand doesn't speak for them.
-        anew = (energy != self.scenario.energy if self._replans_on_death else energy > self.scenario.energy).any(axis=1)
+        anew: Any = (energy != self.scenario.energy if self._replans_on_death else energy > self.scenario.energy).any(
+            axis=1
+        )
         plans = (self._plan_from(levels) if fresh else self._first for levels, fresh in zip(energy, anew, strict=True))
         thresholds, ties = zip(*plans, strict=True)
         return np.array(thresholds), np.array(ties)

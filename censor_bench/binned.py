@@ -16,7 +16,7 @@ class BinnedProblem:
 
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.censor is not None and scenario.send is not None
-        nodes, shape = scenario.num_nodes, scenario.energy + 1
+        nodes, shape = scenario.num_nodes, (scenario.energy + 1).tolist()
         energy, on_route = np.indices(shape).reshape(nodes, -1).T, scenario._tree.route_matrix()
         source = np.append(np.repeat(np.arange(nodes), BINS), nodes)
         shares = (np.arange(BINS * 1_000) + 0.5) / (BINS * 1_000)

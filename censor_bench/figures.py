@@ -92,7 +92,7 @@ def trends(panels: Mapping[str, Sequence[tuple[str, float, float, float]]], alon
             axes.plot(places, means, label=literal(name), **{"color": colour(name), **style})
             axes.vlines(places, means - intervals, means + intervals, color=colour(name))
         axes.set(title=title, xlabel=along)
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params("x", integer=True)
     figure.axes[0].set(ylabel="Importance delivered an episode", ylim=(0, None))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure

@@ -1,6 +1,7 @@
 """The paper's H(v) = E[(x - v)^+] for every distribution, and the one equation in it that all the solvers meet."""
 
 import math
+from typing import Any
 
 import llvmlite.binding
 import numba
@@ -13,7 +14,9 @@ from censor_env.kernel.layout import EXPONENTIAL, GAMMA, LOG_NORMAL, PARETO, UNI
 llvmlite.binding.add_symbol(
     "censor_gammaincc", get_cython_function_address("scipy.special.cython_special", "gammaincc")
 )
-_gammaincc = numba.types.ExternalFunction("censor_gammaincc", numba.float64(numba.float64, numba.float64, numba.intc))
+_gammaincc: Any = numba.types.ExternalFunction(
+    "censor_gammaincc", numba.float64(numba.float64, numba.float64, numba.intc)
+)
 
 
 @compiled

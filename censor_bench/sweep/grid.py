@@ -116,7 +116,7 @@ def read_grid(path: Path) -> list[Cell]:
         contenders, cells = [_contender(entry, path.parent) for entry in policies], []
         for label, scenario in (_scenario(entry, path.parent) for entry in scenarios):
             content = _digest([label, storage.plain(scenario._settings())])
-            for *values, contender, seed in itertools.product(*axes.values(), contenders, seeds):
+            for values, contender, seed in itertools.product(itertools.product(*axes.values()), contenders, seeds):
                 parameters = dict(zip(axes, values, strict=True))
                 key = _digest([content, parameters, contender.digest, seed, episodes])
                 cells.append(Cell(label, scenario, parameters, contender, seed, episodes, key))

@@ -74,7 +74,8 @@ def run_locally(cells: Sequence[Cell], processes: int) -> _Stream:
     """Each process has a pool of its own, so that a crash takes only the cell that caused it."""
     context = multiprocessing.get_context("spawn")
     lifeline, held_end = context.Pipe(duplex=False)
-    waiting, free = list(cells)[::-1], []
+    waiting = list(cells)[::-1]
+    free: list[ProcessPoolExecutor] = []
     running: dict[Future[Finished], tuple[Cell, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:

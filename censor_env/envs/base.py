@@ -112,7 +112,7 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         seeds = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
             raise ValueError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
-        return seeds if self._started else [self.np_random.integers(2**63) if s is None else s for s in seeds]
+        return seeds if self._started else [int(self.np_random.integers(2**63)) if s is None else s for s in seeds]
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         resting = self._finished

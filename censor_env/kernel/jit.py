@@ -25,7 +25,8 @@ def _cache_folder(source_folder: Path) -> str:
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Kernels never allocate. Without the runtime, Numba counts no references, which would cost more than the work.
-    return numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+    return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,5 +1,7 @@
 """Entry points that advance episodes one decision at a time."""
 
+from typing import Any
+
 import numpy as np
 
 from .jit import compiled
@@ -21,7 +23,7 @@ def restart(model: Model, lanes: State, chosen: Array, seeded: Array, seeds: Arr
 
 
 @compiled
-def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int, int]:
+def step_one(*arguments: Any) -> tuple[int, float, bool, int, float, int, int, int]:
     """Step lane 0. Takes the model's arrays, the state's and the action, loose: Numba unpacks those fastest.
 
     Returns the outcome, the reward, whether the episode is over, the next source and importance, and the counts.
@@ -34,7 +36,7 @@ def step_one(*arguments: Array) -> tuple[int, float, bool, int, float, int, int,
 
 
 @compiled
-def step_all(*arguments: Array) -> bool:
+def step_all(*arguments: Any) -> bool:
     """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1.
 
     If `revival` holds battery levels, the resting lanes begin their next episode with them. `known_costs` is by source

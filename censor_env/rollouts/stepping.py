@@ -23,7 +23,9 @@ def play_model(model: Any, observer: Observer, lanes: Lanes) -> None:
     predict, actions = predictor(model), np.zeros(lanes.count, np.int64)
     rows, memory = np.arange(lanes.count), None
     while (playing := lanes.playing).any():
-        recalled = {} if memory is None else {"state": memory, "episode_start": np.zeros(lanes.count, bool)}
+        recalled: dict[str, Any] = (
+            {} if memory is None else {"state": memory, "episode_start": np.zeros(lanes.count, bool)}
+        )
         chosen, memory = predict(observer.many(lanes, rows), **recalled)
         actions[rows] = read_actions(chosen, len(rows))
         lanes.step(actions, ~playing)

@@ -24,7 +24,7 @@ def frozen(array: Array) -> Array:
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value) or value % 1:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    whole = math.floor(value)
+    whole = int(math.floor(value))
     if whole < low:
         raise ValueError(f"{name} must be at least {low:,}, not {whole:,}")
     if whole > high:

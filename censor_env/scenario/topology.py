@@ -83,7 +83,7 @@ def best_routes(links: Links, count: int) -> tuple[Array, Array]:
 
 
 def cut_off_error(names: Sequence[str], reachable: Array) -> ValueError:
-    stranded = [names[node] for node in np.flatnonzero(~reachable)]
+    stranded = [names[node] for node in np.flatnonzero(~reachable).tolist()]
     return ValueError(f"{len(stranded)} of {len(names)} nodes cannot reach a sink: {checks.listed(stranded)}")
 
 
