@@ -110,6 +110,13 @@ def _score(learner: "Learner") -> list[float]:
     return [learner.steps, result.mean * settings.shrink, result.ci95 * settings.shrink]
 
 
+def _worth_keeping(curve: list[list[float]], settings: Settings) -> bool:
+    # The value learner's λ keeps sharpening after its return has levelled off, so there the later of a near tie wins.
+    _, latest, interval = curve[-1]
+    slack = interval / 2 if settings.algo == "value" else 0
+    return latest + slack >= max(mean for _, mean, _ in curve[1:])
+
+
 def _restore(run: Run, learner: "Learner") -> list[list[float]]:
     """Returns the learning curve so far."""
     if not run.checkpoint.exists():
@@ -146,7 +153,7 @@ def _learn(run: Run, learner: "Learner", progress: bool) -> None:
             until = min((learner.steps // stride + 1) * stride, settings.steps)
             learner.learn(until, logger, lambda: bar.update(task, completed=learner.steps))
             curve.append(_score(learner))
-            if curve[-1][1] >= max(mean for _, mean, _ in curve[1:]):
+            if _worth_keeping(curve, settings):
                 run.save_weights(learner.weights())
             run.save_checkpoint({"learner": learner.state(), "curve": curve})
             run.save_curve(curve)

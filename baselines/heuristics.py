@@ -55,7 +55,7 @@ def _sweep(network: Network, previous: Array | None) -> Array:
         parent, sources = network.parents[node], network.tree.subtree(node)
         next_threshold = None if previous is None else float(previous[parent]) if parent >= 0 else 0.0
         own[node] = _own_threshold(network, node, floors, next_threshold)
-        floors[sources] = np.maximum(floors[sources], max(own[node], next_threshold or 0.0))
+        floors[sources] = np.maximum(floors[sources], max(float(own[node]), next_threshold or 0.0))
     return own
 
 

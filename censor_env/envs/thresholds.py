@@ -114,4 +114,5 @@ class ThresholdVectorEnv(NativeVectorEnv):
 
     def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
         rewards = self._stretching.advance(self._lanes, actions, resting)
-        return rewards, self._lanes.ended, self._lanes.counts()
+        self._lanes.restart(chosen=resting)
+        return rewards, self._lanes.ended & ~resting, self._lanes.counts()
