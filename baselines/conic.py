@@ -15,6 +15,7 @@ from .programme import Programme
 
 _FIRST_TANGENTS = np.exp(-np.array([0.0, 1, 2, 3, 4, 5, 6.5, 8, 10, 14, 22]))  # As shares of messages sent
 _MAX_ROUNDS = 25
+_STEP_FRACTIONS = 0.99, 0.8  # Long steps are faster, but can jam against the boundary of a cone.
 _BACKGROUND_FROM = 500  # Nodes
 
 
@@ -35,7 +36,18 @@ def levels_at(network: Network, shares: Array) -> Array:
 
 def solve(programme: Programme, tolerance: float = 1e-6) -> Solution:
     """Add tangents until the certified bound is within `tolerance` of what the primal solution collects."""
-    network, problem = programme.network, _Problem(programme)
+    try:
+        return _refine(_Problem(programme, cones=True), tolerance)
+    except _StalledError:  # Rare, and only with cones. Tangents alone are slower, but sure.
+        return _refine(_Problem(programme, cones=False), tolerance)
+
+
+class _StalledError(Exception):
+    pass
+
+
+def _refine(problem: "_Problem", tolerance: float) -> Solution:
+    programme, network = problem.programme, problem.programme.network
     first = np.tile(_FIRST_TANGENTS[:, None], len(network.nodes))
     for levels in [np.zeros(len(network.nodes)), *levels_at(network, first)]:
         problem.add_tangents(levels)
@@ -55,7 +67,7 @@ def solve(programme: Programme, tolerance: float = 1e-6) -> Solution:
 class _Problem:
     """Variables, scaled to be near 1: lifetimes, then messages sent and importance sent by source, then flows."""
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Programme, cones: bool) -> None:
         self.programme, network = programme, programme.network
         count = self.count = len(network.nodes)
         self.width = 3 * count + programme.hop.shape[1]
@@ -68,7 +80,7 @@ class _Problem:
         self.means = np.where(means > 0, means, network.scenario._importance_scale)
         self.worth = programme.delivery * self.messages * self.means * (network.rates > 0)
         self.worth_unit = self.worth.sum() / count * 1e-2
-        self.conic = (network.laws["kind"] == EXPONENTIAL) & (network.rates > 0)
+        self.conic = (network.laws["kind"] == EXPONENTIAL) & (network.rates > 0) & cones
         self.tangents: list[Array] = []
         self.lifetime, self.sent, self.collected = (
             sparse.eye_array(count, self.width, k=k * count).tocsr() for k in range(3)
@@ -117,10 +129,16 @@ class _Problem:
             clarabel.NonnegativeConeT(limits.shape[0]),
             *[clarabel.ExponentialConeT()] * cones,
         ]
-        solver = clarabel.DefaultSolver(
-            sparse.csc_matrix((self.width,) * 2), objective, sparse.csc_matrix(matrix), sides, kinds, settings
-        )
-        answer = _interruptibly(solver) if count >= _BACKGROUND_FROM else solver.solve()
+        for settings.max_step_fraction in _STEP_FRACTIONS:
+            solver = clarabel.DefaultSolver(
+                sparse.csc_matrix((self.width,) * 2), objective, sparse.csc_matrix(matrix), sides, kinds, settings
+            )
+            answer = _interruptibly(solver) if count >= _BACKGROUND_FROM else solver.solve()
+            if answer.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+                break
+        else:
+            if cones:
+                raise _StalledError
         values, duals = np.nan_to_num(answer.x), np.nan_to_num(answer.z[count : 2 * count])
         lifetimes = np.maximum(values[:count], 1e-30)
         prices = np.maximum(duals, 0) * self.worth_unit / self.programme.budget

@@ -6,6 +6,7 @@ from reference import KINDS, LAWS, diamond, excess, tiny_scenario
 from scipy import optimize
 
 import baselines
+from baselines import conic
 from baselines.network import Network
 from baselines.programme import on_fixed_routes
 from censor_env import Change, Scenario, evaluate
@@ -96,3 +97,9 @@ def test_fluid_randomises_a_tie():
     law = Discrete([1, 9], [0.9, 0.1])
     scenario = Scenario.line(2, source_probability=[1, 0], transmit=[0, 5], receive=0, importance=law)
     assert evaluate(baselines.make("fluid", scenario), scenario, 50).mean == pytest.approx(10_000, rel=0.02)
+
+
+@pytest.mark.parametrize("fractions", [conic._STEP_FRACTIONS, conic._STEP_FRACTIONS[:1]], ids=["steps", "tangents"])
+def test_recovers_where_the_solver_stalls(monkeypatch, fractions):
+    monkeypatch.setattr(conic, "_STEP_FRACTIONS", fractions)
+    assert 0.99 < share_of_bound("fluid", Scenario.random_tree(50, seed=163)) < 1.005
