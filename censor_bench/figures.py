@@ -103,7 +103,7 @@ def network(scenario: Scenario, shade: Array, label: str, deaths: Sequence[int] 
     nodes = draw_network(axes, scenario, shade, scenario.parents, np.ones(scenario.num_nodes, bool))
     nodes.set_clim(0, max(shade.max(), 1))
     for rank, node in enumerate(deaths, 1):
-        mark = {"xytext": (0, -18), "textcoords": "offset points", "ha": "center", "weight": "bold", "color": "crimson"}
+        mark = {"xytext": (-6, 2), "textcoords": "offset points", "ha": "right", "weight": "bold", "color": "crimson"}
         axes.annotate(f"†{rank}", nodes.get_offsets()[node], **mark)
     figure.colorbar(nodes, label=label, shrink=0.8)
     return figure

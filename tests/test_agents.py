@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -266,3 +267,12 @@ def test_a_damaged_checkpoint_costs_no_policy(run):
     with pytest.raises(ValueError, match="checkpoint.pt: damaged"):
         tiny(run, resume=True)
     assert content(run) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "censored"),
+    [("ppo-original", [24, 30, 34]), ("ppo-threshold", [20, 22, 28]), ("value-original", [10, 6, 7])],
+)
+def test_runs_of_format_1_play_as_when_they_were_stored(name, censored):
+    policy = agents.load(Path(__file__).parent / "formats" / "run-1" / name)
+    assert evaluate(policy, policy.scenario, 3).censored.tolist() == censored

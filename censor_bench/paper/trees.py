@@ -6,7 +6,6 @@ import numpy as np
 
 import baselines
 from censor_env import Scenario, evaluate
-from censor_env.kernel.layout import NEVER
 from censor_env.lanes import Lanes
 from censor_env.rollouts.evaluation import half_interval
 
@@ -16,7 +15,7 @@ from ..tables import Table, percentage, with_interval
 from .findings import Claim, Findings
 from .lines import POLICIES
 
-_DRAWN_TREE = 1  # Seed 0, which is tree50, has one neighbour of the sink and so one death.
+_DRAWN_TREE = 2  # Seed 0, which is tree50, has a single death, and on seed 1 Algorithm 1 does not settle.
 
 
 def order_of_deaths(episodes: int) -> Findings:
@@ -24,20 +23,13 @@ def order_of_deaths(episodes: int) -> Findings:
     plan, lanes = baselines.plan_gct(scenario), Lanes(scenario, episodes)
     lanes.restart(range(episodes))
     lanes.play(plan.thresholds)
-    died_at = lanes.state.ledger["died_at"]
+    simulated = np.mean([scenario._tree.along_route(row, min) for row in lanes.state.ledger["died_at"]], axis=0)
     cut_off, records = np.full(scenario.num_nodes, np.inf), []
     for rank, (node, lifetime) in enumerate(zip(plan.critical_nodes, plan.lifetimes, strict=True), 1):
         lost = scenario._tree.subtree(node)[np.isinf(cut_off[scenario._tree.subtree(node)])]
         cut_off[lost] = lifetime
-        deaths = died_at[died_at[:, node] != NEVER, node]
         records.append(
-            {
-                "order": rank,
-                "node": node,
-                "cuts_off": len(lost),
-                "planned": lifetime,
-                "simulated": deaths.mean() if len(deaths) else np.nan,
-            }
+            {"order": rank, "node": node, "cuts_off": len(lost), "planned": lifetime, "simulated": simulated[node]}
         )
     figure = figures.network(scenario, cut_off, "Epoch at which the node loses the sink", plan.critical_nodes)
     table = Table(
@@ -46,8 +38,8 @@ def order_of_deaths(episodes: int) -> Findings:
         labels=0,
     )
     text = (
-        f"The paper's random tree, with seed {_DRAWN_TREE}. † numbers the deaths that GCT plans. "
-        f"The table sets them beside the mean of {episodes:,} episodes."
+        f"The paper's random tree, with seed {_DRAWN_TREE}: the first with several deaths on which Algorithm 1 settles. "
+        f"† numbers the deaths that GCT plans. The table sets them beside the mean of {episodes:,} episodes."
     )
     return Findings(Section("deaths", "A tree and its order of deaths", [text], figure, table, records), [])
 

@@ -42,7 +42,7 @@ def draw_network(
     axes.scatter(*places[:count][~connected].T, marker="x", s=size / 2, color="white", linewidths=1, zorder=4)
     axes.scatter(*places[count:].T, marker="s", s=max(size, 60), color="0.15", zorder=3)
     names = [*(scenario.names if count <= _MOST_LABELS else [""] * count), *scenario.sinks[::-1]]
-    offset = {"xytext": (size**0.5 / 2 + 1,) * 2, "textcoords": "offset points"}
+    offset = {"xytext": (size**0.5 / 2 + 1, 2 if count >= 20 else size**0.5 / 2), "textcoords": "offset points"}
     for name, place in zip(names, places, strict=True):
         if name:
             axes.annotate(name[-12:], place, fontsize=9 if count < 20 else 7, parse_math=False, **offset)
