@@ -9,7 +9,7 @@ from censor_env.scenario.scenario import ScenarioLike
 
 from . import conic
 from .network import Network, require_stationary
-from .programme import on_fixed_routes, on_whole_graph
+from .programme import Programme, on_fixed_routes, on_whole_graph
 
 _BYSTANDER_ROUNDS = 4
 
@@ -25,8 +25,8 @@ def upper_bound(scenario: ScenarioLike) -> float:
     return conic.solve((on_whole_graph if scenario.reroute else on_fixed_routes)(network)).bound
 
 
-def fluid_thresholds(network: Network) -> tuple[Array, Array]:
-    """Each source's threshold, and the chance that it sends a message of exactly that importance."""
+def solve_plan(network: Network) -> tuple[Programme, conic.Solution]:
+    """The programme to plan by on the network's present routes, and its solution."""
     costs = network.hop.tocoo()
     has_bystanders = (costs.data * ~network.tree.relays_for(costs.row, costs.col)).any()
     lifetimes = np.ones(len(network.nodes))
@@ -34,6 +34,12 @@ def fluid_thresholds(network: Network) -> tuple[Array, Array]:
         programme = on_fixed_routes(network, lifetimes)
         solution = conic.solve(programme, tolerance=1e-5)
         lifetimes = solution.lifetimes
+    return programme, solution
+
+
+def fluid_thresholds(network: Network) -> tuple[Array, Array]:
+    """Each source's threshold, and the chance that it sends a message of exactly that importance."""
+    programme, solution = solve_plan(network)
     thresholds = programme.priced(solution.prices) / network.delivery
     # A price that sits on an atom, or anywhere between two, doesn't say how much to send. The primal solution does.
     discrete, levels = network.laws["kind"] == DISCRETE, conic.levels_at(network, solution.sent)

@@ -1,24 +1,23 @@
 """The Global Cooperative Transmitter: the paper's Algorithms 1 (main), 2 (CriticalNode) and 3 (Thresholds)."""
 
 import dataclasses
+import functools
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
 from censor_env import Scenario
 from censor_env.kernel.layout import Array
-from censor_env.scenario import checks
+from censor_env.scenario import checks, endings
 from censor_env.scenario.scenario import ScenarioLike
 
 from .network import Network, as_planned
 
 _STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
 _HURRIED_ROUNDS = 8
-_FOR_EVER = 1e18  # Epochs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,6 +77,16 @@ class _Search:
     def __init__(self, network: Network, budget: float) -> None:
         self.network, self.budget = network, budget
         self.latest_sent = np.ones(len(network.nodes))
+        # Algorithm 3 has no finite slope for a node that spends nothing while it waits. At the fluid programme's price
+        # it lasts as long as its sources, so it stays out of the order of deaths.
+        self.rationed = network.upkeep(network.rates) <= 0
+
+    @functools.cached_property
+    def _fluid_prices(self) -> Array:
+        from .fluid import solve_plan
+
+        endings.require_sure_end(self.network.scenario)
+        return solve_plan(self.network)[1].prices
 
     def run(self) -> _Answer:
         stack = [self._main(np.ones(len(self.network.nodes), bool), self.network.energy, outermost=True)]
@@ -93,7 +102,8 @@ class _Search:
 
     def _main(self, alive: Array, energy: Array, outermost: bool = False) -> _Recursion:
         if not (self.network.rates * alive).any():
-            return _Answer(np.zeros(len(alive)))
+            priced = self.rationed.any() and not outermost
+            return _Answer(self.rationed * self._fluid_prices if priced else np.zeros(len(alive)))
         sent = np.ones(len(alive)) if self.budget >= 0 else self.latest_sent
         tried: list[_Answer] = []
         while True:
@@ -123,7 +133,9 @@ class _Search:
         """Who dies first and when; who is then still connected, and with what energy."""
         self.budget -= 1
         drain = self.network.drain(self.network.rates * alive, sent)
-        lifetimes = np.divide(energy, drain, out=np.full(len(alive), np.inf), where=alive & (drain > 0))
+        lifetimes = np.divide(
+            energy, drain, out=np.full(len(alive), np.inf), where=alive & (drain > 0) & ~self.rationed
+        )
         node = int(lifetimes.argmin())
         if lifetimes[node] == np.inf:
             return int(alive.argmax()), np.inf, np.zeros_like(alive), energy
@@ -140,27 +152,8 @@ class _Search:
         if upkeep[node] > 0:
             slopes[node] = network.break_even(upkeep[node], float(upkeep @ later.slopes), rates, costs, offsets)
         else:
-            slopes[node] = self._rationing_slope(energy, node, rates, costs, offsets)
+            slopes[node] = self._fluid_prices[node]
         return _Answer(slopes, (node, *later.sequence), (span, *later.spans), later.cycled)
-
-    def _rationing_slope(self, energy: Array, node: int, rates: Array, costs: Array, offsets: Array) -> float:
-        """Step 2 has no finite root for a relay that spends nothing while it waits. Make it last as its sources can."""
-        network = self.network
-
-        def overspend(slope: float) -> float:
-            self.budget -= 2
-            drain = network.drain(rates, network.tails((costs * slope + offsets) / network.delivery)[0])
-            lives = np.divide(energy, drain, out=np.full(len(rates), _FOR_EVER), where=drain > 0)
-            lives[node] = _FOR_EVER
-            horizon = network.tree.along_route(np.minimum(lives, _FOR_EVER), min)[rates * costs > 0].max(initial=0.0)
-            return drain[node] * horizon - energy[node]
-
-        if overspend(0.0) <= 0:
-            return 0.0
-        high = network.scenario._importance_scale / costs.max()
-        while overspend(high) > 0:
-            high *= 2
-        return brentq(overspend, 0.0, high, xtol=1e-4 * high)
 
     def _best(self, answers: list[_Answer], alive: Array, energy: Array) -> _Answer:
         """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""

@@ -57,8 +57,8 @@ class Solution:
         }
 
     def show(self) -> None:
-        randomised = bool((self.ties < 1).any())
-        header = ["Node", "Parent", "Threshold", "GCT's slope", *["Sent at a tie"] * randomised]
+        randomised, planned = bool((self.ties < 1).any()), bool(np.isfinite(self.plan.slopes).all())
+        header = ["Node", "Parent", "Threshold", *["GCT's slope"] * planned, *["Sent at a tie"] * randomised]
         rows = [
             [row["node"], row["parent"], f"{row['threshold']:.6g}", f"{slope:.6g}", f"{row['tie_probability']:.1%}"]
             for row, slope in zip(self.records(), self.plan.slopes, strict=True)
@@ -81,7 +81,10 @@ class Solution:
         if self.scenario.changes:
             remarks.append("The traffic changes. All this is planned for its first phase.")
         header = ["Critical node", "Dies at epoch", *["Days"] * bool(days)]
-        print_table("The order of deaths that GCT expects", Table(header, rows), remarks)
+        if planned:
+            print_table("The order of deaths that GCT expects", Table(header, rows), remarks)
+        else:
+            print(remarks[-1])
 
 
 def solve(scenario: Scenario, policy: str = "gct", discount: float = 1.0) -> Solution:
@@ -97,4 +100,7 @@ def solve(scenario: Scenario, policy: str = "gct", discount: float = 1.0) -> Sol
         ties = np.ones(scenario.num_nodes)
     else:
         (thresholds,), (ties,) = baselines.make(policy, scenario)._plan(scenario.energy[None])
-    return Solution(scenario, policy, thresholds, ties, baselines.plan_gct(scenario), yardstick)
+    unknown = np.full(scenario.num_nodes, np.nan)  # Where censoring is free, only a discount gives energy a price.
+    no_plan = baselines.GctPlan(unknown, unknown, (), (), False, False)
+    plan = baselines.plan_gct(scenario) if endings.sure_to_end(scenario) else no_plan
+    return Solution(scenario, policy, thresholds, ties, plan, yardstick)

@@ -38,6 +38,12 @@ def solvable(scenario: Scenario) -> bool:
     return exact_work(scenario) <= _AFFORDABLE_WORK
 
 
+def _looseness(scenario: Scenario) -> str | None:
+    if scenario.send is not None and (scenario.send != scenario.idle[:, None])[~scenario._tree.route_matrix()].any():
+        return "costs off a message's route"
+    return "rerouting" if scenario.reroute else "overhearing" if scenario.overhear.any() else None
+
+
 def yardstick_for(scenario: Scenario, exact: bool = True) -> Yardstick:
     """The exact optimum where that is affordable, else the bound; and neither where the theory doesn't hold."""
     if scenario.changes:
@@ -50,7 +56,6 @@ def yardstick_for(scenario: Scenario, exact: bool = True) -> Yardstick:
         return Yardstick("none", None, "These costs leave the fluid programme without a finite value.")
     if not scenario.stationary:
         return Yardstick("estimate", value, "It takes the replayed readings as independent, so a policy may exceed it.")
-    if scenario.reroute or scenario.overhear.any():
-        cause = "rerouting" if scenario.reroute else "overhearing"
+    if cause := _looseness(scenario):
         return Yardstick("bound", value, f"With {cause} it is loose: even the best policy may fall well short of it.")
     return Yardstick("bound", value)

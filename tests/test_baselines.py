@@ -76,8 +76,16 @@ def test_gct_ends_when_every_node_dies_in_turn(nodes):
     assert np.isfinite(plan.thresholds).all()
 
 
-def test_gct_rations_a_pure_relay():
-    scenario = Scenario.line(4, source_probability=[0.3, 0.3, 0.3, 0], energy=[50_000] * 3 + [10_000])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario.line(4, source_probability=[0.3, 0.3, 0.3, 0], energy=[50_000] * 3 + [10_000]),
+        Scenario.line(3, source_probability=[1, 0, 0]),
+        Scenario.tree([2, 3, 4, 4, -1], source_probability=[0.5, 0.5, 0, 0, 0], energy=[1e5, 1e5, 1e4, 1e4, 1e6]),
+    ],
+    ids=["one", "equal, in a row", "siblings"],
+)
+def test_gct_rations_pure_relays(scenario):
     assert evaluate(baselines.make("gct", scenario), scenario).mean > 0.97 * baselines.upper_bound(scenario)
 
 

@@ -155,3 +155,11 @@ def test_the_intel_lab_by_way_of_a_scenario_file(bench, tmp_path, public_data):
         bench("compare", saved(tmp_path, scenario), "--policies", "fluid", "--episodes", 20, "--json")[1]
     )
     assert board["policies"][0]["share"] > 0.98
+
+
+def test_free_censoring_is_solved_with_a_discount_only(bench, tmp_path):
+    scenario = Scenario.line(2, sense=0, energy=30)
+    scenario.save(tmp_path / "free.toml")
+    assert "censoring is free" in bench("solve", tmp_path / "free.toml")[2]
+    status, shown, _ = bench("solve", tmp_path / "free.toml", "--discount", 0.9)
+    assert status == 0 and "nan" not in shown and f"{baselines.solve_exact(scenario, 0.9).value():.8g}" in shown

@@ -100,3 +100,9 @@ def test_energy_beyond_what_was_solved_is_refused():
         solution.value([201, 5])
     with pytest.raises(ValueError, match="within the batteries"):
         evaluate(solution, TWO_NODE.replace(energy=300))
+
+
+@pytest.mark.parametrize("rate", [1e-9, 1e-17])
+def test_a_rare_source_loses_nothing_to_rounding(rate):
+    scenario = Scenario.line(1, energy=60, source_probability=rate, importance={"kind": "discrete", "values": [1]})
+    assert baselines.solve_exact(scenario).value() == pytest.approx(10, abs=1e-12)

@@ -77,7 +77,7 @@ def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.ui
     """λ(here), which is still 0 in the table. A state can lead to itself, so λ is the root of an equation."""
     living = _living(energy)
     choices = tables.choices[living if len(tables.choices) > 1 else 0]
-    silence, carried, staying, gain, implicit, live = 1.0, 0.0, 0.0, 0.0, False, False
+    silence, carried, moving, gain, implicit, live = 1.0, 0.0, 0.0, 0.0, False, False
     for source in range(len(energy)):
         choice = choices[source]
         terms[0, source] = rate = choice.rate if choice.route & living == choice.route else 0.0
@@ -86,14 +86,14 @@ def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.ui
             terms[1, source], terms[2, source], terms[3, source] = delivery, feedback, price
             silence -= rate
             carried += rate * tables.values[censored]
-            staying += rate * (censored == here)
+            moving += rate * (censored != here)
             gain += rate * surplus(laws[source], atoms, delivery, price, 0.0)[1]
             implicit, live = implicit or feedback > 0.0, True
     if not live:
         return 0.0
     idled = _successor(tables, energy, 0)[0]
     carried = tables.discount * (carried + silence * tables.values[idled])
-    leaving = 1.0 - tables.discount * (staying + silence * (idled == here))
+    leaving = 1.0 - tables.discount + tables.discount * (moving + silence * (idled != here))
     if implicit:
         return break_even(leaving, -carried, laws, atoms, terms[0], terms[1], terms[2], terms[3], terms[4])
     return (carried + gain) / leaving

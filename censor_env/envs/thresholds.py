@@ -25,7 +25,9 @@ class Stretching:
         self.laws = grouped(scenario.importance)
 
     def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
-        return gym.spaces.Box(0, 1, self.capacity.shape, np.float32), gym.spaces.Box(-1, 1, self.capacity.shape, np.float32)
+        return gym.spaces.Box(0, 1, self.capacity.shape, np.float32), gym.spaces.Box(
+            -1, 1, self.capacity.shape, np.float32
+        )
 
     def observe(self, energy: Array, connected: Array) -> Array:
         return (energy * connected / self.capacity).astype(np.float32)

@@ -43,6 +43,10 @@ def require_possible_end(scenario: "Scenario") -> None:
         raise ValueError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")
 
 
+def sure_to_end(scenario: "Scenario") -> bool:
+    return not _endless_sources(scenario, sending=False)
+
+
 def require_sure_end(scenario: "Scenario") -> None:
     if endless := _endless_sources(scenario, sending=False):
         raise ValueError(
