@@ -92,6 +92,8 @@ class Run:
             return Settings(**checked(record.get("settings", {})))
 
     def scenario(self) -> Scenario:
+        if not self.folder.is_dir():
+            raise ValueError(f"there is no folder {self.folder}")
         if not self.scenario_file.is_file():
             raise ValueError(f"{self.folder} has no {self.scenario_file.name}")
         return Scenario.load(self.scenario_file)

@@ -69,8 +69,8 @@ def _resumed(run: Run, scenario: Scenario, given: Mapping[str, Any]) -> Settings
     settings = run.settings()
     if run.scenario_file.exists() and (own := run.scenario()) != scenario:
         raise ValueError(
-            f"{run.folder} was trained on another scenario ({own.name!r}, {own.num_nodes} nodes), "
-            f"so it cannot resume on this one ({scenario.name!r}, {scenario.num_nodes} nodes)"
+            f"{run.folder} was trained on another scenario, so it cannot resume on {scenario.name!r}; "
+            f"its own is {run.scenario_file} ({own.name!r}, {own.num_nodes} nodes)"
         )
     for key, value in given.items():
         if value != (kept := getattr(settings, key)) and (key != "steps" or value < kept):

@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 REFERENCE = "gct"
 _WORK_A_POLICY = 1e8  # Epochs: a few seconds
 _FEWEST_EPISODES, _MOST_EPISODES, _MOST_REROUTING_EPISODES = 10, 20_000, 30
+_FEWEST_MESSAGES = 2_000  # In a shrunk battery, for the end of life to matter little
 _SHRINK_FROM = 5e7  # Epochs an episode
 
 
@@ -61,8 +62,12 @@ class Leaderboard:
         remarks = [self.yardstick.describe(), "± is a 95% interval. Differences from GCT are paired by episode."]
         if self.shrink > 1:
             remarks.append(
-                f"Simulated with 1/{self.shrink:,} of each battery; totals and lifetimes are scaled back up."
+                f"Simulated and solved with 1/{self.shrink:,} of each battery; totals and lifetimes are scaled back up."
             )
+            if (messages := _messages_a_battery(self.scenario) / self.shrink) < _FEWEST_MESSAGES:
+                remarks.append(
+                    f"That leaves a battery {messages:,.0f} messages, so none of this holds well for the whole ones."
+                )
         if events := labelled_events(self.scenario):
             remarks.append(
                 f"Events: how many of the {events:,} labelled readings arrived, on the recording's first pass."
@@ -107,11 +112,14 @@ def default_episodes(scenario: Scenario) -> int:
     return int(float(f"{np.clip(affordable, _FEWEST_EPISODES, most):.0e}"))
 
 
+def _messages_a_battery(scenario: Scenario) -> float:
+    dearest = scenario.sense + scenario.receive + scenario.transmit if scenario.send is None else scenario.send.max(1)
+    return (scenario.energy / np.maximum(dearest, 1))[scenario.energy > 0].min(initial=np.inf)
+
+
 def _default_shrink(scenario: Scenario) -> int:
     """A power of ten that brings a real battery within reach, but leaves it thousands of messages."""
-    dearest = scenario.sense + scenario.receive + scenario.transmit if scenario.send is None else scenario.send.max(1)
-    messages = (scenario.energy / np.maximum(dearest, 1))[scenario.energy > 0].min(initial=np.inf)
-    wanted, allowed = _work_an_episode(scenario) / _SHRINK_FROM, messages / 2_000
+    wanted, allowed = _work_an_episode(scenario) / _SHRINK_FROM, _messages_a_battery(scenario) / _FEWEST_MESSAGES
     return 10 ** max(min(math.ceil(math.log10(wanted)), math.floor(math.log10(min(allowed, 1e18)))), 0)
 
 

@@ -77,7 +77,7 @@ class Solution:
             "",
         ]
         if self.yardstick.value is not None:
-            remarks.append(f"Value: {self.yardstick.value:,.8g} ({self.yardstick.label}). {self.yardstick.remark}")
+            remarks.append(f"The {self.yardstick.label} is {self.yardstick.value:,.8g}. {self.yardstick.remark}")
         if self.scenario.changes:
             remarks.append("The traffic changes. All this is planned for its first phase.")
         header = ["Critical node", "Dies at epoch", *["Days"] * bool(days)]

@@ -101,7 +101,8 @@ def check_version(found: Any, supported: int) -> None:
 def check_known(names: Collection[Any], known: Collection[str], what: str) -> None:
     for name in names:
         if not isinstance(name, str) or name not in known:
-            close = difflib.get_close_matches(str(name), list(known), n=1)
+            close = [other for other in known if other.casefold() == str(name).casefold()]
+            close = close or difflib.get_close_matches(str(name), list(known), n=1)
             hint = f"did you mean {close[0]!r}? " if close else ""
             raise ValueError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
 
@@ -119,7 +120,7 @@ def check_free(path: PathLike) -> None:
     """Refuse a path that already holds something."""
     target = Path(path)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise FileExistsError(f"{path} already exists; choose another path, or ask to overwrite it")
+        raise FileExistsError(f"{path} already exists; choose another path, or add --overwrite (overwrite=True)")
 
 
 def write_file(path: PathLike, content: str | bytes, *, overwrite: bool = True) -> None:

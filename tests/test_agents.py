@@ -229,7 +229,7 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
         tiny(run, seed=1)
     with pytest.raises(ValueError, match="has seed 0, not 1"):
         tiny(run, seed=1, resume=True)
-    with pytest.raises(ValueError, match="another scenario .*2 nodes.*5 nodes"):
+    with pytest.raises(ValueError, match="another scenario.*line5.*2 nodes"):
         tiny(run, LINE, resume=True)
     with pytest.raises(FileExistsError, match="not a run folder"):
         tiny(tmp_path, overwrite=True)

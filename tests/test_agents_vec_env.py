@@ -113,9 +113,10 @@ def test_works_under_the_usual_wrappers():
         envs = VecNormalize(VecMonitor(CensoringVecEnv(LOSSY, LANES, flat=True, monitor=False)))
         model = PPO("MlpPolicy", envs, n_steps=64, n_epochs=1, seed=0).learn(256)
         assert len(model.ep_info_buffer) > LANES
-        plain = CensoringVecEnv(LOSSY, LANES, flat=True)
-        plain.seed(5)
-        returns, _ = evaluate_policy(model, plain, LANES, return_episode_rewards=True)
+        frozen = VecNormalize(CensoringVecEnv(LOSSY, LANES, flat=True), training=False)
+        frozen.obs_rms = envs.obs_rms
+        frozen.seed(5)
+        returns, _ = evaluate_policy(model, frozen, LANES, return_episode_rewards=True)
     assert sorted(returns) == pytest.approx(sorted(evaluate(model, LOSSY, LANES, seed=5).returns), abs=1e-5)
 
 
@@ -126,3 +127,9 @@ def test_mistakes_are_named():
     envs.set_options({"energie": 3})
     with pytest.raises(ValueError, match="did you mean 'energy'"):
         envs.reset()
+
+
+def test_evaluate_refuses_a_model_of_rescaled_actions():
+    rescaled = gym.wrappers.RescaleAction(gym.make("CooperativeCensoringThreshold-v0"), np.float32(0), np.float32(1))
+    with pytest.raises(ValueError, match="trained under a wrapper"):
+        evaluate(PPO("MlpPolicy", rescaled), "line10")

@@ -163,3 +163,9 @@ def test_free_censoring_is_solved_with_a_discount_only(bench, tmp_path):
     assert "censoring is free" in bench("solve", tmp_path / "free.toml")[2]
     status, shown, _ = bench("solve", tmp_path / "free.toml", "--discount", 0.9)
     assert status == 0 and "nan" not in shown and f"{baselines.solve_exact(scenario, 0.9).value():.8g}" in shown
+
+
+def test_a_harsh_shrink_is_flagged(bench):
+    flag = "none of this holds well"
+    assert flag in bench("compare", "line10", "--policies", "ns", "--shrink", 100, "--episodes", 2)[1]
+    assert flag not in bench("compare", "line10", "--policies", "ns", "--episodes", 2)[1]

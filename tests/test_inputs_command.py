@@ -108,3 +108,30 @@ def test_a_mistake_gets_one_line_and_loses_nothing(bench, options, complaint):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert complaint in err
     assert Path("scenario.toml").read_text() == "mine"
+
+
+def test_a_new_unit_keeps_the_size_of_every_amount(bench):
+    amounts = "--energy 2J --sense 0.1mJ --receive 0.5mJ --transmit 0.6mJ"
+    bench("scenario", "--line", 2, *amounts.split(), "--out", "coarse.toml")
+    assert bench("scenario", "coarse.toml", "--unit", "10uJ", "--transmit", "0.65mJ", "--out", "fine.toml")[0] == 0
+    fine = Scenario.load("fine.toml")
+    assert (fine.unit_joules, fine.energy[0], fine.sense[0], fine.transmit[0]) == (1e-5, 200_000, 10, 65)
+
+
+@pytest.mark.parametrize(
+    ("words", "content", "status", "said"),
+    [
+        ("line10 --sink 3", "", 2, "cannot move"),
+        ("--line 2 --sink 1", "", 2, "cannot be a node's name"),
+        ("--line 2 --readings f --window 3", "", 2, "needs --rule deviation"),
+        ("--line 2 --names a,b --readings f", "time,a,b\n1,1,2\n2,3,4\nAverage,2,3\n", 2, "line 4: 'Average'"),
+        ("--line 2 --names a,b --readings f", "node;lux\na;1.234\nb;900\n", 0, "line 2: 1.234 is read as a fraction"),
+        ("--line 2 --source-probability 1,0 --readings f", "node,value\n0,1\n1,2\n", 0, "readings go unused"),
+        ("--links f --sink b", "from,to,pdr (%)\na,b,0.95\n", 0, "better than 1%"),
+        ("--positions f --sink a --radio-range 1", "name,GPS_lat,GPS_lon\na,1,2\nb,1,3\n", 2, "latitude"),
+    ],
+)
+def test_likely_slips_are_named(bench, words, content, status, said):
+    Path("f").write_text(content)
+    ended, _, err = bench("scenario", *words.split())
+    assert ended == status and said in err

@@ -145,3 +145,12 @@ def test_mistakes_are_named_before_any_work(bench, tmp_path, text, named):
 def test_a_folder_with_other_things_is_left_alone(bench, grid, tmp_path):
     status, _, err = bench("sweep", grid, "--out", tmp_path)
     assert status == 2 and "already exists" in err
+
+
+def test_a_grid_may_grow_but_drops_rows_only_when_asked(bench, tmp_path):
+    def sweep(seeds, *flags):
+        (tmp_path / "g.toml").write_text(f'scenarios = ["two-node"]\npolicies = ["ns"]\nseeds = {seeds}\nepisodes = 2')
+        status = bench("sweep", tmp_path / "g.toml", "--out", tmp_path / "out", "--workers", 1, *flags)[0]
+        return status, len(rows_in(tmp_path / "out"))
+
+    assert [sweep([0]), sweep([0, 1]), sweep([1]), sweep([1], "--overwrite")] == [(0, 1), (0, 2), (2, 2), (0, 1)]

@@ -106,7 +106,7 @@ def test_the_value_learners_thresholds_are_drawn_over_the_exact_ones(bench):
         (["two-node", "--episodes", 0], "episodes must be at least"),
         (["two-node", "--overwrite"], "--overwrite needs --out"),
         (["two-node", "--resume"], "no run under runs/"),
-        (["--resume", "--out", "nowhere"], "nowhere has no scenario.toml"),
+        (["--resume", "--out", "nowhere"], "there is no folder nowhere"),
     ],
 )
 def test_mistakes_get_one_line(bench, words, complaint):

@@ -14,7 +14,7 @@ from .options import AsJson, Overwrite, ScenarioArgument, claim_folder
 def compare(
     scenario: ScenarioArgument,
     policies: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(help="Baselines and run folders, such as ns,gct,runs/mine.", show_default="all that apply"),
     ] = None,
     episodes: Annotated[int | None, typer.Option(min=1, show_default="what a few seconds allow")] = None,
@@ -35,7 +35,7 @@ def compare(
     loaded = Scenario.load(scenario)
     if report is not None:
         claim_folder(report, overwrite)
-    names = None if policies is None else [name.strip() for name in policies.split(",")]
+    names = [name.strip() for name in ",".join(policies).split(",")] if policies else None
     board = leaderboard.compare(loaded, names, episodes, seed, shrink=shrink)
     if as_json:
         print(tables.to_json(board.as_json()))

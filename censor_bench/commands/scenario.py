@@ -61,7 +61,7 @@ def scenario(
         str | None, _option(_TRAFFIC, "P", "The chance that a node is an epoch's source (equal).")
     ] = None,
     importance: Annotated[
-        str | None, _option(_TRAFFIC, "LAW", "As in pareto or gamma:shape=2,scale=1 (exponential).")
+        str | None, _option(_TRAFFIC, "LAW", "As in gamma:shape=2,scale=1 or 'discrete:values=1 10' (exponential).")
     ] = None,
     readings: Annotated[Path | None, _option(_TRAFFIC, "FILE", "Take importance from recorded readings.")] = None,
     rule: Annotated[str | None, _option(_TRAFFIC, "NAME", "value, deviation or change (value).")] = None,
@@ -104,6 +104,10 @@ def scenario(
     measured = positions or links or graph
     if measured and not sink:
         raise ValueError(f"{next(iter(sources))} needs --sink")
+    if base is not None and sink:
+        raise ValueError("--sink cannot move a scenario's sink; build it again from its positions, links or graph")
+    if window is not None and rule != "deviation" and readings:
+        raise ValueError("--window needs --rule deviation")
     if (positions is None) != (radio_range is None):
         raise ValueError("--positions and --radio-range go together")
     recorded = _given(
@@ -122,11 +126,13 @@ def scenario(
         raise ValueError("give either --importance or --readings")
 
     original = None if base is None else Scenario.load(base)
-    if unit is None and original is not None and original.unit_joules is not None:
-        unit = f"{original.unit_joules!r} J"
     amounts = _given(
         {"energy": energy, "sense": sense, "receive": receive, "transmit": transmit, "overhear": overhear, "idle": idle}
     )
+    if original is not None and original.unit_joules is not None:
+        if unit is not None:
+            amounts = {**_in_joules(original, original.unit_joules), **amounts}
+        unit = unit or f"{original.unit_joules!r} J"
     energies = _energies(amounts, volts, unit)
     chances = _given({"delivery": delivery, "source_probability": source_probability})
     settings = {
@@ -148,12 +154,11 @@ def scenario(
         built = Scenario.line(line, **settings)
     else:
         built = _tree(str(parents), settings)
+    if not measured and set(sink or ()) & set(built.names):
+        raise ValueError("with --line or --parents, --sink only names the sink, so it cannot be a node's name")
     if readings is not None:
         built = built.with_readings(readings, encoding=encoding, **recorded)
-    try:
-        built.save(out, overwrite=overwrite)
-    except FileExistsError:
-        raise ValueError(f"{out} already exists; choose another --out, or add --overwrite") from None
+    built.save(out, overwrite=overwrite)
     print(_summary(built))
     if isinstance(energies, Conversion):
         print(energies)
@@ -179,6 +184,14 @@ def _numbers(key: str, text: str) -> Any:
         raise ValueError(f"--{key.replace('_', '-')} must be a number or a list with commas, not {text!r}") from None
 
 
+def _in_joules(original: Scenario, unit_joules: float) -> dict[str, str]:
+    """The scenario's amounts as options, so that they keep their size under a new unit."""
+    if original.censor is not None:
+        raise ValueError("--unit cannot change the unit of a scenario with cost matrices")
+    keys = "energy", "sense", "receive", "transmit", "overhear", "idle"
+    return {key: ",".join(f"{units * unit_joules:.15g} J" for units in getattr(original, key)) for key in keys}
+
+
 def _energies(amounts: dict[str, str], volts: float | None, unit: str | None) -> dict[str, Any]:
     for key, text in amounts.items():
         if re.search(r"\d,0\d", text):
@@ -195,8 +208,8 @@ def _distribution(text: str) -> dict[str, Any]:
     with blame(f"--importance {text}"):
         for item in _items(parameters) if parameters else ():
             key, equals, value = (part.strip() for part in item.partition("="))
-            if not equals:
-                raise ValueError("write it as in gamma:shape=2,scale=1")
+            if not equals or "[" in value:
+                raise ValueError("write it as in gamma:shape=2,scale=1, and a list as in 'discrete:values=1 10'")
             values = [float(word) for word in value.split()]
             law[key] = values if key in ("values", "probabilities") else _one_or_all(values)
     return law

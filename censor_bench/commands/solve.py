@@ -14,7 +14,9 @@ from .options import AsJson, Overwrite, ScenarioArgument
 
 def solve(
     scenario: ScenarioArgument,
-    policy: Annotated[str, typer.Option(help="Whose thresholds: gct, fluid, ct, sf, st, ns or dp.")] = "gct",
+    policy: Annotated[
+        str | None, typer.Option(help="Whose thresholds: gct, fluid, ct, sf, st, ns or dp.", show_default="gct")
+    ] = None,
     discount: Annotated[float, typer.Option(help="Solve exactly with this discount an epoch.")] = 1.0,
     csv: Annotated[Path | None, typer.Option(help="Write the thresholds to this file.")] = None,
     overwrite: Overwrite = False,
@@ -23,9 +25,13 @@ def solve(
     """Compute thresholds, critical nodes, lifetimes and the value, without simulating."""
     from .. import solution, tables
 
+    if discount != 1 and policy not in (None, "dp"):
+        raise ValueError(f"only dp takes a discount, and {policy} does not")
+    if csv is not None and csv.resolve() == Path(scenario).resolve():
+        raise ValueError(f"--csv {csv} is the scenario itself; choose another path")
     if csv is not None and not overwrite:
         check_free(csv)
-    solved = solution.solve(Scenario.load(scenario), policy, discount)
+    solved = solution.solve(Scenario.load(scenario), policy or "gct", discount)
     if csv is not None:
         write_file(csv, tables.to_csv(solved.records()), overwrite=overwrite)
         print(f"Wrote {csv}", file=sys.stderr)

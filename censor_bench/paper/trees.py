@@ -38,8 +38,9 @@ def order_of_deaths(episodes: int) -> Findings:
         labels=0,
     )
     text = (
-        f"The paper's random tree, with seed {_DRAWN_TREE}: the first with several deaths on which Algorithm 1 settles. "
-        f"† numbers the deaths that GCT plans. The table sets them beside the mean of {episodes:,} episodes."
+        f"The paper's random tree, with seed {_DRAWN_TREE}: the first with several deaths on which Algorithm 1 "
+        "settles. † numbers the deaths that GCT plans. "
+        f"The table sets them beside the mean of {episodes:,} episodes."
     )
     return Findings(Section("deaths", "A tree and its order of deaths", [text], figure, table, records), [])
 

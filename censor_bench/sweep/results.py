@@ -19,16 +19,30 @@ from .grid import Cell
 from .workers import Finished
 
 FORMAT_VERSION = 1
+METHOD = "± is a 95% interval: over the seeds where there are several, else over the episodes."
 _MOST_FIGURES = 24
 
 
 class Results:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self._published = folder, folder / "published.json"
         self.errors: dict[str, str] = {}
-        if not (folder / "cells").is_dir():
-            check_free(folder)
-            (folder / "cells").mkdir(parents=True)
+
+    def claim(self, cells: Sequence[Cell], overwrite: bool) -> None:
+        """Refuse a folder that holds other files, or a table that would lose rows."""
+        if not overwrite and not (self.folder / "cells").is_dir():
+            check_free(self.folder)
+        if not overwrite and self._published.exists():
+            with blame(self._published):
+                listed = dict(json.loads(read_text(self._published)))
+                check_version(listed.get("version"), FORMAT_VERSION)
+                dropped = set(listed.get("cells", ())) - {cell.key for cell in cells}
+            if dropped:
+                raise FileExistsError(
+                    f"{self.folder / 'results.csv'} has {len(dropped):,} cell(s) that this grid lacks; "
+                    "choose another --out, or add --overwrite"
+                )
+        (self.folder / "cells").mkdir(parents=True, exist_ok=True)
 
     def _path(self, cell: Cell) -> Path:
         return self.folder / "cells" / f"{cell.key}.json"
@@ -72,14 +86,18 @@ class Results:
             labels=len(axes) + 1,
         )
         tidy = [{**record, "error": self.errors.get(cell.key)} for cell, record in zip(cells, records, strict=True)]
-        method = "± is a 95% interval: over the seeds where there are several, else over the episodes."
-        sections = [Section("results", "Results", [method], table=summary, records=tidy), *_figures(pooled, axes)]
+        sections = [Section("results", "Results", [METHOD], table=summary, records=tidy), *_figures(pooled, axes)]
         if failed := [[str(row[key]) for key in [*axes, "policy", "seed", "error"]] for row in tidy if row["error"]]:
             table = Table([*axes, "policy", "seed", "Error"], failed, labels=len(axes) + 3)
             sections.insert(
                 0, Section("failures", "Failed cells", ["Running the sweep again retries them."], table=table)
             )
         write_report(self.folder, title, [f"{len(cells):,} cells of {cells[0].episodes:,} episodes."], sections)
+        for key in {f"figure-{index + 1}" for index in range(_MOST_FIGURES)} - {section.key for section in sections}:
+            for kind in ("png", "pdf"):
+                (self.folder / f"{key}.{kind}").unlink(missing_ok=True)
+        scored = [cell.key for cell in cells if cell.key not in self.errors]
+        write_file(self._published, to_json({"version": FORMAT_VERSION, "cells": scored}))
         return summary
 
 

@@ -74,6 +74,8 @@ class Observer:
 def read_action(action: Any) -> bool:
     """Whether to send."""
     if type(action) is not int and not isinstance(action, np.integer):
+        if isinstance(action, tuple) and len(action) == 2:
+            raise ValueError("an action is 0 or 1, not a pair; `predict` returns (action, state), so take the first")
         given = np.asarray(action)
         action = given.item() if given.size == 1 and given.dtype.kind in "biuf" else given
     if isinstance(action, np.ndarray) or action not in (0, 1):

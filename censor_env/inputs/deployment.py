@@ -84,7 +84,8 @@ class Deployment:
         if not kept.all():
             stranded = topology.cut_off_error([self.names[node] for node in nodes], kept)
             if not kept.any():
-                raise ValueError(f"{stranded}; no link leads to a sink")
+                hint = "" if self.positions is None else "; is the radio range too short?"
+                raise ValueError(f"{stranded}; no link leads to a sink" + hint)
             if not drop_unreachable:
                 raise ValueError(f"{stranded}; to leave them out, use --drop-unreachable (drop_unreachable=True)")
             warnings.warn(f"{stranded}; they are left out", stacklevel=3)

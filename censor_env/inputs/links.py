@@ -2,6 +2,7 @@
 
 import collections
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -44,7 +45,7 @@ def _measurements(table: Table) -> Iterator[tuple[Row, _Pair, float]]:
     sender, receiver, column = _columns(table)
     in_percent = table.header is not None and "%" in table.header[column]
     names: set[str] = set()
-    measured = False
+    measured, highest = False, 0.0
     for row in table.rows():
         pair = table.name(row, sender, "sender"), table.name(row, receiver, "receiver")
         names.update(pair)
@@ -59,7 +60,10 @@ def _measurements(table: Table) -> Iterator[tuple[Row, _Pair, float]]:
             raise table.error(
                 row, f"the probability is {cell}, but must be between 0 and 1, or a percentage with its %"
             )
+        highest = max(highest, probability)
         yield row, pair, probability
+    if in_percent and 0 < highest <= 0.01:
+        warnings.warn(f"{table.path}: the heading has a %, so no link is read as better than 1%", stacklevel=2)
     if not measured:
         raise table.error(table.top, "no row gives a probability; expected `sender receiver probability`")
 

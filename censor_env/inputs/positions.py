@@ -21,7 +21,7 @@ _X, _Y, _Z = (
     (axis, f"{axis}m", f"pos{axis}", f"{axis}pos", f"{axis}coord", f"{axis}coordinate", f"position{axis}", *others)
     for axis, others in [("x", ["easting"]), ("y", ["northing"]), ("z", ["height", "altitude", "elevation"])]
 )
-_DEGREES = ("lat", "latitude")
+_DEGREES = tuple(f"{prefix}{word}" for prefix in ("", "gps") for word in ("lat", "latitude", "latdeg"))
 _FARTHEST = 1e100  # Squared distances stay finite.
 
 

@@ -76,6 +76,9 @@ def _long_columns(table: Table, value: str | None, node: str | None, event_colum
     node_column = _chosen_column(table, node) if node else table.column(NODE)
     if node_column is None:
         if table.header is not None or table.width != 2:
+            if value:
+                cause = "--column is for long form, but found no column of nodes; name it (--node-column)"
+                raise table.error(table.top, f"{cause}, or leave --column out if each node has its own")
             cause = "found neither a column of nodes nor columns headed by the nodes' names; name the node column"
             raise table.error(table.top, f"{cause} (--node-column), or check the scenario's names")
         node_column = 0
@@ -204,6 +207,8 @@ def traffic_settings(
     if not replay and any(recording.events for recording in recordings.values()):
         warnings.warn("the event labels are not kept, because the readings are not replayed", stacklevel=3)
     rates = scenario.source_probability
+    if mute := [name for name, rate in zip(scenario.names, rates, strict=True) if name in recordings and not rate]:
+        warnings.warn(f"readings go unused where source_probability is 0: {checks.listed(mute)}", stacklevel=3)
     if relays := [name for name in scenario.names if name not in recordings]:
         warnings.warn(f"{len(relays)} node(s) have no readings, and only relay: {checks.listed(relays)}", stacklevel=3)
         kept = rates * [name in recordings for name in scenario.names]

@@ -24,7 +24,7 @@ from .cells import (
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER_LIKE = re.compile(r"[-+\u2212(]?[.,]?\d|[-+]?inf(inity)?$|#.*[!?]$", re.IGNORECASE)
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "total:"})
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "avg", "mean", "median"})
 
 
 def without_unit(heading: str) -> str:
@@ -73,6 +73,7 @@ class Table:
             c for row in self._first for c in row.cells[:100] if is_number(c) and not _MAYBE_THOUSANDS.fullmatch(c)
         ]
         self._decimal_marks = {mark for mark in ".," if any(mark in cell for cell in clear)}
+        self._points_in_doubt = self.delimiter == ";" and not self._decimal_marks
 
     def _sample(self) -> list[Row]:
         sample: list[Row] = []
@@ -155,7 +156,7 @@ class Table:
             if len(row.cells) > self.width:
                 raise self.error(row, f"{len(row.cells)} cells, but the table has {self.width} columns")
             yield (last := row)
-        if last.cells[0].casefold() in _TOTALS:
+        if last.cells[0].casefold().rstrip(":") in _TOTALS:
             raise self.error(last, f"{last.cells[0]!r} looks like a row of totals; remove it, or rename the node")
 
     def name(self, row: Row, column: int, what: str) -> str:
@@ -175,6 +176,11 @@ class Table:
                 plain = cell[:-4] + cell[-3:]
                 raise self.error(
                     row, f"{what} is {cell!r}, which is ambiguous: write {plain}, or {cell}0 for a fraction"
+                )
+            if cell[-4] == "." and self._points_in_doubt:
+                self._points_in_doubt = False
+                warnings.warn(
+                    f"{self.path}, line {row.line}: {cell} is read as a fraction, not thousands", stacklevel=2
                 )
         value = float(cell.replace(",", ".").replace("\u2212", "-"))
         if not math.isfinite(value):

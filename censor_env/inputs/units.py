@@ -53,7 +53,7 @@ def _coarsest_unit(amounts: Array) -> float:
     if not amounts.any():
         raise ValueError("every amount of energy is 0")
     candidates = amounts[amounts > 0].min() / np.arange(1, round(0.5 / TOLERANCE) + 1)
-    return float(f"{next(unit for unit in candidates if abs(_rounding_error(amounts, unit)) <= TOLERANCE):.15g}")
+    return next(unit for unit in candidates if abs(_rounding_error(amounts, unit)) <= TOLERANCE)
 
 
 class Conversion(dict[str, Any]):
@@ -112,7 +112,8 @@ def physical_units(
             with blame(key):
                 amounts = np.asarray(given, object)
                 joules[key] = np.reshape([_joules(amount, volts, size) for amount in amounts.flat], amounts.shape)
-    conversion = Conversion(joules, size or _coarsest_unit(np.concatenate([a.ravel() for a in joules.values()])))
+    size = size or _coarsest_unit(np.concatenate([amounts.ravel() for amounts in joules.values()]))
+    conversion = Conversion(joules, float(f"{size:.15g}"))
     if coarse := [f"{key} by {error:+.1%}" for key, error in conversion.errors.items() if abs(error) > TOLERANCE]:
         warnings.warn(f"rounding to whole units changes {', '.join(coarse)}; choose a smaller unit", stacklevel=2)
     if epoch_seconds is not None:

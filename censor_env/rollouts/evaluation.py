@@ -23,6 +23,7 @@ from .stepping import play_function, play_model
 
 MAX_EPISODES = 10_000_000
 _NODES_PER_BATCH = 2**19
+_WRAPPED = "if it was trained under a wrapper, pass an object whose `predict` does what the wrapper did"
 _STATUS_FIELDS = {"returns": "total", "epochs": "epoch", "events": "events"}
 
 
@@ -119,6 +120,10 @@ def _player(policy: Any, scenario: Scenario, flat: bool, episodes: int) -> tuple
     actions, observations = getattr(policy, "action_space", None), getattr(policy, "observation_space", None)
     if isinstance(actions, spaces.Box):
         _require_size(actions.shape[0], scenario)
+        if (actions.low != -1).any() or (actions.high != 1).any():
+            raise ValueError(f"the policy's actions are not in [-1, 1]; {_WRAPPED}")
+        if getattr(observations, "shape", actions.shape) != actions.shape:
+            raise ValueError(f"the policy's observations are not one value a node; {_WRAPPED}")
         policy = HeldThresholds(policy, scenario)
     if isinstance(policy, CompiledPolicy):
         _require_size(policy.scenario.num_nodes, scenario)
@@ -126,7 +131,7 @@ def _player(policy: Any, scenario: Scenario, flat: bool, episodes: int) -> tuple
         return policy._play, min(-(-episodes // 16), 256), True
     if hasattr(policy, "predict"):
         if isinstance(observations, spaces.Box):
-            _require_size(observations.shape[0] // 2 - 1, scenario)
+            _require_size(observations.shape[0] // 2 - 1, scenario, f"; {_WRAPPED}")
         elif isinstance(observations, spaces.Dict):
             _require_size((observations["energy"].shape or (0,))[0], scenario)
         flat = flat if observations is None else isinstance(observations, spaces.Box)
@@ -136,8 +141,8 @@ def _player(policy: Any, scenario: Scenario, flat: bool, episodes: int) -> tuple
     raise ValueError(f"a policy has a `predict` method or is a function, unlike {policy!r:.60}; see baselines.make")
 
 
-def _require_size(nodes: int, scenario: Scenario) -> None:
+def _require_size(nodes: int, scenario: Scenario, hint: str = "") -> None:
     if nodes != scenario.num_nodes:
         raise ValueError(
-            f"the policy is for a network of {nodes} nodes, but {scenario.name!r} has {scenario.num_nodes}"
+            f"the policy is for a network of {nodes} nodes, but {scenario.name!r} has {scenario.num_nodes}{hint}"
         )

@@ -13,9 +13,13 @@ from ..lanes import Lanes
 
 
 def predictor(model: Any) -> Callable[..., Any]:
-    if "deterministic" in inspect.signature(model.predict).parameters:
-        return functools.partial(model.predict, deterministic=True)
-    return model.predict
+    predict = model.predict
+    if "deterministic" in inspect.signature(predict).parameters:
+        predict = functools.partial(predict, deterministic=True)
+    normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    if normaliser is None:
+        return predict
+    return lambda observations, **memory: predict(normaliser.normalize_obs(observations), **memory)
 
 
 def play_model(model: Any, observer: Observer, lanes: Lanes) -> None:
