@@ -68,7 +68,7 @@ class ValueLearner(Learner):
                 int(self.generator.integers(2**62)),
             )
         sent += importance * arrival
-        _, _, ended = lanes.step((sent > censored).astype(np.int64), np.zeros(lanes.count, bool))
+        *_, ended = lanes.step((sent > censored).astype(np.int64), np.zeros(lanes.count, bool))
         again = ended | (self.generator.random(lanes.count) < _RESTART_CHANCE)
         lanes.restart(chosen=again, energy=self.starting_energy())
         return energy, np.maximum(censored, sent)

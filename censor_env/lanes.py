@@ -73,14 +73,19 @@ class Lanes:
         received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
         return {"generated": received + censored + lost, "received": received, "censored": censored, "lost": lost}
 
-    def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array]:
+    def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array, Array]:
         """Play one epoch in each lane that is not resting; with `revive`, those that are begin their next episode.
 
-        Returns the rows of `steps.REPORT`, the rewards, and who has ended.
+        Returns the rows of `steps.REPORT` and the next sources, the rewards, the next importances, and who has ended.
         """
         count, revival = self.count, self._capacity if revive else self._capacity[:0]
-        results = np.empty((len(steps.REPORT), count), np.int64), np.empty(count), np.empty(count, bool)
-        if not steps.step_all(*self.model, *self.state, self._known_costs, actions, resting, revival, *results):
+        results = (
+            np.empty((len(steps.REPORT) + 1, count), np.int64),
+            np.empty(count),
+            np.empty(count),
+            np.empty(count, bool),
+        )
+        if not steps.step_all(self.model, self.state, self._known_costs, actions, resting, revival, results):
             raise ValueError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
         return results
 

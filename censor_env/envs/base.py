@@ -1,5 +1,6 @@
 """Gymnasium's contract for resets, seeds, time limits and rendering, which both environments share."""
 
+import functools
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -87,8 +88,8 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def _observe(self) -> Any:
         raise NotImplementedError
 
-    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
-        """Restart the resting lanes and step the others. Returns the rewards, who has ended, and `info` columns."""
+    def _advance(self, actions: Any, resting: Array) -> tuple[Any, Array, Array, dict[str, Array]]:
+        """Restart the resting lanes and step the others. Returns observations, rewards, endings and `info` columns."""
         raise NotImplementedError
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -118,20 +119,21 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         resting = self._finished
         if not self._started or (self.autoreset_mode is AutoresetMode.DISABLED and resting.any()):
             raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
-        rewards, terminated, columns = self._advance(actions, resting)
+        observations, rewards, terminated, columns = self._advance(actions, resting)
         stepped, truncated = np.empty(self.num_envs, bool), np.empty(self.num_envs, bool)
         keep_time(self._steps, self._step_limit, resting, terminated, stepped, truncated)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
-            info = self._reset_in_step(columns)
+            info = self._reset_in_step(observations, columns)
+            observations = self._observe()
         else:
             info = _masked(columns, stepped)
         if self.render_mode == "human":
             self.render()
-        return self._observe(), rewards, terminated, truncated, info
+        return observations, rewards, terminated, truncated, info
 
-    def _reset_in_step(self, columns: dict[str, Array]) -> dict[str, Any]:
+    def _reset_in_step(self, last: Any, columns: dict[str, Array]) -> dict[str, Any]:
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
-        last, final = self._observe(), np.full(self.num_envs, None)
+        final = np.full(self.num_envs, None)
         for lane in np.flatnonzero(finished):
             final[lane] = {key: rows[lane] for key, rows in last.items()} if isinstance(last, dict) else last[lane]
         self._lanes.restart(chosen=finished)
@@ -153,4 +155,9 @@ def _masked(columns: dict[str, Any], present: Array) -> dict[str, Any]:
     """Columns as a vector `info`: each with a mask of the lanes that it speaks for."""
     if not (present[0] or present.any()):
         return {}
-    return columns | {"_" + key: present for key in columns}
+    return columns | dict.fromkeys(_mask_keys(*columns), present)
+
+
+@functools.cache
+def _mask_keys(*keys: str) -> list[str]:
+    return ["_" + key for key in keys]

@@ -65,7 +65,7 @@ class CensoringEnv(SingleEnv):
             raise gym.error.ResetNeeded("call reset before step")
         lanes = self._lanes
         outcome, reward, ended, source, importance, received, censored, lost = step_one(
-            *lanes.model, *lanes.state, read_action(action)
+            lanes.model, lanes.state, read_action(action)
         )
         if self.render_mode == "human":
             self.render()
@@ -87,6 +87,9 @@ class CensoringVectorEnv(NativeVectorEnv):
     def _observe(self) -> Any:
         return self._observer.many(self._lanes)
 
-    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
-        report, rewards, ended = self._lanes.step(read_actions(actions, self.num_envs), resting, revive=True)
-        return rewards, ended, dict(zip(REPORT, report, strict=False))
+    def _advance(self, actions: Any, resting: Array) -> tuple[Any, Array, Array, dict[str, Array]]:
+        report, rewards, importances, ended = self._lanes.step(
+            read_actions(actions, self.num_envs), resting, revive=True
+        )
+        observations = self._observer.batch(self._lanes.state.energy.copy(), report[-1], importances)
+        return observations, rewards, ended, {key: report[row] for row, key in enumerate(REPORT)}

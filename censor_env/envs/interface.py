@@ -41,7 +41,9 @@ class Observer:
 
     def many(self, lanes: Lanes, rows: Array | None = None) -> Any:
         columns = lanes.state.energy, lanes.state.status["source"], lanes.state.status["importance"]
-        energy, source, importance = [column.copy() if rows is None else column[rows] for column in columns]
+        return self.batch(*(column.copy() if rows is None else column[rows] for column in columns))
+
+    def batch(self, energy: Array, source: Array, importance: Array) -> Any:
         if not self.flat:
             return {"energy": energy, "source": source, "importance": importance[:, None]}
         observations = np.zeros((len(source), 2 * self.nodes + 2), np.float32)

@@ -114,7 +114,7 @@ class ThresholdVectorEnv(NativeVectorEnv):
     def _observe(self) -> Array:
         return self._stretching.observe(self._lanes.state.energy, self._lanes.connected)
 
-    def _advance(self, actions: Any, resting: Array) -> tuple[Array, Array, dict[str, Array]]:
+    def _advance(self, actions: Any, resting: Array) -> tuple[Any, Array, Array, dict[str, Array]]:
         rewards = self._stretching.advance(self._lanes, actions, resting)
         self._lanes.restart(chosen=resting)
-        return rewards, self._lanes.ended & ~resting, self._lanes.counts()
+        return self._observe(), rewards, self._lanes.ended & ~resting, self._lanes.counts()

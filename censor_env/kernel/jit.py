@@ -51,3 +51,20 @@ def compiled(function: Callable[..., Any]) -> Any:
     finally:
         config.CACHE_DIR = configured
     return dispatcher
+
+
+def direct(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `compiled`, without Numba's check of types at each call, which takes longer than a step.
+
+    The first argument is a `Model`, and the others must have the same types at every call.
+    """
+    dispatcher, entries = compiled(function), {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        variant = len(arguments[0].general)
+        if variant not in entries:
+            entries[variant] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entries[variant](*arguments)
+
+    return call

@@ -9,6 +9,7 @@ Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any
 
 NEVER = np.iinfo(np.int64).max
+_CACHE_LINE = 64
 BLOCK = 16  # Epochs whose messages are drawn together; a power of two
 
 
@@ -119,8 +120,9 @@ class State(NamedTuple):
 
 
 def allocate(lanes: int, nodes: int) -> State:
+    memory = np.zeros(lanes * STATUS.itemsize + _CACHE_LINE, np.uint8)
     return State(
-        np.zeros(lanes, STATUS),
+        np.ndarray(lanes, STATUS, memory, -memory.ctypes.data % _CACHE_LINE),
         np.zeros((lanes, nodes), np.int64),
         np.zeros((lanes, nodes + 1), ROUTE),
         np.zeros((lanes, nodes), LEDGER),

@@ -1,16 +1,14 @@
 """Entry points that advance episodes one decision at a time."""
 
-from typing import Any
-
 import numpy as np
 
-from .jit import compiled
+from .jit import compiled, direct
 from .layout import RECEIVED, SILENT, Array, Model, State
 from .messages import bits_at, next_episode_key
 from .shortcuts import pay_known_costs, skip_silence
 from .transition import AT_SINK, conclude, forward, lane_of, sense, start, transition
 
-REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills
+REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills, and then the source
 
 
 @compiled
@@ -22,28 +20,35 @@ def restart(model: Model, lanes: State, chosen: Array, seeded: Array, seeds: Arr
             start(model, lanes, lane, key, energy[lane % len(energy)])
 
 
-@compiled
-def step_one(*arguments: Any) -> tuple[int, float, bool, int, float, int, int, int]:
-    """Step lane 0. Takes the model's arrays, the state's and the action, loose: Numba unpacks those fastest.
+@direct
+def step_one(model: Model, lanes: State, send: bool) -> tuple[int, float, bool, int, float, int, int, int]:
+    """Step lane 0.
 
     Returns the outcome, the reward, whether the episode is over, the next source and importance, and the counts.
     """
-    state = lane_of(State(*arguments[7:11]), 0)
+    state = lane_of(lanes, 0)
     now, importance = state.status, state.status.importance
-    outcome = transition(Model(*arguments[:7]), state, arguments[11], None)
+    outcome = transition(model, state, send, None)
     reward = importance * (outcome == RECEIVED)
     return outcome, reward, now.live_sources == 0, now.source, now.importance, now.received, now.censored, now.lost
 
 
-@compiled
-def step_all(*arguments: Any) -> bool:
+@direct
+def step_all(
+    model: Model,
+    lanes: State,
+    known_costs: Array,
+    actions: Array,
+    resting: Array,
+    revival: Array,
+    results: tuple[Array, ...],
+) -> bool:
     """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1.
 
     If `revival` holds battery levels, the resting lanes begin their next episode with them. `known_costs` is by source
     and action, or empty.
     """
-    model, lanes = Model(*arguments[:7]), State(*arguments[7:11])
-    known_costs, actions, resting, revival, report, rewards, ended = arguments[11:]
+    report, rewards, importances, ended = results
     stray_bits = 0
     for lane in range(len(actions)):
         stray_bits |= actions[lane] & ~1
@@ -62,10 +67,9 @@ def step_all(*arguments: Any) -> bool:
         else:
             outcome = transition(model, state, send == 1, None)
         report[0, lane], rewards[lane] = outcome, importance * (outcome == RECEIVED)
-    for lane in range(len(actions)):
-        now = lanes.status[lane]
         report[1, lane] = now.received + now.censored + now.lost
         report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost
+        report[5, lane], importances[lane] = now.source, now.importance
         ended[lane] = (now.live_sources == 0) & ~resting[lane]
     return True
 

@@ -196,7 +196,8 @@ def conclude(model: Model, state: State, holder: int) -> int:
     status.censored += censored
     status.received += received
     status.lost += lost
-    status.events += received & status.is_event
+    if status.is_event:
+        status.events += received
     status.total += received * status.importance
     status.underpaid = False
     if rules_of(model).reroute and status.needs_repair:

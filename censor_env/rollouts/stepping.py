@@ -40,10 +40,10 @@ def play_model(model: Any, observer: Observer, lanes: Lanes) -> None:
 
 def play_function(function: Callable[[Any], Any], observer: Observer, lanes: Lanes) -> None:
     """Show the function every observation of the one lane, exactly as the environment would."""
-    status, energy, arrays = lanes.state.status[0], lanes.state.energy[0], (*lanes.model, *lanes.state)
+    status, energy = lanes.state.status[0], lanes.state.energy[0]
     ended, source, importance = lanes.ended[0], int(status["source"]), float(status["importance"])
     for _ in range(lanes.max_epochs):
         if ended:
             break
         send = read_action(function(observer.one(energy, source, importance)))
-        ended, source, importance = step_one(*arrays, send)[2:5]
+        ended, source, importance = step_one(lanes.model, lanes.state, send)[2:5]
