@@ -1,6 +1,5 @@
 """A few trial episodes, which tell how long a scenario's episodes are and how large its returns."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +33,6 @@ def dearest_payment(scenario: Scenario) -> int:
     return max(int((np.maximum(scenario.sense, scenario.receive) + scenario.transmit + scenario.idle).max()), 1)
 
 
-def shrunk(scenario: Scenario, factor: int) -> Scenario:
-    """The same network with batteries, and so with a timeline, `factor` times smaller."""
-    if factor == 1:
-        return scenario
-    changes, epoch = [], 0
-    for change in scenario.changes:
-        epoch = max(change.epoch // factor, epoch + 1)
-        changes.append(dataclasses.replace(change, epoch=epoch))
-    return scenario.replace(energy=-(-scenario.energy // factor), changes=changes)
-
-
 def random_energy(scenario: Scenario, rows: int, generator: np.random.Generator) -> Array:
     capacity = scenario.energy
     return generator.integers(np.minimum(capacity, 1), capacity + 1, (rows, len(capacity)))
@@ -67,7 +55,7 @@ def comfortable_shrink(scenario: Scenario) -> int:
     """The least power of two that makes episodes short enough to play by the thousand, yet not grainy."""
     factor, payments = 1, np.median(scenario.energy) / dearest_payment(scenario)
     for work, fewest_payments in _COMFORT:
-        while payments / factor >= 2 * fewest_payments and not _trial(shrunk(scenario, factor), 0, 1, work).ended.all():
+        while payments / factor >= 2 * fewest_payments and not _trial(scenario._shrunk(factor), 0, 1, work).ended.all():
             factor *= 2
     return factor
 

@@ -12,7 +12,7 @@ from censor_env.envs.thresholds import STRETCHES
 from censor_env.files import check_known
 from censor_env.scenario import checks
 
-from .pilot import Pilot, comfortable_shrink, fly, shrunk
+from .pilot import Pilot, comfortable_shrink, fly
 
 ENVIRONMENTS = {
     "ppo": ("original", "threshold"),
@@ -133,7 +133,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
         raise ValueError(f"{algo} trains on the {ENVIRONMENTS[algo][0]} environment, not on the {given['env']} one")
     offered = [given["env"]] if "env" in given else ENVIRONMENTS[algo]
     shrink = given.get("shrink") or (comfortable_shrink(scenario) if "threshold" in offered else 1)
-    pilot = fly(shrunk(scenario, shrink))
+    pilot = fly(scenario._shrunk(shrink))
     small = nodes <= _FEW_NODES and pilot.epochs * shrink <= _SHORT_EPISODE
     env = offered[0] if small else offered[-1]
     if env == "original" and pilot.epochs * shrink > _LONGEST_STEPPED_EPISODE:

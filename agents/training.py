@@ -13,7 +13,7 @@ from censor_env.files import PathLike
 from censor_env.scenario.scenario import ScenarioLike
 
 from .extra import require_extra
-from .pilot import SELECTION_SEEDS, shrunk
+from .pilot import SELECTION_SEEDS
 from .policies import load, policy_from
 from .runs import Run
 from .settings import Settings, checked, choose
@@ -56,7 +56,7 @@ def train(
             run.clear()
         if not (run.checkpoint.exists() and run.settings() == chosen):
             run.describe(scenario, chosen)
-        _learn(run, _learner(shrunk(scenario, chosen.shrink), chosen), progress)
+        _learn(run, _learner(scenario._shrunk(chosen.shrink), chosen), progress)
     return load(out)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import agents
 import baselines
 from baselines.network import Network, as_planned
-from censor_env import Change, Result, Scenario, evaluate
+from censor_env import Result, Scenario, evaluate
 from censor_env.files import check_known
 from censor_env.importance import Replay
 from censor_env.rollouts.evaluation import half_interval
@@ -123,17 +123,6 @@ def _default_shrink(scenario: Scenario) -> int:
     return 10 ** max(min(math.ceil(math.log10(wanted)), math.floor(math.log10(min(allowed, 1e18)))), 0)
 
 
-def _shrunk(scenario: Scenario, shrink: int) -> Scenario:
-    if shrink == 1:
-        return scenario
-    changes: list[Change] = []
-    for change in scenario.changes:
-        changes.append(
-            dataclasses.replace(change, epoch=max(change.epoch // shrink, changes[-1].epoch + 1 if changes else 1))
-        )
-    return scenario.replace(energy=-(-scenario.energy // shrink), changes=changes)
-
-
 def make_policy(name: str, scenario: Scenario, yardstick: Yardstick | None = None) -> Any:
     """From a baseline's name or a run folder."""
     if name not in baselines.NAMES and os.path.isdir(name):
@@ -186,7 +175,7 @@ def compare(
     if policies is not None:
         check_known([name for name in policies if not os.path.isdir(name)], baselines.NAMES, "policy or run folder")
     shrink = _default_shrink(full) if shrink is None else checks.whole_number("shrink", shrink, 1)
-    played = _shrunk(full, shrink)
+    played = full._shrunk(shrink)
     names = default_policies(played) if policies is None else [str(name) for name in policies]
     episodes = default_episodes(played) if episodes is None else checks.whole_number("episodes", episodes, 1)
     distinct = list(dict.fromkeys([*names, REFERENCE]))

@@ -171,7 +171,7 @@ def test_settings_follow_the_scenario():
     small, large, long = (choose(scenario, {}) for scenario in (TWO_NODE, Scenario.load("line10"), real))
     assert [(settings.env, settings.shrink) for settings in (small, large)] == [("original", 1), ("threshold", 1)]
     assert long.env == "threshold"
-    copy = pilot.shrunk(real, long.shrink)
+    copy = real._shrunk(long.shrink)
     assert 200 * 1_900 <= copy.energy[0] < 10**8
     assert copy.changes[0].epoch / copy.energy[0] == pytest.approx(1e-4, rel=0.01)
     with pytest.raises(ValueError, match="too long for one decision a step"):
@@ -276,3 +276,10 @@ def test_a_damaged_checkpoint_costs_no_policy(run):
 def test_runs_of_format_1_play_as_when_they_were_stored(name, censored):
     policy = agents.load(Path(__file__).parent / "formats" / "run-1" / name)
     assert evaluate(policy, policy.scenario, 3).censored.tolist() == censored
+
+
+def test_a_checkpoint_of_format_1_resumes(tmp_path):
+    """It holds the kernels' state, so a change to their layout needs a migration."""
+    run = shutil.copytree(Path(__file__).parent / "formats" / "run-1" / "resumable", tmp_path / "run")
+    agents.train("two-node", run, resume=True, steps=256, progress=False)
+    assert Run(run).load_curve()[:, 0].tolist() == [0, 128, 256]

@@ -1,5 +1,6 @@
 """The `Scenario` class."""
 
+import dataclasses
 import functools
 import inspect
 import os
@@ -268,6 +269,16 @@ class Scenario:
         if settings.get("links") is not None or (self.links is not None and "delivery" in settings):
             kept.update(parents=None, delivery=None, names=self.names)
         return Scenario(**{**kept, **settings})
+
+    def _shrunk(self, factor: int) -> "Scenario":
+        """The same network with batteries, and so with a timeline, `factor` times smaller."""
+        if factor == 1:
+            return self
+        changes, epoch = [], 0
+        for change in self.changes:
+            epoch = max(change.epoch // factor, epoch + 1)
+            changes.append(dataclasses.replace(change, epoch=epoch))
+        return self.replace(energy=-(-self.energy // factor), changes=changes)
 
     @property
     def stationary(self) -> bool:
