@@ -25,6 +25,8 @@ class Tables(NamedTuple):
     outcomes: Array  # OUTCOME; number 0 is a silent epoch
     costs: Array  # (outcomes, N)
     strides: Array  # Of the energy vector in `values`
+    offsets: Array  # (outcomes,): costs · strides
+    dearest: Array  # (N,): the most that any outcome costs each node
     values: Array  # λ
     discount: float
 
@@ -49,8 +51,10 @@ def _living(energy: Array) -> int:
 
 
 @inlined
-def _successor(tables: Tables, energy: Array, outcome: int) -> tuple[np.uint64, int]:
-    """Where the outcome leads, and a bit for each node that cannot pay for it."""
+def _successor(tables: Tables, energy: Array, outcome: int, here: np.uint64, ample: bool) -> tuple[np.uint64, int]:
+    """Where the outcome leads, and a bit for each node that cannot pay for it. With `ample` energy, all can."""
+    if ample:
+        return here - np.uint64(tables.offsets[np.uint64(outcome)]), 0
     index, short, costs = 0, 0, tables.costs[np.uint64(outcome)]
     for node in range(len(energy)):
         index += max(energy[node] - costs[node], 0) * tables.strides[node]
@@ -59,12 +63,12 @@ def _successor(tables: Tables, energy: Array, outcome: int) -> tuple[np.uint64, 
 
 
 @inlined
-def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64) -> tuple[np.uint64, float, float, float]:
+def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64, ample: bool) -> tuple[np.uint64, float, float, float]:
     """Where censoring leads, Q, μ with the values as they stand, and how fast μ grows with λ(here)."""
-    censored = _successor(tables, energy, choice.first)[0]
+    censored = _successor(tables, energy, choice.first, here, ample)[0]
     delivery, price, feedback = 0.0, tables.values[censored], 1.0 * (censored == here)
     for outcome in range(choice.first + 1, choice.end):
-        index, short = _successor(tables, energy, outcome)
+        index, short = _successor(tables, energy, outcome, here, ample)
         chance = tables.outcomes[np.uint64(outcome)].chance
         delivery += chance * (tables.outcomes[np.uint64(outcome)].arrives and not short & choice.route)
         price -= chance * tables.values[index]
@@ -73,16 +77,16 @@ def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64) -> tu
 
 
 @inlined
-def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.uint64, terms: Array) -> float:
+def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.uint64, ample: bool, terms: Array) -> float:
     """λ(here), which is still 0 in the table. A state can lead to itself, so λ is the root of an equation."""
-    living = _living(energy)
+    living = (1 << len(energy)) - 1 if ample else _living(energy)
     choices = tables.choices[living if len(tables.choices) > 1 else 0]
     silence, carried, moving, gain, implicit, live = 1.0, 0.0, 0.0, 0.0, False, False
     for source in range(len(energy)):
         choice = choices[source]
         terms[0, source] = rate = choice.rate if choice.route & living == choice.route else 0.0
         if rate > 0.0:
-            censored, delivery, price, feedback = _weigh(tables, energy, choice, here)
+            censored, delivery, price, feedback = _weigh(tables, energy, choice, here, ample)
             terms[1, source], terms[2, source], terms[3, source] = delivery, feedback, price
             silence -= rate
             carried += rate * tables.values[censored]
@@ -91,7 +95,7 @@ def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.ui
             implicit, live = implicit or feedback > 0.0, True
     if not live:
         return 0.0
-    idled = _successor(tables, energy, 0)[0]
+    idled = _successor(tables, energy, 0, here, ample)[0]
     carried = tables.discount * (carried + silence * tables.values[idled])
     leaving = 1.0 - tables.discount + tables.discount * (moving + silence * (idled != here))
     if implicit:
@@ -105,7 +109,15 @@ def fill(
 ) -> None:
     """Solve the states from span[0] to span[1], of which `energy` is the first, and leave it at the next."""
     for index in range(span[0], span[1]):
-        tables.values[np.uint64(index)] = _value(tables, laws, atoms, energy, np.uint64(index), terms)
+        here, ample = np.uint64(index), True
+        for node in range(len(energy)):
+            if energy[node] <= tables.dearest[node]:
+                ample = False
+                break
+        if ample:  # Most states are. With a constant, the compiler leaves the other case out of this copy.
+            tables.values[here] = _value(tables, laws, atoms, energy, here, True, terms)
+        else:
+            tables.values[here] = _value(tables, laws, atoms, energy, here, False, terms)
         node = len(energy) - 1
         while node > 0 and energy[node] == capacity[node]:
             energy[node] = 0
@@ -120,7 +132,7 @@ def _threshold(tables: Tables, energy: Array, source: int) -> float:
     choice = tables.choices[living if len(tables.choices) > 1 else 0, source]
     if choice.route & living != choice.route:
         return math.inf
-    censored, delivery, price, _ = _weigh(tables, energy, choice, np.uint64(0))
+    censored, delivery, price, _ = _weigh(tables, energy, choice, np.uint64(0), False)
     if delivery > 0.0:
         return price / delivery
     return -math.inf if price < -1e-12 * tables.values[censored] else math.inf
