@@ -53,6 +53,7 @@ SOURCE = record(
     kind="i4",
     first="f8",  # The distribution's parameters
     second="f8",
+    scale="f8",  # The mean if it is exponential, and else infinite
     first_atom="i4",
     end_atom="i4",
     until="i8",  # The epoch at which the phase ends

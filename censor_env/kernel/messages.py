@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .jit import compiled, inlined
-from .layout import BLOCK, DISCRETE, EXPONENTIAL, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
+from .layout import BLOCK, DISCRETE, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _IMPORTANCE_STREAM = np.uint64(0xA0761D6478BD642F)
 _LINK_STREAM = np.uint64(0xE7037ED1A0B428DB)
 _EPISODE_STREAM = np.uint64(0x8EBC6AF09C88C6E3)
+_NO_SOURCE = 2**31
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
@@ -41,13 +42,17 @@ def position_at(sources: Array, key: np.uint64, epoch: int) -> float:
 
 
 @inlined
-def source_at(sources: Array, key: np.uint64, epoch: int) -> int:
+def source_in(sources: Array, cell: np.uint32, fraction: float) -> np.uint32:
+    """The cell or its alias, by bit masks: a branch here would be mispredicted half the time."""
+    entry = sources[cell]
+    kept = np.uint32(0) - np.uint32(fraction < entry.keep)
+    return np.uint32(entry.alias ^ ((entry.alias ^ cell) & kept))
+
+
+@inlined
+def source_at(sources: Array, key: np.uint64, epoch: int) -> np.uint32:
     position = position_at(sources, key, epoch)
-    cell = np.int64(position)
-    entry = sources[np.uint64(cell)]
-    # Flooring gives -1 to keep the cell and 0 to take its alias. A branch here would be mispredicted half the time.
-    kept = np.int64(np.floor(position - cell - entry.keep))
-    return entry.alias ^ ((entry.alias ^ cell) & kept)
+    return source_in(sources, np.uint32(position), position - np.uint32(position))
 
 
 @inlined
@@ -117,12 +122,16 @@ def draw_block(status: Record, sources: Array) -> None:
     """
     key, first = status.key, status.epoch & -BLOCK
     for slot in range(BLOCK):
-        status.next_importance[slot] = _minus_log(uniform_at(key ^ _IMPORTANCE_STREAM, first + slot))
+        position = position_at(sources, key, first + slot)
+        status.next_source[slot] = cell = np.int32(position)
+        status.next_importance[slot] = position - cell
     for slot in range(BLOCK):
-        status.next_source[slot] = source_at(sources, key, first + slot)
+        source = source_in(sources, np.uint32(status.next_source[slot]), status.next_importance[slot])
+        status.next_source[slot], status.next_importance[slot] = source, sources[source].scale
+        if source == _NO_SOURCE:  # An exit keeps the compiler from gather instructions, which take twice as long.
+            break
     for slot in range(BLOCK):
-        law = sources[np.uint64(status.next_source[slot])]
-        status.next_importance[slot] *= law.first if law.kind == EXPONENTIAL else math.inf
+        status.next_importance[slot] *= _minus_log(uniform_at(key ^ _IMPORTANCE_STREAM, first + slot))
     status.block_end = min(first + BLOCK, status.phase_end)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import compiled, inlined
-from .layout import BLOCK, Array, Model, Record, State
+from .layout import BLOCK, CENSORED, RECEIVED, Array, Model, Record, State
 from .messages import position_at, source_at
 from .transition import draw_message, next_block, rules_of, transition
 
@@ -78,12 +78,12 @@ def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array
 
 
 @inlined
-def pay_known_costs(state: State, costs: Array) -> bool:
-    """Pay what `transition` was seen to charge for this source and action: each node's cost, then the gateways' sum.
+def play_known_costs(model: Model, state: State, costs: Array, send: int) -> int:
+    """Play an epoch at what `transition` was seen to charge for it: each node's cost, then the gateways' sum.
 
-    Returns False, having paid nothing, if a battery would then be empty.
+    Returns the outcome; or -1, having changed nothing, if a battery would then be empty.
     """
-    signs = 0
+    status, signs = state.status, 0
     for node in range(len(state.energy)):
         left = state.energy[node] - costs[node]
         state.energy[node] = left
@@ -91,6 +91,15 @@ def pay_known_costs(state: State, costs: Array) -> bool:
     if signs < 0:
         for node in range(len(state.energy)):
             state.energy[node] += costs[node]
-        return False
-    state.status.gateway_energy -= costs[len(state.energy)]
-    return True
+        return -1
+    status.gateway_energy -= costs[len(state.energy)]
+    message = np.int64(status.source < len(state.energy))
+    received = send & message  # With every node alive, whatever is sent arrives.
+    status.received += received
+    status.censored += message - received
+    status.total += received * status.importance
+    if status.is_event:
+        status.events += received
+    status.epoch += 1
+    draw_message(model, state)
+    return message * CENSORED + received * (RECEIVED - CENSORED)

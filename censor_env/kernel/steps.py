@@ -5,8 +5,8 @@ import numpy as np
 from .jit import compiled, direct
 from .layout import RECEIVED, SILENT, Array, Model, State
 from .messages import bits_at, next_episode_key
-from .shortcuts import pay_known_costs, skip_silence
-from .transition import AT_SINK, conclude, forward, lane_of, sense, start, transition
+from .shortcuts import play_known_costs, skip_silence
+from .transition import conclude, forward, lane_of, sense, start, transition
 
 REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills, and then the source
 
@@ -61,11 +61,12 @@ def step_all(
             outcome = SILENT
             if len(revival):
                 start(model, lanes, lane, next_episode_key(now.key), revival)
-        elif len(known_costs) and pay_known_costs(state, known_costs[np.uint64(now.source), np.uint64(send)]):
-            sent = send & (now.source < len(model.nodes))
-            outcome = conclude(model, state, now.source + sent * (AT_SINK - now.source))
         else:
-            outcome = transition(model, state, send == 1, None)
+            outcome = -1
+            if len(known_costs):
+                outcome = play_known_costs(model, state, known_costs[np.uint64(now.source), np.uint64(send)], send)
+            if outcome < 0:
+                outcome = transition(model, state, send == 1, None)
         report[0, lane], rewards[lane] = outcome, importance * (outcome == RECEIVED)
         report[1, lane] = now.received + now.censored + now.lost
         report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost

@@ -44,6 +44,7 @@ def _traffic(phases: Sequence[Phase]) -> tuple[Array, Array]:
             table["first"][nodes], table["second"][nodes] = law._parameters()
             table["first_atom"][nodes], table["end_atom"][nodes] = used, used + len(atoms[-1])
             used += len(atoms[-1])
+    sources["scale"] = np.where(sources["kind"] == layout.EXPONENTIAL, sources["first"], np.inf)
     sources["has_future"] = np.logical_or.accumulate(sources["has_future"][::-1])[::-1]
     return sources, np.concatenate(atoms, dtype=layout.ATOM)
 
