@@ -74,6 +74,8 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._viewer = Viewer(self.scenario, render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._resets_by_hand = self.autoreset_mode is AutoresetMode.DISABLED
+        self._resets_in_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         unlimited = max_episode_steps in (None, -1)
         self._step_limit = NEVER if unlimited else checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self._steps = np.zeros(self.num_envs, np.int64)
@@ -117,12 +119,12 @@ class NativeVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         resting = self._finished
-        if not self._started or (self.autoreset_mode is AutoresetMode.DISABLED and resting.any()):
+        if not self._started or (self._resets_by_hand and resting.any()):
             raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
         observations, rewards, terminated, columns = self._advance(actions, resting)
         stepped, truncated = np.empty(self.num_envs, bool), np.empty(self.num_envs, bool)
         keep_time(self._steps, self._step_limit, resting, terminated, stepped, truncated)
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
+        if self._resets_in_step and self._finished.any():
             info = self._reset_in_step(observations, columns)
             observations = self._observe()
         else:

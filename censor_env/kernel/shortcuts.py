@@ -101,5 +101,10 @@ def play_known_costs(model: Model, state: State, costs: Array, send: int) -> int
     if status.is_event:
         status.events += received
     status.epoch += 1
-    draw_message(model, state)
+    slot = np.uint64(status.epoch & (BLOCK - 1))
+    if status.epoch < status.block_end and status.next_importance[slot] < np.inf:
+        status.source, status.importance = status.next_source[slot], status.next_importance[slot]
+        status.is_event = False
+    else:
+        draw_message(model, state)
     return message * CENSORED + received * (RECEIVED - CENSORED)
