@@ -80,7 +80,9 @@ def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: flo
     values = np.zeros(scenario.energy + 1)
     strides = np.array(values.strides) // values.itemsize
     choices, outcomes, costs = enumerate_outcomes(scenario)
-    tables = bellman.Tables(choices, outcomes, costs, strides, costs @ strides, costs.max(axis=0), values.reshape(-1), float(discount))
+    tables = bellman.Tables(
+        choices, outcomes, costs, strides, costs @ strides, costs.max(axis=0), values.reshape(-1), float(discount)
+    )
     model, energy, terms = scenario._model, np.zeros(scenario.num_nodes, np.int64), np.zeros((5, scenario.num_nodes))
     batch = _OUTCOMES_PER_CALL * len(tables.choices) // len(tables.outcomes) // scenario.num_nodes + 1
     for first in range(0, values.size, batch):

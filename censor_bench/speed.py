@@ -15,6 +15,7 @@ from censor_env import Scenario, evaluate
 from censor_env.kernel.layout import Array
 
 ENVIRONMENT, LANES = "CooperativeCensoring-v0", 1_024
+_VAST_ROUNDS = 3
 _Job = Callable[[], float]  # Does some work, and returns how much
 
 
@@ -102,7 +103,7 @@ def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> list[
             f"QuantEcon's binned value is {rival.solve()[-1]:.4f}; ours is {baselines.solve_exact(tiny).value():.4f}."
         )
     rates = _best_rates(jobs, rounds, advance)
-    vast_rate, bytes_a_state = _solve_once(vast)
+    vast_rate, bytes_a_state = max(_solve_once(vast) for _ in range(min(rounds, _VAST_ROUNDS)))
     advance(1)
     same = "identical" if np.array_equal(returns[1], returns[2]) else "DIFFERENT"
     cartpole = "CartPole-v1", rates["cartpole"]

@@ -30,6 +30,7 @@ class Lanes:
         )
         self.model = self.scenario._model
         self.state = allocate(self.count, nodes)
+        self._scratch = np.empty(self.count, np.uint64)
         self._capacity = self.scenario.energy.copy()
         self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
         self.max_epochs = NEVER
@@ -85,7 +86,9 @@ class Lanes:
             np.empty(count),
             np.empty(count, bool),
         )
-        if not steps.step_all(self.model, self.state, self._known_costs, actions, resting, revival, results):
+        if not steps.step_all(
+            self.model, self.state, self._known_costs, actions, resting, revival, self._scratch, results
+        ):
             raise ValueError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
         return results
 

@@ -63,7 +63,9 @@ def _successor(tables: Tables, energy: Array, outcome: int, here: np.uint64, amp
 
 
 @inlined
-def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64, ample: bool) -> tuple[np.uint64, float, float, float]:
+def _weigh(
+    tables: Tables, energy: Array, choice: Record, here: np.uint64, ample: bool
+) -> tuple[np.uint64, float, float, float]:
     """Where censoring leads, Q, μ with the values as they stand, and how fast μ grows with λ(here)."""
     censored = _successor(tables, energy, choice.first, here, ample)[0]
     delivery, price, feedback = 0.0, tables.values[censored], 1.0 * (censored == here)
@@ -77,7 +79,9 @@ def _weigh(tables: Tables, energy: Array, choice: Record, here: np.uint64, ample
 
 
 @inlined
-def _value(tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.uint64, ample: bool, terms: Array) -> float:
+def _value(
+    tables: Tables, laws: Array, atoms: Array, energy: Array, here: np.uint64, ample: bool, terms: Array
+) -> float:
     """λ(here), which is still 0 in the table. A state can lead to itself, so λ is the root of an equation."""
     living = (1 << len(energy)) - 1 if ample else _living(energy)
     choices = tables.choices[living if len(tables.choices) > 1 else 0]

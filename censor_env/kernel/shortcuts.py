@@ -78,10 +78,10 @@ def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array
 
 
 @inlined
-def play_known_costs(model: Model, state: State, costs: Array, send: int) -> int:
+def play_known_costs(state: State, costs: Array, send: int) -> int:
     """Play an epoch at what `transition` was seen to charge for it: each node's cost, then the gateways' sum.
 
-    Returns the outcome; or -1, having changed nothing, if a battery would then be empty.
+    Returns the outcome, with the next message still to draw; or -1, having changed nothing, if a battery would empty.
     """
     status, signs = state.status, 0
     for node in range(len(state.energy)):
@@ -101,10 +101,14 @@ def play_known_costs(model: Model, state: State, costs: Array, send: int) -> int
     if status.is_event:
         status.events += received
     status.epoch += 1
-    slot = np.uint64(status.epoch & (BLOCK - 1))
-    if status.epoch < status.block_end and status.next_importance[slot] < np.inf:
-        status.source, status.importance = status.next_source[slot], status.next_importance[slot]
-        status.is_event = False
-    else:
-        draw_message(model, state)
     return message * CENSORED + received * (RECEIVED - CENSORED)
+
+
+@inlined
+def take_drawn_message(status: Record) -> bool:
+    """`draw_message` while every node lives. Returns False, having changed nothing, unless the message lies ready."""
+    slot = np.uint64(status.epoch & (BLOCK - 1))
+    if status.epoch >= status.block_end or status.next_importance[slot] == np.inf:
+        return False
+    status.source, status.importance, status.is_event = status.next_source[slot], status.next_importance[slot], False
+    return True

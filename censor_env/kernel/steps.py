@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .jit import compiled, direct
-from .layout import RECEIVED, SILENT, Array, Model, State
+from .jit import compiled, direct, inlined
+from .layout import RECEIVED, SILENT, Array, Model, Record, State
 from .messages import bits_at, next_episode_key
-from .shortcuts import play_known_costs, skip_silence
-from .transition import conclude, forward, lane_of, sense, start, transition
+from .shortcuts import play_known_costs, skip_silence, take_drawn_message
+from .transition import conclude, draw_message, forward, lane_of, sense, start, transition
 
 REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills, and then the source
 
@@ -33,6 +33,13 @@ def step_one(model: Model, lanes: State, send: bool) -> tuple[int, float, bool, 
     return outcome, reward, now.live_sources == 0, now.source, now.importance, now.received, now.censored, now.lost
 
 
+@inlined
+def _report(now: Record, lane: np.uint64, report: Array, importances: Array) -> None:
+    report[1, lane] = now.received + now.censored + now.lost
+    report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost
+    report[5, lane], importances[lane] = now.source, now.importance
+
+
 @direct
 def step_all(
     model: Model,
@@ -41,37 +48,48 @@ def step_all(
     actions: Array,
     resting: Array,
     revival: Array,
+    unfinished: Array,
     results: tuple[Array, ...],
 ) -> bool:
     """Step every lane that is not resting. Returns False, having changed nothing, if an action is not 0 or 1.
 
     If `revival` holds battery levels, the resting lanes begin their next episode with them. `known_costs` is by source
-    and action, or empty.
+    and action, or empty. `unfinished` is room for a list of lanes.
     """
     report, rewards, importances, ended = results
-    stray_bits = 0
-    for lane in range(len(actions)):
-        stray_bits |= actions[lane] & ~1
+    stray_bits = count = 0
+    for index in range(len(actions)):
+        stray_bits |= actions[index] & ~1
+        ended[index] = False
     if stray_bits:
         return False
-    for lane in range(len(actions)):
+    # The common case has a loop of its own, which is faster for making no calls.
+    for lane in range(np.uint64(len(actions))):
         state = lane_of(lanes, lane)
-        now, importance, send = state.status, state.status.importance, actions[lane]
+        now, outcome, send = state.status, -1, actions[lane]
+        if len(known_costs) and not resting[lane]:
+            outcome = play_known_costs(state, known_costs[np.uint64(now.source), np.uint64(send)], send)
+        report[0, lane], rewards[lane] = outcome, now.importance * (outcome == RECEIVED)
+        if outcome >= 0 and take_drawn_message(now):
+            _report(now, lane, report, importances)
+        else:
+            unfinished[count] = lane
+            count += 1
+    for index in range(count):
+        lane = unfinished[index]
+        state = lane_of(lanes, lane)
+        now, importance = state.status, state.status.importance
         if resting[lane]:
-            outcome = SILENT
+            report[0, lane] = SILENT
             if len(revival):
                 start(model, lanes, lane, next_episode_key(now.key), revival)
+        elif report[0, lane] >= 0:
+            draw_message(model, state)
         else:
-            outcome = -1
-            if len(known_costs):
-                outcome = play_known_costs(model, state, known_costs[np.uint64(now.source), np.uint64(send)], send)
-            if outcome < 0:
-                outcome = transition(model, state, send == 1, None)
-        report[0, lane], rewards[lane] = outcome, importance * (outcome == RECEIVED)
-        report[1, lane] = now.received + now.censored + now.lost
-        report[2, lane], report[3, lane], report[4, lane] = now.received, now.censored, now.lost
-        report[5, lane], importances[lane] = now.source, now.importance
-        ended[lane] = (now.live_sources == 0) & ~resting[lane]
+            report[0, lane] = transition(model, state, actions[lane] == 1, None)
+            rewards[lane] = importance * (report[0, lane] == RECEIVED)
+        _report(now, lane, report, importances)
+        ended[lane] = now.live_sources == 0 and not resting[lane]
     return True
 
 
