@@ -101,7 +101,7 @@ def play_known_costs(state: State, costs: Array, send: int) -> int:
     if status.is_event:
         status.events += received
     status.epoch += 1
-    return message * CENSORED + received * (RECEIVED - CENSORED)
+    return int(message * CENSORED + received * (RECEIVED - CENSORED))
 
 
 @inlined
