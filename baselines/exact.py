@@ -21,6 +21,7 @@ from .outcomes import enumerate_outcomes
 
 MAX_NODES, MAX_REROUTING_NODES = 60, 12
 _BYTES_PER_STATE = 8
+_SCRATCH = 256  # Room for a term from each node, or a run of states
 _OUTCOMES_PER_CALL = 5_000_000  # A fraction of a second, so that Ctrl-C gets through
 
 
@@ -83,7 +84,7 @@ def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: flo
     tables = bellman.Tables(
         choices, outcomes, costs, strides, costs @ strides, costs.max(axis=0), values.reshape(-1), float(discount)
     )
-    model, energy, terms = scenario._model, np.zeros(scenario.num_nodes, np.int64), np.zeros((5, scenario.num_nodes))
+    model, energy, terms = scenario._model, np.zeros(scenario.num_nodes, np.int64), np.zeros((5, _SCRATCH))
     batch = _OUTCOMES_PER_CALL * len(tables.choices) // len(tables.outcomes) // scenario.num_nodes + 1
     for first in range(0, values.size, batch):
         span = first, min(first + batch, values.size)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import KINDS, solve_slowly, tiny_scenario
+from reference import KINDS, diamond, solve_slowly, tiny_scenario
 from scipy import optimize
 
 import baselines
@@ -106,3 +106,12 @@ def test_energy_beyond_what_was_solved_is_refused():
 def test_a_rare_source_loses_nothing_to_rounding(rate):
     scenario = Scenario.line(1, energy=60, source_probability=rate, importance={"kind": "discrete", "values": [1]})
     assert baselines.solve_exact(scenario).value() == pytest.approx(10, abs=1e-12)
+
+
+@pytest.mark.parametrize("discount", [1, 0.9])
+@pytest.mark.parametrize("scenario", [Scenario.line(2, delivery=0.7, retries=1), diamond(reroute=True)], ids=repr)
+def test_solving_runs_of_states_changes_no_value(monkeypatch, scenario, discount):
+    scenario = scenario.replace(energy=40, idle=1, importance="gamma", source_probability=0.3)
+    in_runs = baselines.solve_exact(scenario, discount).values
+    monkeypatch.setattr(baselines.exact, "_OUTCOMES_PER_CALL", 0)  # One state a call
+    assert baselines.solve_exact(scenario, discount).values == pytest.approx(in_runs, rel=1e-12)

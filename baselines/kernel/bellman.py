@@ -103,8 +103,36 @@ def _value(
     carried = tables.discount * (carried + silence * tables.values[idled])
     leaving = 1.0 - tables.discount + tables.discount * (moving + silence * (idled != here))
     if implicit:
-        return break_even(leaving, -carried, laws, atoms, terms[0], terms[1], terms[2], terms[3], terms[4])
+        return break_even(
+            leaving, -carried, laws, atoms, terms[0, : len(energy)], terms[1], terms[2], terms[3], terms[4]
+        )
     return (carried + gain) / leaving
+
+
+@inlined
+def _fill_run(tables: Tables, laws: Array, atoms: Array, first: int, prices: Array) -> None:
+    """`_value` for a run of states with ample energy, none of which leads to another, so that their work overlaps."""
+    count, silence = len(prices), 1.0
+    run, choices = tables.values[first : first + count], tables.choices[len(tables.choices) - 1]
+    for source in range(len(choices)):
+        choice, delivery = choices[source], 0.0
+        if choice.route < 0 or choice.rate == 0.0:
+            continue
+        silence -= choice.rate
+        later = tables.values[first - tables.offsets[choice.first] :]
+        for state in range(count):
+            prices[state] = tables.discount * later[state]
+            run[state] += choice.rate * prices[state]
+        for outcome in range(choice.first + 1, choice.end):
+            chance, later = tables.outcomes[outcome].chance, tables.values[first - tables.offsets[outcome] :]
+            delivery += chance * tables.outcomes[outcome].arrives
+            for state in range(count):
+                prices[state] -= tables.discount * chance * later[state]
+        for state in range(count):
+            run[state] += choice.rate * surplus(laws[source], atoms, delivery, prices[state], 0.0)[1]
+    later = tables.values[first - tables.offsets[0] :]
+    for state in range(count):
+        run[state] += tables.discount * silence * later[state]
 
 
 @compiled
@@ -112,17 +140,24 @@ def fill(
     tables: Tables, laws: Array, atoms: Array, capacity: Array, energy: Array, span: tuple[int, int], terms: Array
 ) -> None:
     """Solve the states from span[0] to span[1], of which `energy` is the first, and leave it at the next."""
-    for index in range(span[0], span[1]):
+    index, last, longest_run = span[0], len(energy) - 1, terms.shape[1]
+    for offset in tables.offsets:
+        longest_run = min(longest_run, offset)
+    while index < span[1]:
         here, ample = np.uint64(index), True
         for node in range(len(energy)):
             if energy[node] <= tables.dearest[node]:
                 ample = False
                 break
-        if ample:  # Most states are. With a constant, the compiler leaves the other case out of this copy.
+        count = max(min(longest_run * ample, capacity[last] - energy[last] + 1, span[1] - index), 1)
+        if count > 1:
+            _fill_run(tables, laws, atoms, index, terms[0, :count])
+        elif ample:  # Most states are. With a constant, the compiler leaves the other case out of this copy.
             tables.values[here] = _value(tables, laws, atoms, energy, here, True, terms)
         else:
             tables.values[here] = _value(tables, laws, atoms, energy, here, False, terms)
-        node = len(energy) - 1
+        index, node = index + count, last
+        energy[last] += count - 1
         while node > 0 and energy[node] == capacity[node]:
             energy[node] = 0
             node -= 1
