@@ -55,6 +55,9 @@ class Results:
             if not isinstance(stored, dict) or not isinstance(stored.get("scores"), dict):
                 raise ValueError("not the result of a cell")
             check_version(stored.get("version"), FORMAT_VERSION)
+            mean = stored["scores"].get("mean")
+            if not isinstance(mean, int | float) or not np.isfinite(mean):
+                raise ValueError(f"its mean is {mean!r}, not a finite number")
         return stored["scores"]
 
     def add(self, cell: Cell, finished: Finished) -> None:
