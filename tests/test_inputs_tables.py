@@ -20,7 +20,7 @@ FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "separate accents": CLEAN.replace("é", "e\u0301"),
@@ -103,7 +103,7 @@ def test_another_code_page_can_be_named(read):
         ("1.5 2 3\n2.5 3 4\n", "line 1: .*a name or an x"),
         ("id,lat,lon\na,45.1,5.7\n", "line 1: latitude"),
         ("name,x,X,y\na,1,2,3\n", "line 1: more than one column"),
-        (gzip.compress(CLEAN.encode())[:-9], "gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip"),
     ],
 )
 def test_a_broken_file_is_refused_by_line_and_cause(read, content, complaint):
@@ -113,7 +113,7 @@ def test_a_broken_file_is_refused_by_line_and_cause(read, content, complaint):
 
 @pytest.mark.parametrize(
     ("module", "limit", "content"),
-    [(files, "MAX_FILE_BYTES", gzip.compress(b"\n" * 10_000)), (table, "MAX_LINES", "a 1 2\n" * 101)],
+    [(files, "MAX_FILE_BYTES", gzip.compress(b"\n" * 10_000, mtime=0)), (table, "MAX_LINES", "a 1 2\n" * 101)],
 )
 def test_limits_on_files(read, monkeypatch, module, limit, content):
     monkeypatch.setattr(module, limit, 100)
