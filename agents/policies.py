@@ -7,9 +7,9 @@ import numpy as np
 
 from censor_env import HeldThresholds, Scenario
 from censor_env.envs.interface import Observer
-from censor_env.files import PathLike, blame
+from censor_env.files import PathLike
 from censor_env.kernel.layout import Array
-from censor_env.scenario import checks
+from censor_env.rollouts.policy import Policy
 
 from .lookahead import look_ahead, value_of
 from .runs import Run
@@ -36,24 +36,15 @@ class Network:
         return signal if self._mixing is None else node_actions(signal, self._mixing), None
 
 
-class SteppedPolicy:
+class SteppedPolicy(Policy):
     """Decides each message afresh."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self._observer = Observer(scenario)
+        super().__init__(scenario)
         self.observation_space = self._observer.space()
 
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, None]:
-        """Stable-Baselines3's `predict`, for dict or flat observations, single or batched."""
-        *rows, batched = self._observer.read(observation)
-        actions = (self._sends(*rows) & (rows[1] < self.scenario.num_nodes)).astype(np.int64)
-        return actions if batched else actions[0], None
-
-    def __call__(self, observation: Any) -> Any:
-        return self.predict(observation)[0]
+    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
+        return (self._sends(energy, sources, importance) & (sources < self.scenario.num_nodes)).astype(np.int64)
 
     def _sends(self, energy: Array, sources: Array, importance: Array) -> Array:
         raise NotImplementedError
@@ -62,13 +53,10 @@ class SteppedPolicy:
 class NetworkPolicy(SteppedPolicy):
     def __init__(self, scenario: Scenario, network: Network) -> None:
         super().__init__(scenario)
-        self._network = network
+        self._network, self._flat = network, Observer(scenario, flat=True)
 
     def _sends(self, energy: Array, sources: Array, importance: Array) -> Array:
-        observer = self._observer
-        one_hot = sources[:, None] == np.arange(observer.nodes + 1)
-        flat = np.column_stack([energy / observer.capacity, one_hot, importance / (importance + observer.scale)])
-        scores, _ = self._network.predict(flat)
+        scores, _ = self._network.predict(self._flat.batch(energy, sources, importance))
         return scores[:, 1] > scores[:, 0]
 
 
@@ -87,9 +75,6 @@ class ValuePolicy(SteppedPolicy):
         """The least importance that each source sends; infinite where nothing would arrive."""
         sources = np.arange(self.scenario.num_nodes)
         return self._thresholds(np.tile(self._levels(energy), (len(sources), 1)), sources)
-
-    def _levels(self, energy: Any) -> Array:
-        return checks.battery_levels(self.scenario.energy if energy is None else energy, self.scenario.num_nodes)
 
     def _thresholds(self, energy: Array, sources: Array) -> Array:
         censored, sent, arrival = look_ahead(self.scenario, lambda rows: value_of(self._weights, rows), energy, sources)
@@ -116,9 +101,8 @@ def load(folder: PathLike) -> Any:
     run = Run(folder)
     settings, scenario, weights = run.settings(), run.scenario(), run.weights()
     try:
-        with blame(run.policy):
-            policy = policy_from(weights, scenario, settings)
-            policy.predict({"energy": scenario.energy, "source": 0, "importance": 1.0})
-    except (KeyError, IndexError, ValueError):
+        trial = policy_from(weights, scenario, settings)  # Apart from the one returned, since `predict` remembers.
+        trial.predict({"energy": scenario.energy, "source": 0, "importance": 1.0})
+    except (KeyError, IndexError, TypeError, ValueError):
         raise ValueError(f"{run.policy} does not fit the settings and the scenario beside it") from None
     return policy_from(weights, scenario, settings)

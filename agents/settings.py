@@ -12,6 +12,7 @@ from censor_env.envs.thresholds import STRETCHES
 from censor_env.files import check_known
 from censor_env.scenario import checks
 
+from .lookahead import LEVELS
 from .pilot import Pilot, comfortable_shrink, fly
 
 ENVIRONMENTS = {
@@ -172,7 +173,10 @@ def _require_room(settings: Settings, nodes: int) -> None:
     rows = {"lanes times rollout": settings.lanes * settings.rollout, "batch_size": settings.batch_size}
     if settings.algo in ("dqn", "sac"):
         rows["buffer_size"] = settings.buffer_size
-    for name, count in {**rows, "width": settings.width * 128 if settings.algo == "value" else settings.width}.items():
+    for name, count in {
+        **rows,
+        "width": settings.width * LEVELS if settings.algo == "value" else settings.width,
+    }.items():
         if count * (2 * nodes + 2) > _MOST_VALUES:
             raise ValueError(
                 f"{name} is too large for {nodes:,} nodes: it needs over {_MOST_VALUES:,} values in memory"

@@ -42,9 +42,8 @@ def fluid_thresholds(network: Network) -> tuple[Array, Array]:
     programme, solution = solve_plan(network)
     thresholds = programme.priced(solution.prices) / network.delivery
     # A price that sits on an atom, or anywhere between two, doesn't say how much to send. The primal solution does.
-    discrete, levels = network.laws["kind"] == DISCRETE, conic.levels_at(network, solution.sent)
+    discrete = (network.laws["kind"] == DISCRETE) & (network.rates > 0)
+    levels = conic.levels_at(network, solution.sent)
     reaching, above = network.tails(levels)[0], network.tails(np.nextafter(levels, np.inf))[0]
     ties = np.round(np.clip((solution.sent - above) / np.maximum(reaching - above, 1e-300), 0, 1), 7)
-    return np.where(discrete & (network.rates > 0), levels, thresholds), np.where(
-        discrete & (network.rates > 0), ties, 1.0
-    )
+    return np.where(discrete, levels, thresholds), np.where(discrete, ties, 1.0)

@@ -14,6 +14,7 @@ from censor_env.kernel.layout import Array
 from censor_env.scenario import checks, endings
 from censor_env.scenario.scenario import ScenarioLike
 
+from .fluid import solve_plan
 from .network import Network, as_planned
 
 _STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
@@ -83,8 +84,6 @@ class _Search:
 
     @functools.cached_property
     def _fluid_prices(self) -> Array:
-        from .fluid import solve_plan
-
         endings.require_sure_end(self.network.scenario)
         return solve_plan(self.network)[1].prices
 

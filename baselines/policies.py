@@ -10,6 +10,7 @@ from censor_env.rollouts.policy import ThresholdPolicy
 from censor_env.scenario import endings
 from censor_env.scenario.scenario import ScenarioLike
 
+from .fluid import fluid_thresholds
 from .gct import GctPlan, plan_gct
 from .network import Network, as_planned
 
@@ -79,8 +80,6 @@ class GctPolicy(PlannedPolicy):
 
 class FluidPolicy(PlannedPolicy):
     def _plan_from(self, energy: Array) -> tuple[Array, Array]:
-        from .fluid import fluid_thresholds
-
         endings.require_sure_end(self._known)
         network = Network.connected(self._known, energy)
         if not network.rates.any():

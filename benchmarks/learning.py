@@ -16,8 +16,8 @@ import gymnasium as gym
 import numpy as np
 
 import agents
-import baselines
 from agents.wiring import SEND_HALF
+from censor_bench.yardstick import yardstick_for
 from censor_env import HeldThresholds, Scenario, evaluate
 from censor_env.files import check_known, check_version, write_file
 from censor_env.rollouts.evaluation import half_interval
@@ -87,13 +87,11 @@ def measure(name: str, seed: int, out: Path) -> dict[str, float]:
 
 
 def summary(name: str, records: list[dict[str, float]]) -> str:
-    scenario = ROWS[name].scenario
-    exact = scenario.num_nodes == 2
-    yardstick = baselines.solve_exact(scenario).value(scenario.energy) if exact else baselines.upper_bound(scenario)
-    shares = np.array([100 * record["mean"] / yardstick for record in records])
+    yardstick = yardstick_for(ROWS[name].scenario)
+    shares = 100 * np.array([record["mean"] for record in records]) / np.float64(yardstick.value)
     wall, processor = (np.mean([record[key] for record in records]) for key in ("seconds", "cpu_seconds"))
     return (
-        f"| {name} | {'optimum' if exact else 'bound'} {yardstick:.6g} | {shares.mean():.2f}% ± "
+        f"| {name} | {yardstick.kind} {yardstick.value:.6g} | {shares.mean():.2f}% ± "
         f"{half_interval(shares):.2f} | {shares.min():.2f}% | {wall:.0f} s | {processor:.0f} s |"
     )
 

@@ -52,13 +52,12 @@ def write_leaderboard_report(board: Leaderboard, folder: PathLike) -> None:
     from .report import Section, write_report
 
     scenario = board.scenario
-    names = [*scenario.names, *scenario.sinks[::-1]]
     returns = figures.bars(
         {row.name: (row.mean, row.ci95) for row in board.rows}, board.yardstick.label, board.yardstick.value
     )
     network = figures.network(scenario, scenario.energy, "Battery, in energy units")
     nodes = [
-        {"node": name, "parent": names[parent], "energy": energy}
+        {"node": name, "parent": scenario._place_names[parent], "energy": energy}
         for name, parent, energy in zip(scenario.names, scenario.parents, scenario.energy.tolist(), strict=True)
     ]
     rows = [dataclasses.asdict(row) for row in board.rows]

@@ -27,7 +27,7 @@ class Solution:
     yardstick: Yardstick
 
     def records(self) -> list[dict[str, Any]]:
-        names = [*self.scenario.names, *self.scenario.sinks[::-1]]
+        names = self.scenario._place_names
         columns = zip(self.scenario.parents, self.thresholds.tolist(), self.ties.tolist(), strict=True)
         return [
             {"node": names[node], "parent": names[parent], "threshold": threshold, "tie_probability": tie}
@@ -102,5 +102,5 @@ def solve(scenario: Scenario, policy: str = "gct", discount: float = 1.0) -> Sol
         (thresholds,), (ties,) = baselines.make(policy, scenario)._plan(scenario.energy[None])
     unknown = np.full(scenario.num_nodes, np.nan)  # Where censoring is free, only a discount gives energy a price.
     no_plan = baselines.GctPlan(unknown, unknown, (), (), False, False)
-    plan = baselines.plan_gct(scenario) if endings.sure_to_end(scenario) else no_plan
+    plan = no_plan if scenario._free_to_wait else baselines.plan_gct(scenario)
     return Solution(scenario, policy, thresholds, ties, plan, yardstick)

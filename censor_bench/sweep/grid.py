@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from agents.settings import Settings
+from agents.settings import NAMES as SETTINGS
 from censor_env import Scenario
 from censor_env.files import blame, check_known, check_version, read_toml
 from censor_env.scenario import checks, storage
@@ -87,9 +87,7 @@ def _scenario(entry: Any, folder: Path) -> tuple[str, Scenario]:
 
 def _contender(entry: Any, folder: Path) -> Contender:
     if isinstance(entry, dict):
-        check_known(
-            entry, [field.name for field in dataclasses.fields(Settings) if field.name != "seed"], "training setting"
-        )
+        check_known(entry, [name for name in SETTINGS if name != "seed"], "training setting")
         return Contender(_describe(entry).removeprefix("algo=") or "trained", training=entry)
     if entry not in baselines.NAMES and (folder / str(entry)).is_dir():
         return Contender(entry, run=read_folder(folder / entry))

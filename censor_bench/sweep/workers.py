@@ -19,8 +19,6 @@ from .. import leaderboard
 from .folders import Files, read_folder, write_folder
 from .grid import Cell
 
-_TRAINING = threading.Lock()  # Torch's random state belongs to the process, and a Dask worker may have several threads.
-
 
 class Finished(NamedTuple):
     scores: dict[str, Any] | None = None
@@ -46,8 +44,7 @@ def _failure(error: BaseException) -> Finished:
 def _score(cell: Cell, run: Path) -> Finished:
     scenario, contender = cell.scenario.replace(**cell.parameters), cell.contender
     if contender.training is not None:
-        with _TRAINING:
-            agents.train(scenario, run, seed=cell.seed, progress=False, **contender.training)
+        agents.train(scenario, run, seed=cell.seed, progress=False, **contender.training)
     write_folder(run, contender.run or {})
     policy = str(run) if run.exists() else contender.name
     # Seeds step by the number of episodes, so that no two of them share an episode.

@@ -35,6 +35,11 @@ def is_number(cell: str) -> bool:
     return NUMBER.fullmatch(cell.removesuffix("%").rstrip()) is not None
 
 
+def to_float(cell: str) -> float:
+    """The value of a cell that matches `NUMBER`."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
 def node_name(given: object) -> str:
     """A name as text, with its accents stored one way."""
     return unicodedata.normalize("NFC", str(given).strip())

@@ -12,7 +12,7 @@ from ..files import PathLike
 from ..kernel.layout import Array
 from ..scenario import checks
 from ..scenario.topology import Links
-from .cells import is_number, node_name
+from .cells import is_number, node_name, to_float
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, find_sinks, sink_list, stem
 from .table import Table, has_heading
 
@@ -71,7 +71,7 @@ def _as_point(sink: Any) -> list[float] | None:
         parts = [part.strip() for part in re.split(";" if ";" in text else r"\s*,\s*|\s+", text)]
         if len(parts) < 2 or not all(map(is_number, parts)) or "%" in text:
             return None
-        return [float(part.replace(",", ".").replace("\u2212", "-")) for part in parts]
+        return [to_float(part) for part in parts]
     if isinstance(sink, Sequence | np.ndarray) and len(sink) > 1 and all(isinstance(x, numbers.Real) for x in sink):
         return checks.finite("the sink", sink).tolist()
     return None

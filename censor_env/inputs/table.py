@@ -19,6 +19,7 @@ from .cells import (
     is_number,
     node_name,
     split_rows,
+    to_float,
 )
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
@@ -182,7 +183,7 @@ class Table:
                 warnings.warn(
                     f"{self.path}, line {row.line}: {cell} is read as a fraction, not thousands", stacklevel=2
                 )
-        value = float(cell.replace(",", ".").replace("\u2212", "-"))
+        value = to_float(cell)
         if not math.isfinite(value):
             raise self.error(row, f"{what} is {cell!r:.40}, which is too large")
         return value

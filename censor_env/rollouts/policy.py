@@ -1,4 +1,4 @@
-"""What policies that hold one threshold a source have in common: `predict`, and the compiled rollout."""
+"""What the shipped policies have in common: `predict`, and the compiled rollout of those that hold thresholds."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from ..scenario import checks
 from ..scenario.scenario import Scenario, ScenarioLike
 
 
-class CompiledPolicy:
-    """A policy that `evaluate` plays in compiled code."""
+class Policy:
+    """Stable-Baselines3's `predict`, over a subclass's `_decide`."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
         self.scenario = Scenario.load(scenario)
@@ -34,12 +34,16 @@ class CompiledPolicy:
     def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
         raise NotImplementedError
 
+    def _levels(self, energy: Any) -> Array:
+        return self.scenario.energy if energy is None else checks.battery_levels(energy, self.scenario.num_nodes)
+
+
+class CompiledPolicy(Policy):
+    """A policy that `evaluate` plays in compiled code."""
+
     def _play(self, lanes: Lanes) -> None:
         """Play the lanes' episodes to their end. Threads call this at the same time, on lanes of their own."""
         raise NotImplementedError
-
-    def _levels(self, energy: Any) -> Array:
-        return self.scenario.energy if energy is None else checks.battery_levels(energy, self.scenario.num_nodes)
 
 
 class ThresholdPolicy(CompiledPolicy):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .scenario import Scenario
 
 
-def _endless_sources(scenario: "Scenario", sending: bool) -> str:
+def endless_sources(scenario: "Scenario", sending: bool) -> str:
     """The sources that could stay connected for ever if every message were sent, or every one censored."""
     rates = scenario._phases[-1].source_probability
     if scenario.censor is None or scenario.send is None:
@@ -39,16 +39,12 @@ def _drained_by_columns(scenario: "Scenario", columns: Array, rates: Array) -> A
 def require_possible_end(scenario: "Scenario") -> None:
     if not scenario.source_probability.any():
         raise ValueError("every source_probability is 0: with no messages, the network could never end or score")
-    if endless := _endless_sources(scenario, sending=True):
+    if endless := endless_sources(scenario, sending=True):
         raise ValueError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")
 
 
-def sure_to_end(scenario: "Scenario") -> bool:
-    return not _endless_sources(scenario, sending=False)
-
-
 def require_sure_end(scenario: "Scenario") -> None:
-    if endless := _endless_sources(scenario, sending=False):
+    if endless := scenario._free_to_wait:
         raise ValueError(
             f"the network could never end: censoring is free for node {endless}, so a policy can wait for ever; "
             "give it a sense or idle cost, or solve it exactly with a discount"

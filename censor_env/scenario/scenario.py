@@ -295,6 +295,16 @@ class Scenario:
         return packing.pack(self)
 
     @functools.cached_property
+    def _place_names(self) -> tuple[str, ...]:
+        """The nodes' names and then the sinks' in reverse, so that a parent's index finds its name."""
+        return (*self.names, *self.sinks[::-1])
+
+    @functools.cached_property
+    def _free_to_wait(self) -> str:
+        """The sources that could censor for ever, listed for a message; empty if the network is sure to end."""
+        return endings.endless_sources(self, sending=False)
+
+    @functools.cached_property
     def _lossy(self) -> bool:
         return bool(((self._graph.probability if self.reroute else self.delivery) < 1).any())
 
