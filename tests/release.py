@@ -16,8 +16,8 @@ import baselines
 from censor_env import Change, Scenario, evaluate, multiagent
 from censor_env.importance import Discrete, Replay
 
-MODULES = ("censor_env", "censor_env.importance", "censor_env.multiagent", "baselines", "agents")
-COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed")
+MODULES = ("censor_env", "censor_env.importance", "censor_env.multiagent", "baselines", "agents", "censor_bench", "censor_bench.suite")
+COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite")
 POLICIES = ("ns", "st", "sf", "ct", "gct", "fluid", "dp")
 ENVIRONMENTS = {
     "dict": ("CooperativeCensoring-v0", {}),
@@ -61,7 +61,7 @@ def names():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             member, label = getattr(module, name), f"{module.__name__}.{name}"
-            found[label] = parameters(member) if callable(member) and name != "Outcome" else []
+            found[label] = parameters(member) if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent") else []
             if inspect.isclass(member):
                 found |= members(label, member)
     del found["baselines.ExactSolution"]  # Only `solve_exact` makes one.
