@@ -6,16 +6,17 @@ Training a network needs the extra `train`. Learning prices, and playing any tra
 import importlib
 from typing import TYPE_CHECKING
 
+from . import _compat  # noqa: F401
 from .extra import require_extra
 from .policies import load
 from .pricing.policy import PricePolicy
 from .pricing.prices import Prices
-from .pricing.wrappers import PricedEnv, PricedVectorEnv
 from .training import train
+from .wrappers.priced import PricedEnv, PricedVectorEnv
 
 if TYPE_CHECKING:
-    from .pricing.vec_wrapper import PricedVecEnv as PricedVecEnv
-    from .vec_env import CensoringVecEnv as CensoringVecEnv
+    from .wrappers.priced_vec import PricedVecEnv as PricedVecEnv
+    from .wrappers.vec_env import CensoringVecEnv as CensoringVecEnv
 
 # Without the names that need torch, so that `import *` works without it
 __all__ = ["PricePolicy", "PricedEnv", "PricedVectorEnv", "Prices", "load", "train"]

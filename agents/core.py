@@ -2,8 +2,8 @@
 
 from .defaults import default_algo
 from .policies import StretchValuePolicy, ValuePolicy
-from .runs import Run
 from .settings import NAMES as SETTINGS
 from .settings import checked
+from .storage.runs import Run
 
 __all__ = ["Run", "SETTINGS", "StretchValuePolicy", "ValuePolicy", "checked", "default_algo"]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from censor_env import Scenario
-from censor_env.core import STRETCHES, Stretching
+from censor_env import InputError, Scenario
+from censor_env.core import MACRO_STEPS, MacroStepping
 
 from .lookahead import LEVELS
 from .pricing.experience import require_few_nodes
@@ -22,7 +22,7 @@ _TAKE_PRICED_REWARDS = ("ppo", "a2c", "dqn")
 
 _COMMON = {
     "seed": 0, "gamma": 1.0, "gae_lambda": 0.8, "entropy": 0.0, "noise": 0.1, "final_noise": 0.04, "width": 64,
-    "depth": 2, "buffer_size": 200_000, "return_scale": 3.0, "random_starts": 0.5, "stretches": STRETCHES,
+    "depth": 2, "buffer_size": 200_000, "return_scale": 3.0, "random_starts": 0.5, "stretches": MACRO_STEPS,
     "checkpoints": 20, "threads": 1, "updates": 1, "batch_size": 512, "learning_rate": 1e-3, "epochs": 0,
 }  # fmt: skip
 _FOR_HARVEST = {"gamma": 0.998, "gae_lambda": 0.9, "return_scale": 20.0, "noise": 0.05, "final_noise": 0.04}
@@ -99,7 +99,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
     is_small = scenario.num_nodes <= _FEW_NODES and scale.epochs * shrink <= _SHORT_EPISODE
     env = offered[0] if is_small else offered[-1]
     if env == "original" and algo != "prices" and scale.epochs * shrink > _LONGEST_STEPPED_EPISODE:
-        raise ValueError(
+        raise InputError(
             f"an episode of {scenario.name!r} can last over {_LONGEST_STEPPED_EPISODE:,} epochs, too long for one "
             "decision a step; use prices, or ppo or sac on the threshold environment, or smaller batteries"
         )
@@ -124,20 +124,20 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
 
 def _require_meaning(algo: str, scenario: Scenario, budget: int) -> None:
     if algo == "value" and scenario.harvest is not None:
-        raise ValueError(
+        raise InputError(
             f"the value learner has no meaning on {scenario.name!r}: its λ depends on the batteries alone, and with "
             "harvest the time and the weather count too; use search"
         )
     if algo == "search" and scenario.harvest is None:
-        raise ValueError(f"search fits prices to the weather, and {scenario.name!r} harvests nothing; use prices")
+        raise InputError(f"search fits prices to the weather, and {scenario.name!r} harvests nothing; use prices")
     if algo == "search" and budget:
-        raise ValueError("search plays thousands of episodes, and takes no budget of epochs; use prices")
+        raise InputError("search plays thousands of episodes, and takes no budget of epochs; use prices")
 
 
 def _trained_on(values: Mapping[str, Any], scenario: Scenario) -> str:
     if values["targets"] == "stretch":
         if values["algo"] != "value" or values["epochs"]:
-            raise ValueError("targets of a stretch are for the value learner, without a budget of epochs")
+            raise InputError("targets of a stretch are for the value learner, without a budget of epochs")
         return "stretch"
     if values["env"] == "threshold" and scenario.harvest is not None:
         return "harvest"
@@ -148,15 +148,15 @@ def _offered_environments(algo: str, given: Mapping[str, Any], scenario: Scenari
     """The one for small scenarios comes first."""
     offered = ENVIRONMENTS[algo]
     if "env" in given and given["env"] not in offered:
-        raise ValueError(f"{algo} trains on the {offered[0]} environment, not on the {given['env']} one")
+        raise InputError(f"{algo} trains on the {offered[0]} environment, not on the {given['env']} one")
     offered = (given["env"],) if "env" in given else offered
     if given.get("reward") == "priced":
         if algo not in _TAKE_PRICED_REWARDS or "original" not in offered:
-            raise ValueError("priced rewards are for ppo, a2c and dqn on the original environment")
+            raise InputError("priced rewards are for ppo, a2c and dqn on the original environment")
         return ("original",)
     if given.get("epochs") and scenario.harvest is None:
         if "original" not in offered:
-            raise ValueError(
+            raise InputError(
                 "a budget of epochs needs the original environment or harvest, where a step's epochs are known"
             )
         return ("original",)
@@ -165,7 +165,7 @@ def _offered_environments(algo: str, given: Mapping[str, Any], scenario: Scenari
 
 def _step_epochs(values: Mapping[str, Any], scenario: Scenario) -> int:
     """For the original environment, and for the threshold one with harvest."""
-    return 1 if values["env"] == "original" else int(Stretching(scenario, values["stretches"]).until(np.array(0)))
+    return 1 if values["env"] == "original" else int(MacroStepping(scenario, values["stretches"]).until(np.array(0)))
 
 
 def _steps_within(values: Mapping[str, Any], scenario: Scenario) -> int:
@@ -173,7 +173,7 @@ def _steps_within(values: Mapping[str, Any], scenario: Scenario) -> int:
     steps = values["lanes"] * values["rollout"]
     epochs = steps * _step_epochs(values, scenario)
     if values["epochs"] < epochs:
-        raise ValueError(f"epochs must cover one rollout of all lanes, which takes {epochs:,}")
+        raise InputError(f"epochs must cover one rollout of all lanes, which takes {epochs:,}")
     return values["epochs"] // epochs * steps
 
 
@@ -216,7 +216,7 @@ def _lanes_for_prices(steps: int, scale: Scale, scenario: Scenario) -> int:
 
 def _require_room(settings: Settings, nodes: int) -> None:
     if settings.algo == "search" and settings.lanes % 2:
-        raise ValueError("search plays its lanes in pairs, so lanes must be even")
+        raise InputError("search plays its lanes in pairs, so lanes must be even")
     if settings.algo in WITHOUT_NETWORK or settings.reward == "priced":
         require_few_nodes(nodes)
     rows = {"lanes times rollout": settings.lanes * settings.rollout, "batch_size": settings.batch_size}
@@ -225,8 +225,8 @@ def _require_room(settings: Settings, nodes: int) -> None:
     rows["width"] = settings.width * LEVELS if settings.algo == "value" else settings.width
     for name, count in rows.items():
         if count * (2 * nodes + 2) > _MOST_VALUES:
-            raise ValueError(
+            raise InputError(
                 f"{name} is too large for {nodes:,} nodes: it needs over {_MOST_VALUES:,} values in memory"
             )
     if settings.algo in ("ppo", "a2c") and settings.lanes * settings.rollout < 2:
-        raise ValueError("lanes times rollout must be at least 2")
+        raise InputError("lanes times rollout must be at least 2")

@@ -8,7 +8,7 @@ import numpy as np
 
 from censor_env import Scenario
 from censor_env.core import Array, is_lossy, model_of
-from censor_env.kernel.api import allocate, preview
+from censor_env.simulator.api import allocate, preview
 
 LEVELS = 128  # Each node has an embedding for each of its lowest levels, and one for all above.
 _LOSS_SAMPLES = 16

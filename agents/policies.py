@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from censor_env import HeldThresholds, Scenario
-from censor_env.core import Array, Lanes, Observation, Observer, Policy, Stretching, ThresholdPolicy, Weather
+from censor_env import HeldThresholds, InputError, Scenario
+from censor_env.core import Array, EpisodeBatch, MacroStepping, Observation, Observer, Policy, ThresholdPolicy, Weather
 from censor_env.files import PathLike
 
+from .learners.wiring import node_actions
 from .lookahead import every_threshold, thresholds_of, value_of
 from .pricing.harvesting import HarvestPricePolicy
 from .pricing.policy import PricePolicy
-from .runs import Run
 from .settings import WITHOUT_NETWORK, Settings
-from .wiring import node_actions
+from .storage.runs import Run
 
 
 class Network:
@@ -98,7 +98,7 @@ class StretchValuePolicy(ThresholdPolicy):
 
     def __init__(self, scenario: Scenario, weights: Mapping[str, Array], stretches: int) -> None:
         super().__init__(scenario)
-        self._weights, self._stretching = weights, Stretching(scenario, stretches)
+        self._weights, self._stretching = weights, MacroStepping(scenario, stretches)
         self.value = ValuePolicy(scenario, weights).value
 
     def thresholds_and_ties(self, energy: Array) -> tuple[Array, Array]:
@@ -130,11 +130,11 @@ def load(folder: PathLike) -> Policy:
     """
     run = Run(folder)
     settings, scenario, weights = run.settings(), run.scenario(), run.weights()
-    lanes = Lanes(scenario, 1)
+    lanes = EpisodeBatch(scenario, 1)
     lanes.restart()
     try:
         trial = policy_from(weights, scenario, settings)  # Apart from the one returned, since `predict` remembers.
         trial.predict(Observer(scenario).many(lanes))
     except (KeyError, IndexError, TypeError, ValueError):
-        raise ValueError(f"{run.policy} does not fit the settings and the scenario beside it") from None
+        raise InputError(f"{run.policy} does not fit the settings and the scenario beside it") from None
     return policy_from(weights, scenario, settings)

@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+from censor_env import InputError
 from censor_env.core import checks
 from censor_env.files import check_known
 
@@ -108,7 +109,7 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
         elif _is_between(value, low, high):
             values[key] = float(value)
         else:
-            raise ValueError(f"{key} must be a number between {low:g} and {high:g}, not {value!r:.60}")
+            raise InputError(f"{key} must be a number between {low:g} and {high:g}, not {value!r:.60}")
     if values.get("selection_episodes") == 1:
-        raise ValueError("selection_episodes must be at least 2, or 0 to keep the last policy unscored")
+        raise InputError("selection_episodes must be at least 2, or 0 to keep the last policy unscored")
     return values

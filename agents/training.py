@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from censor_env import Scenario, evaluate
+from censor_env import InputError, Scenario, evaluate
 from censor_env.core import Policy, ScenarioLike
 from censor_env.files import PathLike
 
 from .defaults import choose
-from .events import EventLog
 from .extra import require_extra
-from .learner import Learner
+from .learners.base import Learner
+from .learners.prices import PriceLearner
+from .learners.search import SearchLearner
 from .policies import load, policy_from
-from .pricing.learner import PriceLearner
-from .pricing.search import SearchLearner
-from .runs import Run
 from .settings import WITHOUT_NETWORK, Settings, checked
+from .storage.events import EventLog
+from .storage.runs import Run
 from .trials import SELECTION_SEEDS, training_copy
 
 _GLOBAL_GENERATORS = threading.Lock()  # Two runs in one process would draw each other's random numbers.
@@ -48,7 +48,7 @@ def train(
     """
     scenario, run, given = Scenario.load(scenario), Run(out), checked(settings)
     if resume and overwrite:
-        raise ValueError("resume and overwrite exclude each other")
+        raise InputError("resume and overwrite exclude each other")
     run.require_own()
     _require_permission(run, resume or overwrite)
     chosen = _resumed(run, scenario, given) if resume and run.begun else choose(scenario, given)
@@ -73,7 +73,7 @@ def _require_permission(run: Run, granted: bool) -> None:
 def _resumed(run: Run, scenario: Scenario, given: Mapping[str, Any]) -> Settings:
     settings = run.settings()
     if run.scenario_file.exists() and (own := run.scenario()) != scenario:
-        raise ValueError(
+        raise InputError(
             f"{run.folder} was trained on another scenario, so it cannot resume on {scenario.name!r}; "
             f"its own is {run.scenario_file} ({own.name!r}, {own.num_nodes} nodes)"
         )
@@ -84,7 +84,7 @@ def _resumed(run: Run, scenario: Scenario, given: Mapping[str, Any]) -> Settings
             rule = (
                 "nothing can change under a budget of epochs" if settings.epochs else "only steps can change, upwards"
             )
-            raise ValueError(f"{run.folder} has {key} {kept}, not {value}; on resuming, {rule}")
+            raise InputError(f"{run.folder} has {key} {kept}, not {value}; on resuming, {rule}")
     return dataclasses.replace(settings, **given)
 
 
@@ -109,10 +109,10 @@ def _learner(scenario: Scenario, settings: Settings) -> Learner:
     if settings.algo == "search":
         return SearchLearner(scenario, settings)
     if settings.algo == "value":
-        from .value_learner import StretchValueLearner, ValueLearner
+        from .learners.value import StretchValueLearner, ValueLearner
 
         return (StretchValueLearner if settings.targets == "stretch" else ValueLearner)(scenario, settings)
-    from .sb3_learner import Sb3Learner
+    from .learners.sb3 import Sb3Learner
 
     return Sb3Learner(scenario, settings)
 
@@ -121,7 +121,7 @@ def _score(learner: Learner) -> list[float]:
     """A point of the learning curve. Every checkpoint meets the same episodes, so that they compare closely."""
     settings, weights = learner.settings, learner.weights()
     if not all(np.isfinite(array).all() for array in weights.values()):
-        raise ValueError(f"training diverged after {learner.steps:,} steps; try a lower learning_rate")
+        raise InputError(f"training diverged after {learner.steps:,} steps; try a lower learning_rate")
     if not settings.selection_episodes:
         return [learner.steps, math.nan, math.nan]
     policy = policy_from(weights, learner.scenario, settings)
@@ -142,14 +142,14 @@ def _restore(run: Run, learner: Learner) -> list[list[float]]:
     """Returns the learning curve so far."""
     if not run.checkpoint.exists():
         if run.policy.exists() and run.curve.exists():
-            raise ValueError(f"{run.folder} has a trained policy but no {run.checkpoint.name} to resume from")
+            raise InputError(f"{run.folder} has a trained policy but no {run.checkpoint.name} to resume from")
         return [_score(learner)]
     state = run.load_checkpoint()
     try:
         learner.restore(state["learner"])
         return list(state["curve"])
     except (KeyError, RuntimeError, ValueError):
-        raise ValueError(f"{run.checkpoint} does not fit this run or this release; the run cannot be resumed") from None
+        raise InputError(f"{run.checkpoint} does not fit this run or this release; the run cannot be resumed") from None
 
 
 def _learn(run: Run, learner: Learner, progress: bool) -> None:

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import (
-    STRETCHES,
+    MACRO_STEPS,
     Array,
-    Lanes,
-    Stretching,
-    dearest_payments,
+    EpisodeBatch,
+    MacroStepping,
     epoch_work,
+    largest_payments,
     longest_life,
     mean_gains,
     mean_importance,
@@ -43,11 +43,11 @@ def random_energy(scenario: Scenario, rows: int, generator: np.random.Generator)
     return generator.integers(np.minimum(capacity, 1), capacity + 1, (rows, len(capacity)))
 
 
-def _trial(scenario: Scenario, action: float, episodes: int, most_work: int) -> Lanes:
-    lanes = Lanes(scenario, episodes)
+def _trial(scenario: Scenario, action: float, episodes: int, most_work: int) -> EpisodeBatch:
+    lanes = EpisodeBatch(scenario, episodes)
     lanes.max_epochs = int(most_work / epoch_work(scenario))
     lanes.restart(range(TRIAL_SEEDS, TRIAL_SEEDS + episodes))
-    lanes.play(Stretching(scenario, STRETCHES).thresholds(np.full(scenario.num_nodes, action)))
+    lanes.play(MacroStepping(scenario, MACRO_STEPS).thresholds(np.full(scenario.num_nodes, action)))
     return lanes
 
 
@@ -63,7 +63,7 @@ def training_copy(scenario: Scenario, shrink: int) -> Scenario:
 
 def comfortable_shrink(scenario: Scenario) -> int:
     """The least power of two that makes episodes short enough to play by the thousand, yet not grainy."""
-    factor, payments = 1, np.median(scenario.energy) / dearest_payments(scenario).max()
+    factor, payments = 1, np.median(scenario.energy) / largest_payments(scenario).max()
     most_factor = np.inf if scenario.harvest is None else scenario.harvest.slot / _FEWEST_EPOCHS_A_SLOT
     for work, fewest_payments in _COMFORT:
         while payments / factor >= 2 * fewest_payments and 2 * factor <= most_factor:
@@ -81,7 +81,7 @@ def _scale_by_guess(scenario: Scenario) -> Scale:
     """Within a few times the truth, for a run whose every epoch counts."""
     epochs, message = longest_life(scenario), mean_importance(scenario)
     harvest = mean_gains(scenario) * scenario.harvest.slots if scenario.harvest else 0
-    payments = ((scenario.energy + harvest) / dearest_payments(scenario))[scenario.parents < 0].sum()
+    payments = ((scenario.energy + harvest) / largest_payments(scenario))[scenario.parents < 0].sum()
     earnings = message * min(2 * payments, epochs * scenario.source_probability.sum())
     return Scale(epochs * epoch_work(scenario), int(epochs), 1.0, float(earnings) or 1.0, message)
 
@@ -91,7 +91,7 @@ def _scale_by_trials(scenario: Scenario) -> Scale:
     """Try sending everything, and the threshold environment's middle action."""
     first = _trial(scenario, 0, 1, _MOST_WORK)
     if not first.ended.all():
-        raise ValueError(
+        raise InputError(
             f"an episode of {scenario.name!r} lasts over {first.max_epochs:,} epochs, too long to train on; "
             "choose a larger shrink, or smaller batteries"
         )

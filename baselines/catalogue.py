@@ -2,21 +2,21 @@
 
 from typing import Any, TypedDict, Unpack
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import Baseline, ScenarioLike
 from censor_env.files import check_known
 
-from . import heuristics
-from .adaptive import AdaptivePolicy
-from .bottleneck import bottleneck_policy
-from .constant import best_constant
+from .bounds.yardstick import solvable
+from .dp.exact import optimal_solution, solve_exact
 from .effort import Seconds, seconds_for
-from .exact import optimal_solution, solve_exact
-from .fixed import best_fixed
-from .harvesting import PlannerPolicy, balanced_rations, plan_for_rations
-from .network import as_planned
-from .policies import FixedPolicy, FluidPolicy, GctPolicy, HopByHopPolicy, by_rule
-from .yardsticks import solvable
+from .fluid_model.network import as_planned
+from .policies import st_sf_ct
+from .policies.adaptive.policy import AdaptivePolicy
+from .policies.bottleneck import bottleneck_policy
+from .policies.constant import best_constant
+from .policies.fixed import best_fixed
+from .policies.harvesting import PlannerPolicy, balanced_budgets, plan_for_budgets
+from .policies.thresholds import FixedPolicy, FluidPolicy, GctPolicy, HopByHopPolicy, by_rule
 
 # For batteries that only drain
 NAMES = ("ns", "st", "sf", "ct", "gct", "fluid", "adaptive", "dp", "constant", "bottleneck")
@@ -56,7 +56,7 @@ def _require_meaning(name: str, scenario: Scenario) -> None:
         cause = f"is for nodes that harvest energy, and {scenario.name!r} has no harvest"
     else:
         cause = f"plans for batteries that only drain, so it has no meaning on {scenario.name!r}, whose nodes harvest"
-    raise ValueError(f"the policy {name!r} {cause}; use one of {', '.join(applicable(scenario))}")
+    raise InputError(f"the policy {name!r} {cause}; use one of {', '.join(applicable(scenario))}")
 
 
 def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Baseline:
@@ -79,11 +79,11 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
         case "constant":
             return FixedPolicy(scenario, best_constant(scenario))
         case "st":
-            return HopByHopPolicy(scenario, by_rule(scenario, heuristics.transmitter_thresholds))
+            return HopByHopPolicy(scenario, by_rule(scenario, st_sf_ct.transmitter_thresholds))
         case "sf":
-            return HopByHopPolicy(scenario, by_rule(scenario, heuristics.forwarder_thresholds))
+            return HopByHopPolicy(scenario, by_rule(scenario, st_sf_ct.forwarder_thresholds))
         case "ct":
-            return FixedPolicy(scenario, by_rule(scenario, heuristics.cooperative_thresholds))
+            return FixedPolicy(scenario, by_rule(scenario, st_sf_ct.cooperative_thresholds))
         case "gct":
             return GctPolicy(scenario, **own)
         case "fluid":
@@ -94,7 +94,7 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
             plan = best_fixed(scenario)
             return FixedPolicy(scenario, plan.thresholds, plan.ties)
         case "balanced" if scenario.harvest is not None:
-            plan = plan_for_rations(scenario, balanced_rations(scenario, scenario.harvest))
+            plan = plan_for_budgets(scenario, balanced_budgets(scenario, scenario.harvest))
             return FixedPolicy(scenario, plan.thresholds, plan.ties)
         case "planner" if scenario.harvest is not None:
             return PlannerPolicy(scenario, scenario.harvest)

@@ -8,9 +8,9 @@ from censor_env import Scenario
 from censor_env.core import grouped
 from censor_env.importance import Discrete, Empirical, Exponential, Replay
 
-from .constant import seconds_a_trial
-from .exact import exact_work
-from .foresight import can_foresee, routes_interact, seconds_to_amend
+from .dp.exact import exact_work
+from .fluid_model.simulation import can_simulate, routes_interact, seconds_to_amend
+from .policies.constant import seconds_a_trial
 
 
 class Seconds(NamedTuple):
@@ -61,6 +61,6 @@ def seconds_for(name: str, scenario: Scenario) -> Seconds:
             if not routes_interact(scenario):
                 return Seconds(plan + (name == "gct" and _gct_may_be_amended(scenario)) * seconds_to_amend(scenario))
             repricing = 2e-5 + 3e-8 * len(scenario.routing.links.sender)
-            after_a_death = repricing if can_foresee(scenario) else plan * scenario.reroute
+            after_a_death = repricing if can_simulate(scenario) else plan * scenario.reroute
             return Seconds(plan + seconds_to_amend(scenario), after_a_death * nodes / 2)
     return Seconds(1e-3 + 1e-5 * nodes)

@@ -2,24 +2,26 @@
 
 import gymnasium
 
-from . import importance
-from .inputs.units import physical_units
-from .kernel.layout import Outcome
-from .rollouts.batched import Batched
-from .rollouts.evaluation import evaluate
-from .rollouts.policy import Thresholds
-from .rollouts.result import Result
-from .rollouts.threshold_agent import HeldThresholds
-from .rollouts.wrapped import Wrapped
+from . import _compat, importance  # noqa: F401
+from .constructors import Scenario
+from .errors import InputError
+from .evaluation.batched import Batched
+from .evaluation.evaluate import evaluate
+from .evaluation.policy import Thresholds
+from .evaluation.result import Result
+from .evaluation.threshold_agent import HeldThresholds
+from .evaluation.video import record_video
+from .evaluation.wrapped import Wrapped
+from .io.units import physical_units
 from .scenario.harvest import Harvest
 from .scenario.measure import Measure
-from .scenario.scenario import Scenario
 from .scenario.traffic import Change
-from .video import record_video
+from .simulator.layout import Outcome
 
+__version__ = "0.3.0"
 __all__ = [
-    "Batched", "Change", "Harvest", "HeldThresholds", "Measure", "Outcome", "Result", "Scenario", "Thresholds",
-    "Wrapped", "evaluate", "importance", "physical_units", "record_video",
+    "Batched", "Change", "Harvest", "HeldThresholds", "InputError", "Measure", "Outcome", "Result", "Scenario",
+    "Thresholds", "Wrapped", "evaluate", "importance", "physical_units", "record_video",
 ]  # fmt: skip
 
 gymnasium.register(

@@ -14,6 +14,8 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from .errors import InputError
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -33,22 +35,22 @@ def read_bytes(path: PathLike) -> bytes:
     """A file's content, unpacked if it is gzip."""
     too_large = f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
     if os.path.getsize(path) > MAX_FILE_BYTES:
-        raise ValueError(too_large)
+        raise InputError(too_large)
     with open(path, "rb") as file:
         if file.peek(2)[:2] != b"\x1f\x8b":
             content = file.read(MAX_FILE_BYTES + 1)  # A pipe has no size to ask for.
             if len(content) > MAX_FILE_BYTES:
-                raise ValueError(too_large)
+                raise InputError(too_large)
             return content
         try:
             with gzip.open(file) as unpacked:
                 while unpacked.read(_BLOCK):  # Measure first, so that a file past the limit takes no memory.
                     if unpacked.tell() > MAX_FILE_BYTES:
-                        raise ValueError(f"{too_large} once unpacked")
+                        raise InputError(f"{too_large} once unpacked")
                 unpacked.seek(0)
                 return unpacked.read()
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise ValueError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+            raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
 
 
 def _marked_encoding(content: bytes) -> str:
@@ -75,24 +77,24 @@ def read_text(path: PathLike, encoding: str | None = None, *, xml: bool = False)
 def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, xml: bool = False) -> str:
     """Like `read_text`, for a file whose content has been read."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
+        raise InputError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
     if xml and (declared := _XML_CODE_PAGE.match(content)):
         encoding = declared[1].decode()
     chosen = encoding or _marked_encoding(content)
     try:
         text = content.decode(chosen)
     except LookupError:
-        raise ValueError(f"{path}: unknown encoding {encoding!r}") from None
+        raise InputError(f"{path}: unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         place = f"{path}, line {content.count(10, 0, error.start) + 1}"
         text = content.decode("cp1252", errors="replace")
         if encoding or chosen != "utf-8" or not _looks_western(content, text):
             remedy = "save it as UTF-8, or name its encoding (--encoding)"
-            raise ValueError(f"{place}: not valid {chosen} text; {remedy}") from None
+            raise InputError(f"{place}: not valid {chosen} text; {remedy}") from None
         remedy = "name the encoding (--encoding) if it is another"
         warnings.warn(f"{place}: not UTF-8, so read as Windows-1252; {remedy}", stacklevel=2)
     if "\0" in text:
-        raise ValueError(f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
+        raise InputError(f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -100,16 +102,16 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
-        raise ValueError(f"{path}: its lists or tables are nested too deeply") from None
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
 
 
 def check_version(found: Any, supported: int) -> None:
     if type(found) is not int or found < 1:
-        raise ValueError(f"the key 'version' is missing or not a format version; this release writes {supported}")
+        raise InputError(f"the key 'version' is missing or not a format version; this release writes {supported}")
     if found > supported:
-        raise ValueError(f"format version {found} is newer than this release reads ({supported}); upgrade censor-env")
+        raise InputError(f"format version {found} is newer than this release reads ({supported}); upgrade censor-env")
 
 
 def check_known(names: Collection[Any], known: Collection[str], what: str) -> None:
@@ -118,7 +120,7 @@ def check_known(names: Collection[Any], known: Collection[str], what: str) -> No
             close = [other for other in known if other.casefold() == str(name).casefold()]
             close = close or difflib.get_close_matches(str(name), list(known), n=1)
             hint = f"did you mean {close[0]!r}? " if close else ""
-            raise ValueError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
+            raise InputError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
 
 
 @contextlib.contextmanager
@@ -127,7 +129,7 @@ def blame(place: object) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def check_free(path: PathLike) -> None:

@@ -7,13 +7,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
 
+from .constructors import ScenarioLike
 from .envs.decisions import CensoringEnv
+from .envs.harvest_view import WeatherView
 from .envs.interface import read_action
-from .envs.weather import WeatherView
-from .kernel.layout import RECEIVED, Array, Outcome
-from .kernel.steps import step_hop
+from .errors import InputError
+from .pickling import OwnsItsArrays
 from .scenario.facts import mean_importance
-from .scenario.scenario import ScenarioLike
+from .simulator.layout import RECEIVED, Array, Outcome
+from .simulator.steps import step_hop
 
 try:
     from pettingzoo import AECEnv, ParallelEnv
@@ -59,12 +61,12 @@ def parallel_env(
     return _ParallelEnv(scenario, render_mode, bounded)
 
 
-class _Nodes:
+class _Nodes(OwnsItsArrays):
     """What both forms share: a network that is stepped one hop at a time, and what each node sees of it."""
 
     def __init__(self, scenario: ScenarioLike, render_mode: str | None, bounded: bool) -> None:
         self._network = CensoringEnv(scenario, flat=True, render_mode=render_mode)
-        self.lanes, self.scenario = self._network.lanes, self._network.scenario
+        self.batch, self.scenario = self._network.batch, self._network.scenario
         self.render_mode, self.bounded = render_mode, bounded
         self.possible_agents = [f"node_{name}" for name in self.scenario.names]
         self._node_of = {agent: node for node, agent in enumerate(self.possible_agents)}
@@ -95,7 +97,7 @@ class _Nodes:
         if self.bounded:
             columns = np.asarray(self._network.observe())[-view.width :]
         else:
-            columns = np.hstack(list(view.by_key(self.lanes.weather()).values()))[0]
+            columns = np.hstack(list(view.by_key(self.batch.weather()).values()))[0]
         clock, gains = columns[:-nodes], columns[-nodes:]
         return np.column_stack([np.tile(clock, (nodes, 1)), gains])
 
@@ -106,11 +108,11 @@ class _Nodes:
         return self.action_spaces[agent]
 
     def observe(self, agent: str) -> Array:
-        node, status = self._node_of[agent], self.lanes.state.status[0]
+        node, status = self._node_of[agent], self.batch.state.status[0]
         holds = node == self._holder
         is_own = holds and node == status["source"]
         importance = status["importance"] if holds else 0.0
-        energy = self.lanes.state.energy[0, node]
+        energy = self.batch.state.energy[0, node]
         if self.bounded:
             energy, importance = energy / self._capacity[node], importance / (importance + self._mean_importance)
         return np.array([energy, holds, is_own, importance, *self._weather[node]], self.observation_spaces[agent].dtype)
@@ -133,17 +135,17 @@ class _Nodes:
         self._await_message()
 
     def _await_message(self) -> None:
-        status = self.lanes.state.status
-        while not self.lanes.ended[0] and status["source"][0] == self._nobody:
-            self.lanes.pass_silence()
+        status = self.batch.state.status
+        while not self.batch.ended[0] and status["source"][0] == self._nobody:
+            self.batch.pass_silence()
         self._holder = int(status["source"][0])
         self._weather = self._weather_by_node()
-        self._ended = bool(self.lanes.ended[0])  # Asked only between messages: one under way finishes its journey.
+        self._ended = bool(self.batch.ended[0])  # Asked only between messages: one under way finishes its journey.
 
     def _hop(self, action: SupportsInt | None) -> float:
         """Let the holder forward or drop its message. Returns the reward."""
-        importance = float(self.lanes.state.status["importance"][0])
-        self._holder, outcome = step_hop(self.lanes.model, self.lanes.state, self._holder, read_action(action))
+        importance = float(self.batch.state.status["importance"][0])
+        self._holder, outcome = step_hop(self.batch.model, self.batch.state, self._holder, read_action(action))
         if outcome >= 0:  # The journey is over.
             self._outcome = outcome
             self._await_message()
@@ -158,7 +160,7 @@ class _Nodes:
         return dict.fromkeys(self.agents, self._ended)
 
     def _infos(self) -> Infos:
-        counts = {fate: int(column[0]) for fate, column in self.lanes.counts().items()}
+        counts = {fate: int(column[0]) for fate, column in self.batch.counts().items()}
         return {agent: {"outcome": self._outcome, **counts} for agent in self.agents}
 
 
@@ -209,7 +211,7 @@ class _ParallelEnv(_Nodes, ParallelEnv):
     def _holders_action(self, actions: Mapping[str, SupportsInt]) -> SupportsInt:
         holder = self._acting_agent()
         if not isinstance(actions, Mapping) or holder not in actions:
-            raise ValueError(f"actions must be a dict by agent, with one for {holder!r}, which holds the message")
+            raise InputError(f"actions must be a dict by agent, with one for {holder!r}, which holds the message")
         return actions[holder]
 
     def _observations(self) -> Observations:

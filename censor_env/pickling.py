@@ -1,6 +1,8 @@
-"""Unpickled arrays may be read-only, as from `joblib.load(mmap_mode="r")`. A kernel that writes to one would crash."""
+"""Unpickling objects that an earlier release wrote, or whose arrays are read-only."""
 
 import numpy as np
+
+from ._compat import current_attributes
 
 
 def _writable(value: object) -> object:
@@ -16,7 +18,11 @@ def _writable(value: object) -> object:
 
 
 class OwnsItsArrays:
-    """A base for classes that change their arrays in place. Unpickling copies those that came read-only."""
+    """A base that unpickles attributes under today's names, and copies the arrays that came read-only.
+
+    Those of `joblib.load(mmap_mode="r")` do, and a kernel that wrote to one would crash.
+    """
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({name: _writable(value) for name, value in state.items()})
+        current = current_attributes(type(self), state)
+        vars(self).update({name: _writable(value) for name, value in current.items()})

@@ -17,7 +17,7 @@ OTHER_NAMES = {
     "agents": ["CensoringVecEnv", "PricedVecEnv"],
     "censor_env.envs.decisions": ["CensoringEnv"],
     "censor_env.envs.thresholds": ["ThresholdEnv"],
-    "censor_env.rollouts.protocols": ["Baseline", "Model"],
+    "censor_env.evaluation.protocols": ["Baseline", "Model"],
 }
 COMMENTED_FIELD = re.compile(r"^    (\w+)(?::| =) .*?  # (?!type:|noqa)(.*)", re.MULTILINE)
 

@@ -1,6 +1,6 @@
 """What a release shows its users: names, arguments, flags, spaces and seeded episodes.
 
-`python tests/release.py` prints it for the code that is imported. formats/release-d6cec27.json is that release's.
+`python tests/release.py` prints it for the code that is imported. formats/release-*.json are those of the releases.
 """
 
 import importlib
@@ -16,7 +16,15 @@ import baselines
 from censor_env import Change, Scenario, evaluate, multiagent
 from censor_env.importance import Discrete, Replay
 
-MODULES = ("censor_env", "censor_env.importance", "censor_env.multiagent", "baselines", "agents", "censor_bench", "censor_bench.suite")
+MODULES = (
+    "censor_env",
+    "censor_env.importance",
+    "censor_env.multiagent",
+    "baselines",
+    "agents",
+    "censor_bench",
+    "censor_bench.suite",
+)
 COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite")
 POLICIES = ("ns", "st", "sf", "ct", "gct", "fluid", "dp")
 ENVIRONMENTS = {
@@ -61,7 +69,9 @@ def names():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             member, label = getattr(module, name), f"{module.__name__}.{name}"
-            found[label] = parameters(member) if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent") else []
+            found[label] = (
+                parameters(member) if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent") else []
+            )
             if inspect.isclass(member):
                 found |= members(label, member)
     del found["baselines.ExactSolution"]  # Only `solve_exact` makes one.

@@ -22,6 +22,7 @@ from censor_env.importance import Discrete, Replay
 
 LINE = Scenario.line(2, energy=40)
 RUNS = Path(__file__).parent / "formats" / "run-1"
+AGENTS = ("ppo-original", "ppo-threshold", "value-original")
 
 
 def _begun(env):
@@ -47,11 +48,12 @@ def first_release_objects():
         "result": evaluate(baselines.make("ns", LINE), LINE, 3),
         "gct plan": baselines.plan_gct(LINE),
         **{f"policy {name}": _used(baselines.make(name, LINE)) for name in baselines.NAMES},
-        **{f"agent {name}": _used(agents.load(RUNS / name)) for name in ("ppo-original", "ppo-threshold", "value-original")},
-    }  # fmt: skip
+        **{f"agent {name}": _used(agents.load(RUNS / name)) for name in AGENTS},
+    }
 
 
 def second_release_objects():
+    import censor_bench
     from censor_bench.suite import TASKS
 
     solar = Scenario.line(2, energy=40, harvest=censor_env.Harvest.solar(10, slot=3, slots=24))
@@ -71,7 +73,6 @@ def second_release_objects():
         "priced env": priced,
         "priced vector env": _begun(agents.PricedVectorEnv(gym.make_vec("CooperativeCensoring-v0", 3, scenario=LINE))),
         "vec env": agents.CensoringVecEnv(LINE, 3, flat=True),
-        "priced vec env": agents.PricedVecEnv(agents.CensoringVecEnv(LINE, 3, flat=True)),
         "prices": priced.prices,
         "thresholds": _used(censor_env.Thresholds([1, 0.5], LINE)),
         "exact solution with harvest": baselines.make("dp", windy),
@@ -79,6 +80,7 @@ def second_release_objects():
         **{f"solar {name}": _used(baselines.make(name, solar)) for name in baselines.HARVESTING_NAMES if name != "dp"},
         **{f"agent {name}": _used(agents.load(folder / name)) for name in ("prices", "search")},
         "yardstick": baselines.yardstick(LINE),
+        "leaderboard": censor_bench.compare(LINE, ["ns", "gct"], episodes=10),
         "task": TASKS["end-of-life"],
     }
 
@@ -113,6 +115,8 @@ def behaviour(name, stored):
             return stored.share_charged
         case "yardstick":
             return [stored.value, stored.solution.value()]
+        case "leaderboard":
+            return [len(str(stored)) > 0, *(row.share for row in stored.rows)]
     return [stored.budget, stored.first_episode(1)]
 
 

@@ -16,11 +16,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("censor_env", "baselines", "agents", "censor_bench")
 PUBLIC_MODULES = (*PACKAGES, "censor_env.importance", "censor_env.multiagent")
-DOORS = {
+ENTRY_MODULES = {
     *PUBLIC_MODULES,
-    *("censor_env.core", "censor_env.drawing", "censor_env.files", "censor_env.kernel.api"),
-    *("baselines.audit", "baselines.core"),
-    *("agents.core", "agents.saved_models"),
+    *("censor_env.core", "censor_env.arrays", "censor_env.files"),
+    *("censor_env.rendering.drawing", "censor_env.simulator.api"),
+    *("baselines.regret", "baselines.core"),
+    *("agents.core", "agents.storage.saved_models"),
 }
 COMES_WITH = {"PIL": "pillow", "llvmlite": "numba", "pandas": "pvlib"}
 
@@ -40,9 +41,9 @@ def test_there_is_no_import_circle(imports):
     assert [sorted(circle) for circle in nx.strongly_connected_components(imports) if len(circle) > 1] == []
 
 
-def test_packages_enter_each_other_by_their_doors(imports):
+def test_packages_enter_each_other_by_their_entry_modules(imports):
     crossings = [(user, used) for user, used in imports.edges if package_of(user) != package_of(used)]
-    assert crossings and sorted(crossing for crossing in crossings if crossing[1] not in DOORS) == []
+    assert crossings and sorted(crossing for crossing in crossings if crossing[1] not in ENTRY_MODULES) == []
 
 
 def test_few_private_names_are_reached_into_and_each_with_its_reason():

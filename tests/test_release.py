@@ -1,17 +1,25 @@
-"""A program written against the released commit keeps working."""
+"""A program written against a release keeps working."""
 
 import json
-from pathlib import Path
+import pickle
+import zipfile
 
 import pytest
 import release
+import released_pickles
+from folders import FORMATS
 
-RELEASED = json.loads((Path(__file__).parent / "formats" / "release-d6cec27.json").read_text())
+RELEASES = ("d6cec27", "ced50fe")
 
 
-def test_names_and_arguments_are_kept():
+@pytest.fixture(params=RELEASES)
+def record(request):
+    return json.loads((FORMATS / f"release-{request.param}.json").read_text())
+
+
+def test_names_and_arguments_are_kept(record):
     today = release.names()
-    for name, released in RELEASED["names"].items():
+    for name, released in record["names"].items(record):
         assert name in today
         in_order = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(in_order)] == in_order, name
@@ -20,17 +28,29 @@ def test_names_and_arguments_are_kept():
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
 
 
-def test_flags_are_kept():
+def test_flags_are_kept(record):
     today = release.flags()
-    for command, released in RELEASED["flags"].items():
+    for command, released in record["flags"].items(record):
         assert set(released) <= set(today[command])
 
 
-def test_spaces_are_kept():
-    assert release.spaces() == RELEASED["spaces"]
+def test_spaces_are_kept(record):
+    assert release.spaces() == record["spaces"]
 
 
-def test_a_seed_gives_the_same_episode():
+def test_a_seed_gives_the_same_episode(record):
     today = release.episodes()
-    for name, released in RELEASED["episodes"].items():
+    for name, released in record["episodes"].items(record):
         assert today[name] == pytest.approx(released, rel=1e-9), name
+
+
+def pickled_names(commit):
+    with zipfile.ZipFile(FORMATS / f"pickles-{commit}.zip") as archive:
+        return [(commit, name.removesuffix(".json")) for name in archive.namelist() if name.endswith(".json")]
+
+
+@pytest.mark.parametrize(("commit", "name"), pickled_names("ced50fe"))
+def test_a_pickle_carries_on(commit, name):
+    with zipfile.ZipFile(FORMATS / f"pickles-{commit}.zip") as archive:
+        stored, expected = pickle.loads(archive.read(f"{name}.pickle")), json.loads(archive.read(f"{name}.json"))
+    assert released_pickles.numbers(name, stored) == pytest.approx(expected, rel=1e-9)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from censor_env import InputError
 from censor_env.core import Array, OwnsItsArrays
 
 MOST_NODES = 1_000  # The tallies grow with the square of the number.
@@ -27,7 +28,7 @@ class Epochs(NamedTuple):
 
 def require_few_nodes(nodes: int) -> None:
     if nodes > MOST_NODES:
-        raise ValueError(f"prices are learnt for at most {MOST_NODES:,} nodes, not {nodes:,}")
+        raise InputError(f"prices are learnt for at most {MOST_NODES:,} nodes, not {nodes:,}")
 
 
 def _ratio(amount: Array, count: Array) -> Array:
@@ -44,7 +45,7 @@ def _require_unchanged_rewards(epochs: Epochs) -> None:
     rewarded = epochs.rewards != 0
     as_observed = np.isclose(epochs.rewards[rewarded], epochs.importance[rewarded], rtol=0.01)
     if 2 * as_observed.sum() < len(as_observed) - 2:  # A flat observation blurs an enormous importance.
-        raise ValueError(f"the rewards are not the importances that were observed; {INNERMOST}")
+        raise InputError(f"the rewards are not the importances that were observed; {INNERMOST}")
 
 
 class Experience(OwnsItsArrays):

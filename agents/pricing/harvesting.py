@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from censor_env import Scenario
-from censor_env.core import Array, Lanes, Observation, Stretching, Weather
+from censor_env import InputError, Scenario
+from censor_env.core import Array, EpisodeBatch, MacroStepping, Observation, Weather
 
 from .policy import PricePolicy
-from .programme import TILT, Plan
+from .program import TILT, Plan
 
 SHARED_COEFFICIENTS = 11  # Then comes one for each node.
 
@@ -41,7 +41,7 @@ class HarvestPricePolicy(PricePolicy):
     def __init__(self, scenario: Scenario, weights: Mapping[str, Array], stretches: int) -> None:
         super().__init__(scenario, weights)
         self._coefficients = weights.get("coefficients", np.zeros(SHARED_COEFFICIENTS + scenario.num_nodes))
-        self._stretching = Stretching(scenario, stretches)
+        self._stretching = MacroStepping(scenario, stretches)
         self._weather = self._first_weather(1)  # As `predict` last saw it
         self._epochs_before = self._weather.epoch
 
@@ -63,14 +63,14 @@ class HarvestPricePolicy(PricePolicy):
     def _thresholds_for(self, observations: Array, coefficients: Array) -> Array:
         return self._programme.thresholds_at(prices_now(self._own_plan, coefficients, observations))
 
-    def play(self, lanes: Lanes) -> None:
+    def play(self, lanes: EpisodeBatch) -> None:
         self.play_with(lanes, self._coefficients[None])
 
-    def play_with(self, lanes: Lanes, coefficients: Array) -> int:
+    def play_with(self, lanes: EpisodeBatch, coefficients: Array) -> int:
         """Play with a row of coefficients for each lane, or one for all. Returns the number of stretches."""
         if lanes.scenario.harvest is None:
-            raise ValueError(f"the policy is for a network with harvest, unlike {lanes.scenario.name!r}")
-        stretching, stretches = Stretching(lanes.scenario, self._stretching.stretches), 0
+            raise InputError(f"the policy is for a network with harvest, unlike {lanes.scenario.name!r}")
+        stretching, stretches = MacroStepping(lanes.scenario, self._stretching.stretches), 0
         while lanes.playing.any():
             thresholds = self._thresholds_for(stretching.observe_lanes(lanes), coefficients)
             lanes.play(thresholds, until=stretching.until(lanes.state.status["epoch"]))

@@ -11,7 +11,7 @@ from censor_env import Scenario
 from censor_env.core import Array, ThresholdPolicy
 
 from .experience import Experience
-from .programme import Plan, Programme
+from .program import Plan, Program
 
 _ONE_AT_A_TIME = threading.Lock()  # Threads that start from the same levels would each make the same plan.
 _PLANS_KEPT = 1_024
@@ -41,8 +41,8 @@ class PricePolicy(ThresholdPolicy):
         return np.array([plan.thresholds for plan in plans]), np.array([plan.ties for plan in plans])
 
     @functools.cached_property
-    def _programme(self) -> Programme:
-        return Programme(self._experience)
+    def _programme(self) -> Program:
+        return Program(self._experience)
 
     def _plan_from(self, levels: Array) -> Plan:
         if np.array_equal(levels, self.scenario.energy):

@@ -6,12 +6,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import Array, OwnsItsArrays, checks
 from censor_env.files import PathLike, blame, check_version, read_text, write_file
 
 from .experience import SEND, Epochs, Experience
-from .programme import Plan, Programme
+from .program import Plan, Program
 
 FORMAT_VERSION = 1
 _FIRST_PLAN, _BATCH = 1_024, 4_096  # In epochs. Later plans come whenever the experience has doubled.
@@ -31,7 +31,7 @@ class Prices(OwnsItsArrays):
     def __init__(self, values: ArrayLike, tilts: ArrayLike = 0) -> None:
         self.values, self.frozen = np.array(checks.finite("prices", values), float), True
         if self.values.ndim != 1 or not self.values.size:
-            raise ValueError(f"prices are a list of one number for each node, not of shape {self.values.shape}")
+            raise InputError(f"prices are a list of one number for each node, not of shape {self.values.shape}")
         checks.require("prices", self.values, self.values >= 0, "non-negative")
         self.tilts = np.array(checks.per_node("tilts", checks.finite("tilts", tilts), len(self.values)), float)
 
@@ -60,7 +60,7 @@ class Prices(OwnsItsArrays):
         with blame(path):
             record = json.loads(text)
             if not isinstance(record, dict) or "prices" not in record:
-                raise ValueError("not a file of prices")
+                raise InputError("not a file of prices")
             check_version(record.get("version"), FORMAT_VERSION)
             return Prices(record["prices"], record.get("tilts", 0))
 
@@ -115,7 +115,7 @@ class LearntPrices(Prices):
 
     def update(self) -> None:
         self.tally()
-        for kept, new in zip(self.plan, Programme(self.experience).plan(self._capacity, self._horizon), strict=True):
+        for kept, new in zip(self.plan, Program(self.experience).plan(self._capacity, self._horizon), strict=True):
             kept[:] = new
         self._planned_after[:] = self.experience.epochs
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from censor_env import Scenario
 from censor_env.core import Array, is_lossy, model_of, once_per_scenario
-from censor_env.kernel.api import GAMMA
+from censor_env.simulator.api import GAMMA
 
-from ..bound import solved_programme
-from ..kernel import one_battery
-from ..programme import ROUNDING, Programme
+from ..dp import one_battery
+from ..fluid_model.program import ROUNDING, Program
+from .fluid import solved_programme
 
 _WORK = 1e7  # Levels times sources times attempts, over all tables: about a second
 _GAMMA_WORK = 20  # Its H takes that much longer.
@@ -49,7 +49,7 @@ def bottleneck_bound(scenario: Scenario) -> float:
     return min(float(prices @ programme.budget) * ROUNDING - float(best_behind[-1]), solution.bound)
 
 
-def solve_tables(programme: Programme, prices: Array) -> list[Table]:
+def solve_tables(programme: Program, prices: Array) -> list[Table]:
     """A table for each battery that has a price, the dearest first, as far as the work allows."""
     network, worths = programme.network, prices * programme.budget
     scarce = np.argsort(-worths, kind="stable")[: np.count_nonzero(worths > _NEGLIGIBLE * worths.sum())]
@@ -69,7 +69,7 @@ def solve_tables(programme: Programme, prices: Array) -> list[Table]:
     return tables
 
 
-def _describe(programme: Programme, prices: Array, node: int, allowance: float) -> tuple[Array, Array]:
+def _describe(programme: Program, prices: Array, node: int, allowance: float) -> tuple[Array, Array]:
     """The KEEPER and MEMBER records for keeping `node`'s battery."""
     network, scenario, tree = programme.network, programme.network.scenario, programme.guardians
     subtree, index = tree.subtree(node), network.nodes[node]
@@ -97,7 +97,7 @@ def _describe(programme: Programme, prices: Array, node: int, allowance: float) 
     return keeper, members
 
 
-def _solve(programme: Programme, node: int, keeper: Array, members: Array, most_levels: int) -> Table | None:
+def _solve(programme: Program, node: int, keeper: Array, members: Array, most_levels: int) -> Table | None:
     network = programme.network
     laws, atoms = network.laws[network.tree.subtree(node)], model_of(network.scenario).atoms
     retrying = (keeper["attempts"] - 1) * keeper["transmit"]

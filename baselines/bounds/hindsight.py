@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, Lanes, endings, is_lossy, once_per_scenario
+from censor_env.core import Array, EpisodeBatch, endings, is_lossy, once_per_scenario
 
-from ..kernel import stopping
-from ..network import Network
-from ..programme import ROUNDING
-from .accounts import Upkeep
-from .cases import divide
-from .descent import Course
-from .lives import MOST_GROUPS, Group, Lives, groups_of
+from ..fluid_model.network import Network
+from ..fluid_model.program import ROUNDING
+from .lagrangian import stopping_kernel
+from .lagrangian.accounts import Upkeep
+from .lagrangian.branching import divide
+from .lagrangian.bundle import Course
+from .lagrangian.stopping_times import MOST_GROUPS, Group, Lives, groups_of
 
 _BLOCKS = 400
 _ROUNDS, _ROUNDS_FOR_CASES = 40, 30
@@ -37,14 +37,16 @@ class _Hindsight(Lives):
         local, epochs, blocks = local[by_node], epochs[by_node], len(self.times)
         edges = blocks * np.arange(len(network.nodes))[:, None] + np.arange(blocks + 1)
         firsts = np.searchsorted(blocks * local + epochs // block, edges)
-        self._messages = stopping.Messages(values[by_node] * self.programme.delivery[local], epochs, firsts, block)
+        self._messages = stopping_kernel.Messages(
+            values[by_node] * self.programme.delivery[local], epochs, firsts, block
+        )
 
     def best_courses(self, prices: Array, case: Array) -> list[Course]:
         tariff, count = self.tariff(prices), len(prices)
         profits, totals = np.empty((count, len(self.times))), np.empty((4, count))
-        stopping.running_profits(self._messages, tariff, profits)
+        stopping_kernel.running_profits(self._messages, tariff, profits)
         stops = self.best_stops(profits, case)
-        stopping.tally(self._messages, tariff, stops, totals)
+        stopping_kernel.tally(self._messages, tariff, stops, totals)
         return [self.course(prices, stops, *totals)]
 
 
@@ -60,12 +62,12 @@ def _longest_lived(scenario: Scenario) -> Scenario | None:
 
 def _all_messages(scenario: Scenario, seed: int) -> list[Array]:
     """The sources, epochs and importances of the messages that censoring everything would see."""
-    lanes, chunks = Lanes(scenario, 1), [(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))]
+    lanes, chunks = EpisodeBatch(scenario, 1), [(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))]
     lanes.restart([seed])
     while not lanes.ended[0]:
         chunk = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.int64), np.empty(_CHUNK)
         pause = int(lanes.state.status["epoch"][0]) + lanes.budget
-        count = stopping.list_messages(lanes.model, lanes.state, pause, *chunk)
+        count = stopping_kernel.list_messages(lanes.model, lanes.state, pause, *chunk)
         chunks.append((chunk[0][:count].copy(), chunk[1][:count].copy(), chunk[2][:count].copy()))
     return [np.concatenate(column) for column in zip(*chunks, strict=True)]
 

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from censor_env import Scenario
 from censor_env.core import Array, Tree, once_per_scenario
 
-from ..bound import solved_programme
+from .fluid import solved_programme
 from .stage_prices import ROUNDS, Batch, Case
 from .stages import StagedProgramme, Stages
 

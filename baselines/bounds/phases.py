@@ -7,11 +7,11 @@ import numpy as np
 from censor_env import Scenario
 from censor_env.core import Array, model_of, once_per_scenario
 
-from ..network import replays
-from .accounts import Sources, order_allowance
-from .cases import bound_over_cases, certified, divide
-from .descent import Course
-from .lives import Group, Lives, groups_of
+from ..fluid_model.network import replays
+from .lagrangian.accounts import Sources, order_allowance
+from .lagrangian.branching import bound_over_cases, certified, divide
+from .lagrangian.bundle import Course
+from .lagrangian.stopping_times import Group, Lives, groups_of
 
 _WORK = 3e7  # Nodes times phases times rounds: about a second
 _ROUND_WORK, _NODE_WORK = 25_000, 300  # What a round costs besides

@@ -7,8 +7,8 @@ import numpy as np
 
 from censor_env.core import Array
 
-from ..programme import ROUNDING
-from . import market
+from ..fluid_model.program import ROUNDING
+from .lagrangian import subproblem
 from .stages import Profits, Spending, StagedProgramme, Stages
 
 ROUNDS = 80
@@ -117,7 +117,7 @@ class Batch:
         self._shares = np.clip(self._shares * np.exp(share_rise), _SHORTEST**2, self._most_share)
         lengths = (self._lengths * np.exp(_DAMPING * stage_rise))[:, None]
         shares = np.minimum(self._shares * np.exp(_DAMPING * share_rise), self._most_share)
-        optional = market.epochs_connected(staged.programme, net.totals, lengths * shares)
+        optional = subproblem.epochs_connected(staged.programme, net.totals, lengths * shares)
         epochs = np.where(stages.sure, lengths, optional * ~stages.gone)
         return staged.spending(routes, sent, epochs), epochs, mean_lead
 

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from censor_env.core import Array, is_lossy
 
-from ..network import Matrix, Network, matrix_of
-from ..programme import Programme, dearest_sending, usable_links
-from . import market
-from .accounts import Sources, Upkeep
+from ..fluid_model.network import Matrix, Network, matrix_of
+from ..fluid_model.program import Program, dearest_sending, usable_links
+from .lagrangian import subproblem
+from .lagrangian.accounts import Sources, Upkeep
 
 _PROHIBITIVE = 1e100
 
@@ -64,10 +64,10 @@ def _bystanders_slack(network: Network) -> Array:
 
 
 class StagedProgramme:
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Program) -> None:
         self.programme, network = programme, programme.network
         self.sources = Sources(network.scenario, network.laws[None], network.rates[None], programme.delivery)
-        self.units, self._upkeep = market.price_units(programme, self.sources), Upkeep.of(network)
+        self.units, self._upkeep = subproblem.price_units(programme, self.sources), Upkeep.of(network)
         sure_hop = _overheard_on_links(network) if network.scenario.reroute else network.hop - programme.hop
         sure_sensing = self._upkeep.sensing - self._upkeep.on_route
         self._slack = _bystanders_slack(network) * (abs(sure_hop).sum(axis=1) + sure_sensing.sum(axis=1) > 0)
@@ -86,22 +86,22 @@ class StagedProgramme:
     def budget(self, ever_sure: Array) -> Array:
         return self.programme.budget + self._slack * ever_sure
 
-    def tariff(self, stages: Stages, prices: Array) -> tuple[market.Routes, Array]:
+    def tariff(self, stages: Stages, prices: Array) -> tuple[subproblem.Routes, Array]:
         """The cheapest routes, and the priced cost of having a message at all."""
         charged = np.hstack([prices, prices * stages.sure])
-        costs = np.maximum(market.times(charged, self._hop_by_flow), 0.0)
+        costs = np.maximum(subproblem.times(charged, self._hop_by_flow), 0.0)
         costs[stages.gone[:, self.programme.flows.sender]] = _PROHIBITIVE
-        return market.cheapest_routes(self.programme, costs), market.times(charged, self._sensing_by_source)
+        return subproblem.cheapest_routes(self.programme, costs), subproblem.times(charged, self._sensing_by_source)
 
     def profits(self, stages: Stages, prices: Array, of_sources: Array) -> Profits:
         own = of_sources - self._upkeep.waiting * prices
-        totals = market.subtree_profits(self.programme, np.where(stages.sure | stages.gone, 0.0, own))
+        totals = subproblem.subtree_profits(self.programme, np.where(stages.sure | stages.gone, 0.0, own))
         return Profits((own * stages.sure).sum(axis=1), totals, totals[:, self.programme.guardians.gateways])
 
-    def spending(self, routes: market.Routes, sent: Array, epochs: Array) -> Spending:
+    def spending(self, routes: subproblem.Routes, sent: Array, epochs: Array) -> Spending:
         """If each source is connected for so many epochs, and sends so many messages in each."""
-        loads = market.flow_loads(self.programme, routes, epochs * sent)
-        paid = market.times(loads, self._hop) + market.times(epochs * self.sources.rates, self._sensing)
+        loads = subproblem.flow_loads(self.programme, routes, epochs * sent)
+        paid = subproblem.times(loads, self._hop) + subproblem.times(epochs * self.sources.rates, self._sensing)
         anyway, if_sure = np.hsplit(paid, 2)
         return Spending(anyway + self._upkeep.waiting * epochs, if_sure, loads)
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import Conversion, collected_notes
 
-from ..deployment import weather
+from ..deployment import harvest_options
 from ..deployment.building import Recipe
 from ..deployment.option_values import given, parse_share
 from ..deployment.summary import summarise
@@ -153,11 +153,11 @@ def scenario(
     _require_distinct(paths, recipe.input_files())
     with collected_notes() as understood:
         built, energies = recipe.build()
-    parts = [built] if scoring_out is None else weather.split(built, parse_share(scoring_share or "0.25"))
+    parts = [built] if scoring_out is None else harvest_options.split(built, parse_share(scoring_share or "0.25"))
     _save_all(dict(zip(paths, parts, strict=True)), overwrite)
     say(*summarise(built, understood))
     if built.harvest is not None:
-        say(*weather.describe_harvest(built, built.harvest))
+        say(*harvest_options.describe_harvest(built, built.harvest))
     if isinstance(energies, Conversion):
         say(*str(energies).splitlines())
     for path, part, use in zip(paths, parts, ("training", "scoring"), strict=False):
@@ -171,7 +171,7 @@ def _require_distinct(outputs: list[Path], inputs: list[Path]) -> None:
     taken = [path.resolve() for path in inputs]
     for path in outputs:
         if path.resolve() in taken:
-            raise ValueError(f"{path} is given for another file too; choose another path to write to")
+            raise InputError(f"{path} is given for another file too; choose another path to write to")
         taken.append(path.resolve())
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.files import check_free, write_file
 
 from ..output.terminal import note
@@ -30,9 +30,9 @@ def solve(
     from ..output import tables
 
     if discount != 1 and policy not in (None, "dp"):
-        raise ValueError(f"only dp takes a discount, and {policy} does not")
+        raise InputError(f"only dp takes a discount, and {policy} does not")
     if csv is not None and csv.resolve() == Path(scenario).resolve():
-        raise ValueError(f"--csv {csv} is the scenario itself; choose another path")
+        raise InputError(f"--csv {csv} is the scenario itself; choose another path")
     if csv is not None and not overwrite:
         check_free(csv)
     solved = solution.solve(Scenario.load(scenario), policy, discount)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from censor_env import InputError
 from censor_env.files import check_known
 
 from .options import AsJson, Overwrite
@@ -53,7 +54,7 @@ def suite(
     from ..output.tables import to_json
     from ..output.terminal import note
     from ..suite import entrants
-    from ..suite.cells import cells_for
+    from ..suite.entries import cells_for
     from ..suite.report import show
     from ..suite.results import read_results
     from ..suite.running import run_suite
@@ -62,7 +63,7 @@ def suite(
     check_known(_words(tasks), TASKS, "task")
     chosen = [name for name in TASKS if name in _words(tasks) or not tasks]
     if (seeds or 0) > MAX_SEEDS:
-        raise ValueError(f"--seeds is {seeds}, past the limit of {MAX_SEEDS:,}")
+        raise InputError(f"--seeds is {seeds}, past the limit of {MAX_SEEDS:,}")
     earlier = [(str(path), read_results(path).on_tasks(chosen)) for path in beside or ()]
     only_shows = bool(earlier) and not agent and not policies
     if only_shows:
@@ -72,7 +73,7 @@ def suite(
     entrants.require_distinct(field)
     cells = cells_for(chosen, field, seeds or (1 if quick else _SEEDS), quick)
     if not cells and not any(results.runs for _, results in earlier):
-        raise ValueError(f"there is nothing to show: none of those policies applies to {', '.join(chosen)}")
+        raise InputError(f"there is nothing to show: none of those policies applies to {', '.join(chosen)}")
     results, folder = run_suite(
         cells, earlier, quick, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler
     )

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 
 from ..output.terminal import note
 
@@ -80,9 +80,9 @@ def train(
     if episodes is not None:
         checks.whole_number("episodes", episodes, 2, MAX_EPISODES)
     if scenario is None and not resume:
-        raise ValueError("name a scenario to train on: two-node, line10, tree50 or a scenario file")
+        raise InputError("name a scenario to train on: two-node, line10, tree50 or a scenario file")
     if overwrite and out is None:
-        raise ValueError("--overwrite needs --out, to say which run to replace")
+        raise InputError("--overwrite needs --out, to say which run to replace")
     network = None if scenario is None else Scenario.load(scenario)
     if out is None and resume:
         out = _latest_run(network and _with_days_apart(network)[0], settings)
@@ -155,7 +155,7 @@ def _latest_run(scenario: Scenario | None, settings: Mapping[str, Any]) -> Path:
             continue
         if same and all(kept[name] == value for name, value in settings.items() if name != "steps"):
             return run.folder
-    raise ValueError(f"no run under {RUNS}/ has this scenario and these settings; name its folder with --out")
+    raise InputError(f"no run under {RUNS}/ has this scenario and these settings; name its folder with --out")
 
 
 def _report(folder: Path, scenario: Scenario, episodes: int | None) -> None:

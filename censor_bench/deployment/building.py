@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 
 from . import option_values as values
-from .weather import harvest_of, keeping_power
+from .harvest_options import harvest_of, keeping_power
 
 _NETWORKS = ("base", "positions", "links", "graph", "line", "parents")
 _MEASURED = ("positions", "links", "graph")
@@ -54,21 +54,21 @@ class Recipe:
     def __post_init__(self) -> None:
         options = self.options
         if len(self._picked(*_NETWORKS)) != 1:
-            raise ValueError("give exactly one of SCENARIO, --positions, --links, --graph, --line and --parents")
+            raise InputError("give exactly one of SCENARIO, --positions, --links, --graph, --line and --parents")
         for key, needed in _NEEDS.items():
             if key in options and not self._picked(*needed):
-                raise ValueError(f"{_flag(key)} needs {' or '.join(map(_flag, needed))}")
+                raise InputError(f"{_flag(key)} needs {' or '.join(map(_flag, needed))}")
         for one, other in _RIVALS:
             if one in options and other in options:
-                raise ValueError(f"give either {_flag(one)} or {_flag(other)}")
+                raise InputError(f"give either {_flag(one)} or {_flag(other)}")
         if "irradiance" in options and len(self._picked("panel_area", "efficiency")) < 2:
-            raise ValueError("--irradiance needs --panel-area and --efficiency")
+            raise InputError("--irradiance needs --panel-area and --efficiency")
         if "base" in options and "sink" in options:
-            raise ValueError("--sink cannot move a scenario's sink; build it again from its positions, links or graph")
+            raise InputError("--sink cannot move a scenario's sink; build it again from its positions, links or graph")
         if "window" in options and options.get("rule") != "deviation":
-            raise ValueError("--window needs --rule deviation")
+            raise InputError("--window needs --rule deviation")
         if ("positions" in options) != ("radio_range" in options):
-            raise ValueError("--positions and --radio-range go together")
+            raise InputError("--positions and --radio-range go together")
 
     def _picked(self, *keys: str) -> dict[str, Any]:
         return {key: self.options[key] for key in keys if key in self.options}
@@ -143,7 +143,7 @@ class Recipe:
         else:
             built = values.tree_of(self.options["parents"], settings)
         if set(self.options.get("sink", ())) & set(built.names):
-            raise ValueError("with --line or --parents, --sink only names the sink, so it cannot be a node's name")
+            raise InputError("with --line or --parents, --sink only names the sink, so it cannot be a node's name")
         return built
 
     def _with_readings(self, built: Scenario) -> Scenario:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from baselines.audit import epochs_connected
 from baselines.core import estimated_seconds
+from baselines.regret import epochs_connected
 from censor_env import Scenario
 from censor_env.core import (
     Array,
     Baseline,
-    Lanes,
+    EpisodeBatch,
     epoch_work,
     longest_life,
     messages_a_battery,
@@ -36,15 +36,15 @@ class Lifetimes(NamedTuple):
 
 
 class _Tally:
-    """An `Auditor` that sums the epochs for which each node was connected."""
+    """An `Recorder` that sums the epochs for which each node was connected."""
 
     def __init__(self) -> None:
         self.batches: dict[int, Array] = {}
 
-    def before(self, lanes: Lanes, first: int) -> None:
+    def before(self, lanes: EpisodeBatch, first: int) -> None:
         """Nothing is needed."""
 
-    def after(self, lanes: Lanes, first: int) -> None:
+    def after(self, lanes: EpisodeBatch, first: int) -> None:
         connected = epochs_connected(lanes).astype(float)
         outlives_the_limit = ~lanes.ended[:, None] & (connected >= lanes.max_epochs)
         self.batches[first] = np.where(outlives_the_limit, np.nan, connected).sum(axis=0)
@@ -73,7 +73,7 @@ def expected_lifetimes(scenario: Scenario, name: str, policy: Baseline) -> Lifet
     episodes, tally = int(np.clip(_SECONDS / seconds, 1, _MOST_EPISODES)), _Tally()
     player = player_for(policy if shrink == 1 else baselines.make(name, played), played)
     most_epochs = int(_MOST_WORK / epoch_work(played))
-    play_episodes(player, played, episodes, seed=0, max_epochs=most_epochs, auditor=tally)
+    play_episodes(player, played, episodes, seed=0, max_epochs=most_epochs, recorder=tally)
     epochs = shrink * np.sum([tally.batches[first] for first in sorted(tally.batches)], axis=0) / episodes
     remark = f"Lifetime: how long it can reach a sink, as the mean of {episodes:,} simulated episode(s)"
     remark += f" with batteries {shrink:,} times smaller, scaled back." if shrink > 1 else "."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from censor_env import Scenario, physical_units
+from censor_env import InputError, Scenario, physical_units
 from censor_env.files import blame, check_known
 
 
@@ -28,7 +28,7 @@ def parse_numbers(key: str, text: str) -> Any:
     try:
         return one_or_all([float(item) for item in split_list(text)])
     except ValueError:
-        raise ValueError(f"--{key.replace('_', '-')} must be a number or a list with commas, not {text!r}") from None
+        raise InputError(f"--{key.replace('_', '-')} must be a number or a list with commas, not {text!r}") from None
 
 
 def by_node(key: str, text: str, scenario: Scenario, usual: float | None = None) -> Any:
@@ -41,14 +41,14 @@ def by_node(key: str, text: str, scenario: Scenario, usual: float | None = None)
     with blame(f"--{key.replace('_', '-')}"):
         check_known(named, dict.fromkeys(scenario.names), "node")
         if len(others) > 1 or (others == [None] and len(named) < scenario.num_nodes):
-            raise ValueError("beside values by name, give one for all other nodes, as in 600,shed=60")
+            raise InputError("beside values by name, give one for all other nodes, as in 600,shed=60")
     return [named.get(name, others[0]) for name in scenario.names]
 
 
 def _pair(key: str, text: str, example: str) -> tuple[str, str]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals):
-        raise ValueError(f"write --{key} as in {example}, not {text!r}")
+        raise InputError(f"write --{key} as in {example}, not {text!r}")
     return name, value
 
 
@@ -69,7 +69,7 @@ def parse_area(text: str) -> float:
     """In square metres. A bare number is refused, as a small panel's could as well be in cm2."""
     found = re.fullmatch(r"([\d.e+-]+)(?:x([\d.]+))?([cm]?m)(\^?2|²)?", text.replace(" ", "").lower())
     if not found or bool(found[2]) == bool(found[4]):
-        raise ValueError(f"write --panel-area as in 25cm2, 0.01m2 or 55x70mm, not {text!r}")
+        raise InputError(f"write --panel-area as in 25cm2, 0.01m2 or 55x70mm, not {text!r}")
     metres = {"m": 1, "cm": 0.01, "mm": 0.001}[found[3]]
     return parse_numbers("panel_area", found[1]) * parse_numbers("panel_area", found[2] or "1") * metres**2
 
@@ -79,7 +79,7 @@ def parse_share(text: str) -> float:
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
-        raise ValueError(f"write a share as in 0.15 or 15%, not {text!r}") from None
+        raise InputError(f"write a share as in 0.15 or 15%, not {text!r}") from None
 
 
 def split_codes(text: str) -> list[str]:
@@ -96,7 +96,7 @@ def split_sheet(given: Path) -> tuple[Path, str | None]:
 def amounts_in_joules(original: Scenario, unit_joules: float) -> dict[str, str]:
     """The scenario's amounts as options, so that they keep their size under a new unit."""
     if original.censor is not None:
-        raise ValueError("--unit cannot change the unit of a scenario with cost matrices")
+        raise InputError("--unit cannot change the unit of a scenario with cost matrices")
     keys = "energy", "sense", "receive", "transmit", "overhear", "idle"
     return {key: ",".join(f"{units * unit_joules:.15g} J" for units in getattr(original, key)) for key in keys}
 
@@ -104,7 +104,7 @@ def amounts_in_joules(original: Scenario, unit_joules: float) -> dict[str, str]:
 def parse_energies(amounts: dict[str, str], volts: float | None, unit: str | None) -> dict[str, Any]:
     for key, text in amounts.items():
         if re.search(r"\d,0\d", text):
-            raise ValueError(f"--{key} {text}: commas separate the nodes' values; write numbers as 10000 or 0.05")
+            raise InputError(f"--{key} {text}: commas separate the nodes' values; write numbers as 10000 or 0.05")
     if unit is None and volts is None and not any(re.search(r"\d\s*[^\W\deE_]", text) for text in amounts.values()):
         return {key: parse_numbers(key, text) for key, text in amounts.items()}
     return physical_units(
@@ -120,7 +120,7 @@ def parse_distribution(text: str) -> dict[str, Any]:
         for item in split_list(parameters) if parameters else ():
             key, equals, value = (part.strip() for part in item.partition("="))
             if not equals or "[" in value:
-                raise ValueError("write it as in gamma:shape=2,scale=1, and a list as in 'discrete:values=1 10'")
+                raise InputError("write it as in gamma:shape=2,scale=1, and a list as in 'discrete:values=1 10'")
             values = [float(word) for word in value.split()]
             law[key] = values if key in ("values", "probabilities") else one_or_all(values)
     return law

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from baselines.audit import Conduct
+from baselines.regret import Decomposition
 from censor_env import Scenario
 
 from ..output.report import Section
@@ -14,7 +14,9 @@ from .answers import DELIVERY_REMARK, NodeAnswers, delivery_chances, measure_fie
 _MOST_ROWS = 300
 
 
-def node_section(scenario: Scenario, shrink: int, conduct: Mapping[str, Conduct], featured: Sequence[str]) -> Section:
+def node_section(
+    scenario: Scenario, shrink: int, conduct: Mapping[str, Decomposition], featured: Sequence[str]
+) -> Section:
     """The table has the `featured` policies, and the CSV has all."""
     delivery, unknown = delivery_chances(scenario), np.full(scenario.num_nodes, np.nan)
     answers = {

@@ -7,7 +7,7 @@ import numpy as np
 
 import baselines
 from baselines import GctPlan, Yardstick
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import Array, Baseline, ThresholdPolicy, endings
 from censor_env.files import check_known
 
@@ -115,9 +115,9 @@ def _policy_name(scenario: Scenario, asked: str | None, discount: float) -> str:
         check_known([name], [known for known in baselines.NAMES if known != "adaptive"], "policy with fixed thresholds")
         return name if discount == 1 else "dp"
     if discount != 1:
-        raise ValueError(f"{scenario.name!r} harvests energy and ends with its last slot, so it takes no discount")
+        raise InputError(f"{scenario.name!r} harvests energy and ends with its last slot, so it takes no discount")
     if asked not in (None, *_FIXED_UNDER_HARVEST):
-        raise ValueError(
+        raise InputError(
             f"{asked!r} has no fixed thresholds on {scenario.name!r}, whose nodes harvest; "
             f"use one of {', '.join(_FIXED_UNDER_HARVEST)}, or score it with `compare`"
         )

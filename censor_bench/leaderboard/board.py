@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from baselines import Yardstick
-from baselines.audit import Conduct, Records
+from baselines.regret import Decomposition, Records
 from censor_env import Scenario
 from censor_env.files import PathLike, check_free, check_known
 
@@ -42,7 +42,7 @@ class Leaderboard:
         return [self.yardstick.describe(), *self.notes]
 
     @functools.cached_property
-    def _conduct(self) -> dict[str, Conduct]:
+    def _conduct(self) -> dict[str, Decomposition]:
         replayed = {name: records.conduct() for name, records in self.records.items()}
         return {name: conduct for name, conduct in replayed.items() if conduct is not None}
 

@@ -12,8 +12,8 @@ from censor_env.core import (
     FEWEST_MESSAGES,
     Player,
     ScenarioLike,
-    dearest_payments,
     epoch_work,
+    largest_payments,
     longest_life,
     messages_a_battery,
     once_per_scenario,
@@ -31,7 +31,7 @@ _SLOWER = {"adaptive": 8.0}  # Than fixed thresholds
 _LIFE_OF_A_GOOD_POLICY = 0.3  # Against one that sends nothing
 
 
-class Programme(NamedTuple):
+class Program(NamedTuple):
     episodes: int
     baselines: list[str]
     left_out: list[str]
@@ -62,7 +62,7 @@ def default_shrink(scenario: Scenario, players: Collection[Player] = ()) -> int:
 def _seconds_to_simulate(scenario: Scenario) -> float:
     """One episode of a compiled policy."""
     links = len(scenario.routing.links.sender)
-    payments = scenario.energy / dearest_payments(scenario)
+    payments = scenario.energy / largest_payments(scenario)
     hops = min(payments.sum(), longest_life(scenario) * scenario.routing.tree.depth.mean())
     hearers = links / scenario.num_nodes if scenario.overhear.any() else 0
     repairs = scenario.num_nodes * links if scenario.reroute else 0
@@ -100,7 +100,7 @@ def plan_programme(
     needed: Collection[str],
     players: Collection[Player],
     episodes: int | None,
-) -> Programme:
+) -> Program:
     """Choose the episodes, if they are None, to fit the budget; and leave out the dearest baselines not `needed`."""
     users = sum(_player_seconds(player, scenario) for player in players) + yardstick_seconds(scenario)
 
@@ -109,7 +109,7 @@ def plan_programme(
 
     kept = list(wanted)
     if episodes is not None:
-        return Programme(episodes, kept, [])
+        return Program(episodes, kept, [])
     optional = [name for name in wanted if name not in needed]
     for name in sorted(optional, key=lambda name: -baseline_seconds(name, scenario, _USUAL_FEWEST_EPISODES)):
         is_cheap = baseline_seconds(name, scenario, _FEWEST_EPISODES) < BUDGET_SECONDS / 25
@@ -120,4 +120,4 @@ def plan_programme(
     affordable = (BUDGET_SECONDS - making) / (seconds(kept, 1) - making) if making < BUDGET_SECONDS else 0
     enough = np.clip(_WORK_A_POLICY / _work_an_episode(scenario), _USUAL_FEWEST_EPISODES, _MOST_EPISODES)
     count = max(min(enough, affordable), _FEWEST_EPISODES)
-    return Programme(int(float(f"{count:.0e}")), kept, [name for name in wanted if name not in kept])
+    return Program(int(float(f"{count:.0e}")), kept, [name for name in wanted if name not in kept])

@@ -9,10 +9,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from baselines.audit import Conduct
+from baselines.regret import Decomposition
 from censor_env import Scenario
 from censor_env.core import Array, episode_gains
-from censor_env.drawing import draw_network
+from censor_env.rendering.drawing import draw_network
 
 from ..output import figures
 from .shortfall import Shortfall
@@ -39,7 +39,7 @@ class Clock(NamedTuple):
 
 
 def losses(
-    scenario: Scenario, yardstick: float, shortfalls: Mapping[str, Shortfall], conduct: Mapping[str, Conduct]
+    scenario: Scenario, yardstick: float, shortfalls: Mapping[str, Shortfall], conduct: Mapping[str, Decomposition]
 ) -> Figure:
     """For each policy of `conduct`: its losses by node, and its thresholds beside the yardstick's."""
     size = _WIDTH, 0.9 + 1.7 * len(conduct)
@@ -70,7 +70,7 @@ def _stack_losses(axes: Axes, shortfall: Shortfall, yardstick: float) -> None:
     axes.set_ylim(0, 1.05 * max(below.max(), 0.01))
 
 
-def _mark_thresholds(axes: Axes, conduct: Conduct, wanted: Array) -> None:
+def _mark_thresholds(axes: Axes, conduct: Decomposition, wanted: Array) -> None:
     nodes, size = np.arange(len(wanted)), np.clip(300 / len(wanted), 1, 5)
     wanted = np.where(np.isnan(conduct.thresholds), np.nan, wanted)
     mixed = conduct.least_sent < conduct.most_censored
@@ -90,7 +90,7 @@ def _grid(count: int, columns: int, height: float, **options: object) -> tuple[F
     return figure, list(panels.flat[:count])
 
 
-def batteries(scenario: Scenario, clock: Clock, conduct: Mapping[str, Conduct]) -> Figure:
+def batteries(scenario: Scenario, clock: Clock, conduct: Mapping[str, Decomposition]) -> Figure:
     figure, panels = _grid(len(conduct), 3, 2.2, sharey=True)
     gateways, others = (np.flatnonzero(chosen) for chosen in (scenario.parents < 0, scenario.parents >= 0))
     longest = max(own.timeline.epochs[-1] for own in conduct.values()) * clock.per_epoch
@@ -110,7 +110,7 @@ def batteries(scenario: Scenario, clock: Clock, conduct: Mapping[str, Conduct]) 
     return figure
 
 
-def maps(scenario: Scenario, clock: Clock, conduct: Mapping[str, Conduct]) -> Figure | None:
+def maps(scenario: Scenario, clock: Clock, conduct: Mapping[str, Decomposition]) -> Figure | None:
     """A row a policy. Each column has one scale, so that the policies can be compared."""
     if scenario.num_nodes > _MOST_MAPPED_NODES:
         return None
@@ -137,7 +137,7 @@ def maps(scenario: Scenario, clock: Clock, conduct: Mapping[str, Conduct]) -> Fi
     return figure
 
 
-def harvest(scenario: Scenario, clock: Clock, shrink: int, conduct: Mapping[str, Conduct]) -> Figure:
+def harvest(scenario: Scenario, clock: Clock, shrink: int, conduct: Mapping[str, Decomposition]) -> Figure:
     figure, (gains, charge, thresholds) = figures.new_figure(1, (_WIDTH, 7.5), 3, sharex=True)
     timeline = next(iter(conduct.values())).timeline
     offered = shrink * episode_gains(scenario, timeline.seed).mean(axis=1)

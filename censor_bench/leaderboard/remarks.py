@@ -13,7 +13,7 @@ from censor_env.core import (
     timeline_shrink_limit,
 )
 
-from .effort import Programme
+from .effort import Program
 from .rows import Score, labelled_events, share_of
 
 _FEW_EPISODES = 10
@@ -54,7 +54,7 @@ def on_shrinking(whole: Scenario, shrink: int, reading_units: Sequence[str]) -> 
     return notes
 
 
-def on_effort(programme: Programme, asked: bool) -> list[str]:
+def on_effort(programme: Program, asked: bool) -> list[str]:
     notes = []
     if programme.left_out:
         names = ", ".join(programme.left_out)

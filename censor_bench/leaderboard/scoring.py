@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import baselines
 from baselines import Yardstick
-from baselines.audit import Records, luck_of, without_luck
 from baselines.core import ALL_NAMES, applicable
-from censor_env import Result, Scenario
+from baselines.regret import Records, control_variates_of, variance_reduced
+from censor_env import InputError, Result, Scenario
 from censor_env.core import (
     MAX_EPISODES,
     Player,
@@ -136,7 +136,7 @@ def _by_name(policies: Mapping[str, _Given] | Sequence[_Given]) -> list[tuple[st
     elif isinstance(policies, str):
         pairs = [(word.strip(), word.strip()) for word in policies.split(",")]
     elif hasattr(policies, "predict") or callable(policies):
-        raise ValueError('policies is a list or a mapping, as in {"mine": model, "gct": "gct"}')
+        raise InputError('policies is a list or a mapping, as in {"mine": model, "gct": "gct"}')
     else:
         pairs = []
         for given in map(_path_as_words, policies):
@@ -144,7 +144,7 @@ def _by_name(policies: Mapping[str, _Given] | Sequence[_Given]) -> list[tuple[st
             is_taken = any(name == earlier and given is not other and given != other for earlier, other in pairs)
             pairs.append((f"{name} {len(pairs) + 1}" if is_taken else name, given))
     if not pairs:
-        raise ValueError("there are no policies to compare")
+        raise InputError("there are no policies to compare")
     return pairs
 
 
@@ -183,7 +183,7 @@ def _default_shrink(whole: Scenario, players: Mapping[str, Player]) -> int:
         return shrink
     if effort.default_shrink(whole) == 1:  # Slow in Python, but within reach
         return 1
-    raise ValueError(
+    raise InputError(
         f"policy {reading_units[0]!r} may read the batteries in units, and these are too vast to play by default; give "
         f"--shrink 1 (shrink=1) to play them whole, or --shrink {shrink} if it goes by their fractions"
     )
@@ -210,7 +210,7 @@ class _Match:
 
         def played() -> Result:
             return play_episodes(
-                player, self.scenario, self.episodes, self.seed, progress=self.advance, auditor=records
+                player, self.scenario, self.episodes, self.seed, progress=self.advance, recorder=records
             )
 
         if users_name is None:
@@ -221,9 +221,9 @@ class _Match:
     def take_out_luck(self, entrants: Sequence[_Entrant]) -> None:
         if not entrants or self.yardstick.per_episode is not None:
             return
-        for entrant, luck in zip(entrants, luck_of([entrant.records for entrant in entrants]), strict=True):
+        for entrant, luck in zip(entrants, control_variates_of([entrant.records for entrant in entrants]), strict=True):
             if luck is not None:
-                entrant.score = entrant.score._replace(sharp=without_luck(entrant.score.result.returns, luck))
+                entrant.score = entrant.score._replace(sharp=variance_reduced(entrant.score.result.returns, luck))
 
     def best_short_of_bound(self, entrants: dict[str, _Entrant], may_drop: bool) -> str | None:
         """The best baseline, if a gap stays between it and the bound. Rivals that are played join `entrants`."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from baselines import Yardstick
-from baselines.audit import Conduct
+from baselines.regret import Decomposition
 from censor_env import Scenario
 
 from ..output import figures
@@ -19,7 +19,7 @@ from .shortfall import Shortfall
 _MOST_DRAWN = 12  # Policies, from the end of the list, where a user's own usually stand
 
 
-def _drawn(conduct: Mapping[str, Conduct]) -> dict[str, Conduct]:
+def _drawn(conduct: Mapping[str, Decomposition]) -> dict[str, Decomposition]:
     return dict(list(conduct.items())[-_MOST_DRAWN:])
 
 
@@ -32,7 +32,7 @@ def scores(rows: Sequence[Row], yardstick: Yardstick, remarks: Sequence[str]) ->
 
 
 def losses(
-    scenario: Scenario, yardstick: Yardstick, shortfalls: Mapping[str, Shortfall], conduct: Mapping[str, Conduct]
+    scenario: Scenario, yardstick: Yardstick, shortfalls: Mapping[str, Shortfall], conduct: Mapping[str, Decomposition]
 ) -> list[Section]:
     if not shortfalls or not yardstick.value:
         return [Section("shortfall", "Where each policy loses", [tabulation.NO_SHORTFALL])]
@@ -47,7 +47,7 @@ def losses(
     return [Section("shortfall", "Where each policy loses", paragraphs, figure, table, records)]
 
 
-def effects(played: Scenario, shrink: int, conduct: Mapping[str, Conduct]) -> list[Section]:
+def effects(played: Scenario, shrink: int, conduct: Mapping[str, Decomposition]) -> list[Section]:
     """What each policy does to the network."""
     if not conduct:
         return []
@@ -77,7 +77,7 @@ def effects(played: Scenario, shrink: int, conduct: Mapping[str, Conduct]) -> li
     return [Section("harvest", "Harvest, batteries and thresholds", [about], figure), batteries, maps]
 
 
-def _deaths_table(clock: plots.Clock, conduct: Mapping[str, Conduct]) -> Table:
+def _deaths_table(clock: plots.Clock, conduct: Mapping[str, Decomposition]) -> Table:
     def moment(epoch: int | None) -> str:
         return "none" if epoch is None else tabulation.count(epoch * clock.per_epoch)
 
@@ -85,7 +85,7 @@ def _deaths_table(clock: plots.Clock, conduct: Mapping[str, Conduct]) -> Table:
     return Table(["Policy", f"First empty battery, {clock.unit}", f"The end, {clock.unit}"], rows)
 
 
-def _node_records(played: Scenario, shrink: int, policy: str, conduct: Conduct) -> list[dict[str, object]]:
+def _node_records(played: Scenario, shrink: int, policy: str, conduct: Decomposition) -> list[dict[str, object]]:
     columns = {"share_sent": conduct.sent, "share_delivered": conduct.delivered, "threshold": conduct.thresholds}
     if conduct.lifetimes is not None:
         columns["lifetime_epochs"] = shrink * conduct.lifetimes

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from baselines.audit import Conduct
+from baselines.regret import Decomposition
 from censor_env import Scenario
 from censor_env.core import Array
 
@@ -22,7 +22,7 @@ class Shortfall:
     yardstick_thresholds: Array
 
     @classmethod
-    def of(cls, conduct: Conduct, total: float, shrink: int) -> "Shortfall | None":
+    def of(cls, conduct: Decomposition, total: float, shrink: int) -> "Shortfall | None":
         if conduct.yardstick_thresholds is None:
             return None
         cheap, dear, unspent = (shrink * getattr(conduct, part) for part in PARTS)

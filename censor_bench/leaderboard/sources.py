@@ -14,8 +14,9 @@ from types import ModuleType
 from typing import Any
 
 import agents
-from agents.saved_models import load_model, statistics_beside
+from agents.storage.saved_models import load_model, statistics_beside
 from baselines.core import ALL_NAMES
+from censor_env import InputError
 from censor_env.core import PolicyLike
 from censor_env.files import check_known, read_bytes, write_file
 
@@ -30,7 +31,7 @@ def blaming_policy(name: str) -> Iterator[None]:
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:
-        raise ValueError(f"policy {name!r}: {_cause(error)}") from error
+        raise InputError(f"policy {name!r}: {_cause(error)}") from error
 
 
 def _cause(error: BaseException) -> str:
@@ -63,21 +64,21 @@ def load_policy(words: str) -> PolicyLike:
     if ":" in words:
         return load_object(words)
     if words.endswith(".py"):
-        raise ValueError(f"say which name in the file is the policy, as in {words}:policy")
+        raise InputError(f"say which name in the file is the policy, as in {words}:policy")
     if Path(words).is_file():
-        raise ValueError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
+        raise InputError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
     try:
         check_known([words], ALL_NAMES, "policy or run folder")
     except ValueError as error:
-        raise ValueError(f"{error}; or give model.zip, file.py:name or module:name") from None
-    raise ValueError("it is a baseline: make it with baselines.make")
+        raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
+    raise InputError("it is a baseline: make it with baselines.make")
 
 
 def load_object(words: str) -> Any:
     """Whatever `file.py:name` or `module:name` names."""
     place, _, name = words.rpartition(":")
     if not place or not name:
-        raise ValueError(f"write file.py:name or module:name, not {words!r}")
+        raise InputError(f"write file.py:name or module:name, not {words!r}")
     found: Any = _import_file(Path(place)) if place.endswith(".py") else _import_module(place)
     for part in name.split("."):
         if not hasattr(found, part):
@@ -88,7 +89,7 @@ def load_object(words: str) -> Any:
 
 def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
-        raise ValueError(f"there is no file {path}")
+        raise InputError(f"there is no file {path}")
     return _run_file(path.resolve(), read_bytes(path))
 
 
@@ -109,7 +110,7 @@ def _import_module(name: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if not f"{name}.".startswith(f"{error.name}."):
             raise
-        raise ValueError(f"there is no module {name}") from None
+        raise InputError(f"there is no module {name}") from None
 
 
 def _allow_imports_from(folder: Path) -> None:
@@ -161,5 +162,5 @@ def pack(words: str, folder: Path) -> Parcel | None:
 
 def _content(path: Path) -> bytes:
     if not path.is_file():
-        raise ValueError(f"there is no file {path}")
+        raise InputError(f"there is no file {path}")
     return read_bytes(path)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from censor_env import Scenario
 from censor_env.core import Array
-from censor_env.drawing import draw_network
 from censor_env.files import PathLike, printable, write_file
+from censor_env.rendering.drawing import draw_network
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 _COLOURS = {

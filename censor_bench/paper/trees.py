@@ -6,7 +6,7 @@ import numpy as np
 
 import baselines
 from censor_env import Scenario, evaluate
-from censor_env.core import Array, Lanes, half_interval
+from censor_env.core import Array, EpisodeBatch, half_interval
 
 from ..output import figures
 from ..output.report import Section
@@ -19,7 +19,7 @@ _DRAWN_TREE = 2  # Seed 0, which is tree50, has a single death, and on seed 1 Al
 
 def order_of_deaths(episodes: int) -> Findings:
     scenario = Scenario.random_tree(50, _DRAWN_TREE)
-    plan, lanes = baselines.plan_gct(scenario), Lanes(scenario, episodes)
+    plan, lanes = baselines.plan_gct(scenario), EpisodeBatch(scenario, episodes)
     lanes.restart(range(episodes))
     lanes.play(plan.thresholds)
     tree = scenario.routing.tree

@@ -7,6 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from censor_env import InputError
+
 LOG_SLICES = 16
 CHECKPOINTS = (1 / 8, 1 / 4, 1 / 2)  # Of the budget
 
@@ -16,7 +18,7 @@ class BudgetSpent(BaseException):
 
 
 def refuse_other_process() -> NoReturn:
-    raise ValueError(
+    raise InputError(
         "the suite cannot count epochs in another process, so its environments and scenario cannot be pickled; "
         "use envs.make_vec or envs.make_sb3, which are also faster than SubprocVecEnv and AsyncVectorEnv"
     )

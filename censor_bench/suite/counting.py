@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
+from censor_env import InputError
 from censor_env.core import ON_EPISODES_PLAYED, Array
 
 from .budget import Meter
@@ -25,7 +26,7 @@ else:
 def _refuse_scoring_seeds(seeds: Iterable[object]) -> None:
     for seed in seeds:
         if isinstance(seed, numbers.Integral) and int(seed) % 2**64 in SCORING_SEEDS:
-            raise ValueError(f"the episode of seed {seed} is kept for scoring; train with other seeds")
+            raise InputError(f"the episode of seed {seed} is kept for scoring; train with other seeds")
 
 
 class _CountedEnv(SingleEnv):
@@ -40,7 +41,7 @@ class _CountedEnv(SingleEnv):
         return super().reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        epochs = self.lanes.state.status["epoch"]
+        epochs = self.batch.state.status["epoch"]
         before = int(epochs[0])
         _, reward, terminated, _, _ = outcome = super().step(action)
         played = int(epochs[0]) - before
@@ -72,7 +73,7 @@ class _CountedVectorEnv(NativeVectorEnv):
         return seeds if self.started else [self.meter.fresh_seed() if own is None else own for own in seeds]
 
     def _advance(self, actions: Any, resting: Array) -> tuple[Any, Array, Array, Array]:
-        epochs = self.lanes.state.status["epoch"]
+        epochs = self.batch.state.status["epoch"]
         before = epochs.copy()
         _, rewards, terminated, _ = outcome = super()._advance(actions, resting)
         self.meter.charge(int((epochs - before)[~resting].sum()))

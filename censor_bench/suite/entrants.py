@@ -6,6 +6,7 @@ from pathlib import Path
 
 import agents
 from baselines.core import ALL_NAMES
+from censor_env import InputError
 from censor_env.files import blame, check_known
 
 from ..sweep import companions
@@ -55,7 +56,7 @@ def algorithm(entry: str) -> Entrant:
         # Files of weights are left out, since an algorithm is more likely to write them than to read them.
         own = own_code(words, Path.cwd(), companions.SETTINGS)
         if own is None or ":" not in own.parcel.words:
-            raise ValueError(f"give a function, as file.py:name or module:name, or one of {', '.join(LEARNERS)}")
+            raise InputError(f"give a function, as file.py:name or module:name, or one of {', '.join(LEARNERS)}")
     return Entrant(name, words, trains=True, own=own)
 
 
@@ -76,7 +77,7 @@ def _named(entry: str) -> tuple[str, str]:
     if not equals or "/" in name:  # A path may hold the sign too.
         return entry, entry
     if not name or name in (*ALL_NAMES, BEST):
-        raise ValueError(f"choose another name than {name!r} for {words}")
+        raise InputError(f"choose another name than {name!r} for {words}")
     return name, words
 
 
@@ -84,4 +85,4 @@ def require_distinct(entrants: Sequence[Entrant]) -> None:
     names = [entrant.name for entrant in entrants]
     for name in names:
         if names.count(name) > 1:
-            raise ValueError(f"{name} is listed twice")
+            raise InputError(f"{name} is listed twice")

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 import agents
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import PolicyLike
 
 from .budget import BudgetSpent, Meter, refuse_other_process
@@ -100,12 +100,12 @@ def train(
     except BudgetSpent:
         policy, stopped = envs.watched, True
     if policy is None and stopped:
-        raise ValueError(
+        raise InputError(
             f"it overran its budget of {budget:,} epochs; call envs.watch(policy) before training, to have that "
             "scored when the budget is spent, or catch censor_bench.suite.BudgetSpent and return a policy"
         )
     if policy is None:
-        raise ValueError("it returned no policy")
+        raise InputError("it returned no policy")
     return Training(policy, meter.spent, stopped, curve, meter.training_returns())
 
 

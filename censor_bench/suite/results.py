@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from censor_env import InputError
 from censor_env.core import Array
 from censor_env.files import blame, check_known, check_version, read_text
 
@@ -152,18 +153,18 @@ def _is_point(value: object) -> bool:
 
 def _checked_run(fields: object) -> Run:
     if not isinstance(fields, dict):
-        raise ValueError(f"a run must be an object, not {fields!r:.60}")
+        raise InputError(f"a run must be an object, not {fields!r:.60}")
     run = Run(**fields)
     check_known([run.task], TASKS, "task")
     if not (isinstance(run.policy, str) and isinstance(run.seed, int) and isinstance(run.scores, dict | None)):
-        raise ValueError(f"a run of {run.task} is damaged")
+        raise InputError(f"a run of {run.task} is damaged")
     if run.scores is not None:
         numbers = run.scores.get("share"), run.scores.get("yardstick_value")
         if not all(map(_is_finite, numbers)) or "yardstick" not in run.scores:
-            raise ValueError(f"the run of {run.policy} on {run.task} with seed {run.seed} has no share of a yardstick")
+            raise InputError(f"the run of {run.policy} on {run.task} with seed {run.seed} has no share of a yardstick")
         for log in ("curve", "training_returns"):
             if not all(map(_is_point, run.scores.get(log, ()))):
-                raise ValueError(f"the {log} of {run.policy} on {run.task} is not a list of epochs and values")
+                raise InputError(f"the {log} of {run.policy} on {run.task} is not a list of epochs and values")
     return run
 
 
@@ -175,12 +176,12 @@ def read_results(path: Path) -> Results:
         try:
             document = json.loads(text)
         except (json.JSONDecodeError, RecursionError) as error:
-            raise ValueError(f"not valid JSON: {error}") from None
+            raise InputError(f"not valid JSON: {error}") from None
         if not isinstance(document, dict) or not isinstance(document.get("runs"), list):
-            raise ValueError("not the results of a suite")
+            raise InputError("not the results of a suite")
         check_version(document.get("version"), FORMAT_VERSION)
         if (found := document.get("suite_version")) != tasks.VERSION:
-            raise ValueError(
+            raise InputError(
                 f"its results are of version {found} of the suite, whose tasks are not those of version "
                 f"{tasks.VERSION}; they cannot be set side by side, so run it again"
             )
@@ -195,7 +196,7 @@ def side_by_side(parts: Sequence[tuple[str, Results]]) -> Results:
     for label, results in parts:
         if results.quick != first.quick:
             quick, full = (label, first_label) if results.quick else (first_label, label)
-            raise ValueError(f"{quick} is of the quick form, whose budgets are smaller, and {full} is not")
+            raise InputError(f"{quick} is of the quick form, whose budgets are smaller, and {full} is not")
         for run in results.runs:
             is_name_taken = code_of.setdefault(run.policy, run.code) != run.code
             name = f"{run.policy} ({label})" if is_name_taken else run.policy

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..sweep.cells import digest
 from ..sweep.store import Store
-from .cells import SuiteCell
+from .entries import SuiteCell
 from .report import publish
 from .results import Results, side_by_side
 

@@ -6,6 +6,7 @@ import importlib.util
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from censor_env import InputError
 from censor_env.files import read_bytes
 
 SETTINGS = (".toml", ".yaml", ".yml", ".ini", ".cfg", ".gin")
@@ -37,7 +38,7 @@ def locate_module(name: str, folder: Path) -> tuple[list[Path], Path]:
     if top.isidentifier():
         spec = importlib.util.find_spec(top) or importlib.machinery.PathFinder.find_spec(top, [str(folder)])
     if spec is None:
-        raise ValueError(f"there is no module {name}")
+        raise InputError(f"there is no module {name}")
     places = spec.submodule_search_locations or [spec.origin or top]
     root = Path(next(iter(places))).resolve().parent
     return list(_module_files(root, name.split("."))), root

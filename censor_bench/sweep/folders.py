@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 from typing import TypeAlias
 
+from censor_env import InputError
 from censor_env.files import MAX_FILE_BYTES, write_file
 
 Files: TypeAlias = dict[str, bytes]
@@ -12,7 +13,7 @@ Files: TypeAlias = dict[str, bytes]
 def read_folder(folder: Path) -> Files:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     if sum(path.stat().st_size for path in paths) > MAX_FILE_BYTES:
-        raise ValueError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a run in a sweep")
+        raise InputError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a run in a sweep")
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import agents
 from agents.core import SETTINGS
 from baselines.core import ALL_NAMES
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.core import KEYWORDS, checks, storage
 from censor_env.files import blame, check_known, check_version, read_toml
 
@@ -85,9 +85,9 @@ class GridCell:
 def _listed(document: Mapping[str, Any], key: str, default: list[int] | None = None) -> list[Any]:
     values = document.get(key, default)
     if not isinstance(values, list) or not values:
-        raise ValueError(f"{key} must be a list of at least one value")
+        raise InputError(f"{key} must be a list of at least one value")
     if len({json.dumps(value, sort_keys=True) for value in values}) < len(values):
-        raise ValueError(f"{key} lists a value twice")
+        raise InputError(f"{key} lists a value twice")
     return values
 
 
@@ -102,7 +102,7 @@ def _labelled_scenario(entry: str | dict[str, Any], folder: Path) -> tuple[str, 
     settings = dict(entry)
     shape = next((key for key in ("line", "random_tree", "tree") if key in settings), None)
     if shape is None:
-        raise ValueError(f"the scenario {entry} needs one of the keys line, random_tree and tree")
+        raise InputError(f"the scenario {entry} needs one of the keys line, random_tree and tree")
     own_keys = [shape, "seed"] if shape == "random_tree" else [shape]
     check_known(settings, [*own_keys, *KEYWORDS], "scenario key")
     scenario = getattr(Scenario, shape)(settings.pop(shape), **settings)
@@ -117,17 +117,17 @@ def _contender(entry: str | dict[str, Any], folder: Path) -> Contender:
         return Contender(entry)
     with blame(f"policy {entry!r}"):
         if not isinstance(entry, str):
-            raise ValueError(f"it must be a table of settings to train with, or {KINDS}")
+            raise InputError(f"it must be a table of settings to train with, or {KINDS}")
         if (folder / entry / "run.json").is_file():
             return Contender(entry, run=read_folder(folder / entry))
         if own := own_code(entry, folder, companions.SETTINGS + companions.WEIGHTS):
             return Contender(entry, own=own)
         if (folder / entry).is_dir():
-            raise ValueError("that folder has no run.json, so it holds no run")
+            raise InputError("that folder has no run.json, so it holds no run")
         try:
             check_known([entry], ALL_NAMES, "policy or run folder")
         except ValueError as error:
-            raise ValueError(f"{error}; or give model.zip, file.py:name or module:name") from None
+            raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
     return Contender(entry)
 
 
@@ -143,7 +143,7 @@ def read_grid(path: Path) -> list[GridCell]:
         check_known(document, ["version", "scenarios", "parameters", "policies", "seeds", "episodes"], "key")
         given = document.get("parameters", {})
         if not isinstance(given, dict):
-            raise ValueError("parameters must be a table, with a list of values for each key")
+            raise InputError("parameters must be a table, with a list of values for each key")
         check_known(given, KEYWORDS, "parameter")
         axes = {key: _listed(given, key) for key in given}
         scenarios, policies = _listed(document, "scenarios"), _listed(document, "policies")

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from censor_env import InputError
 from censor_env.files import read_bytes
 
 from ..leaderboard.sources import Parcel, pack
@@ -22,7 +23,7 @@ class OwnCode:
 def own_code(words: str, folder: Path, endings: Collection[str]) -> OwnCode | None:
     """None unless the words name a model, a file or a module. Files with these `endings` count if it names them."""
     if words.endswith(".py"):
-        raise ValueError(f"say which name in the file to take, as in {words}:name")
+        raise InputError(f"say which name in the file to take, as in {words}:name")
     parcel = pack(words, folder)
     if parcel is None:
         return None

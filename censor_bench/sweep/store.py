@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from censor_env import InputError
 from censor_env.core import available_cores
 from censor_env.files import blame, check_free, check_version, read_text, write_file
 
@@ -82,11 +83,11 @@ class Store:
         with blame(f"{self._path(cell)} (delete it to run that cell again)"):
             stored = json.loads(read_text(self._path(cell)))
             if not isinstance(stored, dict) or not isinstance(stored.get("scores"), dict):
-                raise ValueError("not the result of a cell")
+                raise InputError("not the result of a cell")
             check_version(stored.get("version"), CELL_VERSION)
             mean = stored["scores"].get("mean")
             if not isinstance(mean, int | float) or not math.isfinite(mean):
-                raise ValueError(f"its mean is {mean!r}, not a finite number")
+                raise InputError(f"its mean is {mean!r}, not a finite number")
         return {**stored["scores"], EARLIER: True} if stored["version"] < CELL_VERSION else stored["scores"]
 
     def mark_published(self, keys: Iterable[str]) -> None:

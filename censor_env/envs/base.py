@@ -11,15 +11,17 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from ..constructors import ScenarioLike
+from ..episodes.batch import EpisodeBatch
+from ..errors import InputError
 from ..files import check_known
-from ..kernel.layout import NEVER, Array
-from ..kernel.steps import keep_time, move_counts
-from ..lanes import Lanes
+from ..pickling import OwnsItsArrays
+from ..rendering.viewer import RENDER_MODES, Viewer
 from ..scenario import checks
-from ..scenario.scenario import ScenarioLike
+from ..simulator.layout import NEVER, Array
+from ..simulator.steps import keep_time, move_counts
 from .interface import Shown
 from .spec import HasScenarioSpec
-from .viewer import RENDER_MODES, Viewer
 
 Info: TypeAlias = dict[str, Any]  # As Gymnasium has it
 Seeds: TypeAlias = int | Sequence[int | None] | None
@@ -38,13 +40,13 @@ def _read_options(options: Mapping[str, Any] | None, *known: str) -> list[Any]:
     return [(options or {}).get(key) for key in known]
 
 
-class SingleEnv(HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
+class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
     metadata = _METADATA
     info_keys: tuple[str, ...] = ()
 
     def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
-        self.lanes = Lanes(scenario, 1)
-        self.scenario = self.lanes.scenario
+        self.batch = EpisodeBatch(scenario, 1)
+        self.scenario = self.batch.scenario
         self.render_mode = render_mode
         self._viewer = Viewer(self.scenario, render_mode)
         self.started = False
@@ -58,20 +60,20 @@ class SingleEnv(HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
         super().reset(seed=seed)
         if seed is None and not self.started:
             seed = int(self.np_random.integers(2**63))
-        self.lanes.restart([seed], energy=energy)
+        self.batch.restart([seed], energy=energy)
         self.started = True
         if self.render_mode == "human":
             self.render()
         return self.observe(), dict.fromkeys(self.info_keys, 0)
 
     def render(self) -> Any:
-        return self._viewer.render(self.lanes, 0)
+        return self._viewer.render(self.batch, 0)
 
     def close(self) -> None:
         self._viewer.close()
 
 
-class NativeVectorEnv(HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
+class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
     metadata = {**_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
     info_keys: tuple[str, ...] = ()
 
@@ -83,8 +85,8 @@ class NativeVectorEnv(HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        self.lanes = Lanes(scenario, num_envs)
-        self.num_envs, self.scenario, self.render_mode = self.lanes.count, self.lanes.scenario, render_mode
+        self.batch = EpisodeBatch(scenario, num_envs)
+        self.num_envs, self.scenario, self.render_mode = self.batch.count, self.batch.scenario, render_mode
         self._viewer = Viewer(self.scenario, render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -113,10 +115,10 @@ class NativeVectorEnv(HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
         energy, mask = _read_options(options, "energy", "reset_mask")
         chosen = np.ones(self.num_envs, bool) if mask is None else np.array(mask)
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
-            raise ValueError(f"reset_mask must be {self.num_envs} booleans")
+            raise InputError(f"reset_mask must be {self.num_envs} booleans")
         if not self.started and not chosen.all():
             raise gym.error.ResetNeeded("reset every environment once before resetting only some")
-        self.lanes.restart(self._seeds(seed), chosen, energy)
+        self.batch.restart(self._seeds(seed), chosen, energy)
         self.steps[chosen], self._finished[chosen], self.started = 0, False, True
         if self.render_mode == "human":
             self.render()
@@ -132,7 +134,7 @@ class NativeVectorEnv(HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
             return list(range(first, first + self.num_envs))
         seeds: list[int | None] = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
-            raise ValueError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
+            raise InputError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
         if self.started:
             return seeds
         return [int(self.np_random.integers(2**63)) if own is None else own for own in seeds]
@@ -170,21 +172,17 @@ class NativeVectorEnv(HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
             endings = last.take(lanes, axis=0)
         final = np.empty(self.num_envs, object)
         final[lanes] = np.fromiter(endings, object, len(lanes))
-        self.lanes.restart(chosen=finished)
+        self.batch.restart(chosen=finished)
         self.steps[lanes] = 0
         final_counts = np.zeros(counts.shape, np.int64)
         move_counts(lanes, counts, final_counts)
         final_info = self._info(final_counts, finished)
         return {"final_obs": final, "_final_obs": finished, "final_info": final_info, "_final_info": finished}
 
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved)
-        self.steps, self._finished = np.array(self.steps), np.array(self._finished)  # They may have come read-only.
-
     def render(self) -> Any:
         if self.render_mode == "human":
-            return self._viewer.render(self.lanes, 0)
-        return tuple(self._viewer.render(self.lanes, lane) for lane in range(self.num_envs))
+            return self._viewer.render(self.batch, 0)
+        return tuple(self._viewer.render(self.batch, lane) for lane in range(self.num_envs))
 
     def close_extras(self, **_: object) -> None:
         self._viewer.close()

@@ -5,9 +5,9 @@ from typing import Unpack
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from ..kernel.layout import Array
-from ..kernel.steps import REPORT, step_one
-from ..scenario.scenario import ScenarioLike
+from ..constructors import ScenarioLike
+from ..simulator.layout import Array
+from ..simulator.steps import REPORT, step_one
 from .base import Info, NativeVectorEnv, SingleEnv, VectorOptions
 from .interface import Observer, Shown, read_action, read_actions
 
@@ -72,13 +72,13 @@ class CensoringEnv(SingleEnv[Shown]):
         self.observation_space, self.action_space = self._observer.space(), gym.spaces.Discrete(2)
 
     def observe(self) -> Shown:
-        status, energy = self.lanes.state.status[0], self.lanes.state.energy[0]
-        return self._observer.one(energy, int(status["source"]), float(status["importance"]), self.lanes.weather())
+        status, energy = self.batch.state.status[0], self.batch.state.energy[0]
+        return self._observer.one(energy, int(status["source"]), float(status["importance"]), self.batch.weather())
 
     def step(self, action: ArrayLike) -> tuple[Shown, float, bool, bool, Info]:
         if not self.started:
             raise gym.error.ResetNeeded("call reset before step")
-        lanes = self.lanes
+        lanes = self.batch
         outcome, reward, ended, source, importance, received, censored, lost = step_one(
             lanes.model, lanes.state, read_action(action)
         )
@@ -86,7 +86,7 @@ class CensoringEnv(SingleEnv[Shown]):
             self.render()
         generated = received + censored + lost
         info = {"outcome": outcome, "generated": generated, "received": received, "censored": censored, "lost": lost}
-        weather = None if lanes.model.sky is None else lanes.weather()  # Spares the usual step a call.
+        weather = None if lanes.model.harvest is None else lanes.weather()  # Spares the usual step a call.
         return self._observer.one(lanes.state.energy[0], source, importance, weather), reward, ended, False, info
 
 
@@ -103,11 +103,11 @@ class CensoringVectorEnv(NativeVectorEnv):
         self._set_spaces(self._observer.space(), gym.spaces.Discrete(2))
 
     def observe(self) -> Shown:
-        return self._observer.many(self.lanes)
+        return self._observer.many(self.batch)
 
     def _advance(self, actions: ArrayLike, resting: Array) -> tuple[Shown, Array, Array, Array]:
-        report, rewards, importances, ended = self.lanes.step(
+        report, rewards, importances, ended = self.batch.step(
             read_actions(actions, self.num_envs), resting, revive=True
         )
-        observations = self._observer.batch(self.lanes.state.energy, report[-1], importances, self.lanes.weather())
+        observations = self._observer.batch(self.batch.state.energy, report[-1], importances, self.batch.weather())
         return observations, rewards, ended, report[:-1]

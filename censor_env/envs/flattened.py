@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..kernel.layout import Array
+from ..errors import InputError
+from ..simulator.layout import Array
 
 REMEDY = (
     "give the policy the environment's own observations, the Dict or those of flat=True, "
@@ -33,4 +34,4 @@ class FormFinder:
             return False
         if not importance.any():
             return True
-        raise ValueError(f"a battery of 1 in this observation could be full or down to its last unit; {REMEDY}")
+        raise InputError(f"a battery of 1 in this observation could be full or down to its last unit; {REMEDY}")

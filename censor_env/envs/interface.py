@@ -7,16 +7,17 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..gains import Weather
-from ..kernel.layout import Array
-from ..kernel.observations import show_message
-from ..lanes import Lanes
+from ..constructors import Scenario
+from ..episodes.batch import EpisodeBatch
+from ..episodes.gains import Weather
+from ..errors import InputError
 from ..scenario import checks
 from ..scenario.facts import mean_importance
-from ..scenario.scenario import Scenario
+from ..simulator.layout import Array
 from .flattened import REMEDY, FormFinder
+from .harvest_view import WeatherView
 from .labels import labelled
-from .weather import WeatherView
+from .observation_kernel import show_message
 
 Shown: TypeAlias = dict[str, Array] | Array  # An observation or a batch, as an environment gives it
 Observation: TypeAlias = Mapping[str, ArrayLike] | ArrayLike  # As a policy takes it
@@ -68,7 +69,7 @@ class Observer:
             self._weather_view.fill(observation[None], weather)
         return observation
 
-    def many(self, lanes: Lanes, rows: Array | None = None) -> Any:
+    def many(self, lanes: EpisodeBatch, rows: Array | None = None) -> Any:
         """The observations of all the lanes, or of `rows`."""
         energy, source, importance = lanes.state.energy, lanes.state.status["source"], lanes.state.status["importance"]
         if rows is None:
@@ -82,7 +83,7 @@ class Observer:
             return parts | self._weather_view.by_key(weather) if self._weather_view else parts
         rows = len(source)
         if energy.shape != (rows, self.nodes) or len(importance) != rows:
-            raise ValueError(f"{rows} sources need as many importances, and rows of {self.nodes} batteries")
+            raise InputError(f"{rows} sources need as many importances, and rows of {self.nodes} batteries")
         observations = np.zeros((rows, self.width), np.float32)
         show_message(energy, source, importance, self.capacity, self._per_unit, self.scale, observations)
         if self._weather_view:
@@ -99,10 +100,10 @@ class Observer:
         rows = _whole("energy", energy).reshape(-1, self.nodes)
         sources = _whole("source", source).reshape(len(rows))
         if sources.max() > self.nodes:
-            raise ValueError(f"an observation needs a source in 0..{self.nodes}")
+            raise InputError(f"an observation needs a source in 0..{self.nodes}")
         importances = np.array(importance, float).reshape(len(rows))
         if not importances.min() >= 0:
-            raise ValueError(f"an observation needs an importance of at least 0; {REMEDY}")
+            raise InputError(f"an observation needs an importance of at least 0; {REMEDY}")
         return rows, sources, importances, energy.ndim > 1
 
     def read_weather(self, observation: Observation) -> Weather | None:
@@ -118,7 +119,7 @@ class Observer:
         self.require_nodes(gains.shape[-1])
         epoch = view.harvest.epochs - _whole("time left", time_left).reshape(-1)
         if epoch.min() < 0:
-            raise ValueError(f"the policy is for episodes of {view.harvest.epochs:,} epochs, but this one is longer")
+            raise InputError(f"the policy is for episodes of {view.harvest.epochs:,} epochs, but this one is longer")
         return Weather(epoch, _whole("gains", gains).reshape(len(epoch), self.nodes))
 
     def _is_flattened_harvest(self, flat: Array) -> bool:
@@ -128,7 +129,7 @@ class Observer:
     def _of_known_width(self, observation: Observation) -> Array:
         flat = np.array(observation, float, ndmin=1)
         if flat.shape[-1] != self.width and not self._is_flattened_harvest(flat):
-            raise ValueError(
+            raise InputError(
                 f"the policy is for a network of {self.nodes} nodes, whose flat observations have {self.width} values, "
                 f"but this one has {flat.shape[-1]}"
             )
@@ -139,28 +140,28 @@ class Observer:
         energy, one_hot, importance = flat[..., : self.nodes], flat[..., self.nodes : last], flat[..., last]
         is_one_hot = np.count_nonzero(one_hot) == importance.size and (one_hot.max(-1) == 1).all()
         if not (is_one_hot and flat.min() >= 0):
-            raise ValueError(f"a flat observation has one source marked 1, and nothing negative; {REMEDY}")
+            raise InputError(f"a flat observation has one source marked 1, and nothing negative; {REMEDY}")
         if self._weather_view:
             in_units = self._is_flattened_harvest(flat)
         else:
             in_units = self._forms.in_units(energy, importance, getattr(observation, "dtype", None))
         if not in_units:
             if flat.max() > 1:
-                raise ValueError(f"the values of a flat observation are at most 1; {REMEDY}")
+                raise InputError(f"the values of a flat observation are at most 1; {REMEDY}")
             energy = np.rint(energy * self.capacity)
             importance = self.scale * importance / np.maximum(1 - importance, 1e-12)
         return energy, one_hot.argmax(-1), importance
 
     def require_nodes(self, nodes: int) -> None:
         if nodes != self.nodes:
-            raise ValueError(f"the policy is for a network of {self.nodes} nodes, but this one has {nodes}")
+            raise InputError(f"the policy is for a network of {self.nodes} nodes, but this one has {nodes}")
 
 
 def _whole(name: str, values: Array) -> Array:
     """A copy of an observation's part that can only hold whole numbers."""
     is_whole = values.dtype.kind in "iu" or (np.isfinite(values) & (values == np.rint(values))).all()
     if not is_whole or values.min() < 0:
-        raise ValueError(f"an observation needs whole numbers of at least 0 as its {name}; {REMEDY}")
+        raise InputError(f"an observation needs whole numbers of at least 0 as its {name}; {REMEDY}")
     return np.array(values, np.int64, order="C")
 
 
@@ -170,11 +171,11 @@ def read_action(action: object) -> bool:
         return action == 1
     if not isinstance(action, np.integer):
         if isinstance(action, tuple) and len(action) == 2:
-            raise ValueError("an action is 0 or 1, not a pair; `predict` returns (action, state), so take the first")
+            raise InputError("an action is 0 or 1, not a pair; `predict` returns (action, state), so take the first")
         given = np.asarray(action)
         action = given.item() if given.size == 1 and given.dtype.kind in "biuf" else given
     if isinstance(action, np.ndarray) or action not in (0, 1):
-        raise ValueError(f"an action is 0 (censor) or 1 (send), not {action!s:.60}")
+        raise InputError(f"an action is 0 (censor) or 1 (send), not {action!s:.60}")
     return bool(action)
 
 
@@ -184,7 +185,7 @@ def read_actions(actions: object, count: int) -> Array:
     if given.dtype == np.int64 and given.shape == (count,) and given.flags.carray:
         return given
     if given.shape not in ((count,), (count, 1)) or given.dtype.kind not in "biuf":
-        raise ValueError(f"expected {count} actions, each 0 (censor) or 1 (send), not {actions!r:.60}")
+        raise InputError(f"expected {count} actions, each 0 (censor) or 1 (send), not {actions!r:.60}")
     if given.dtype.kind == "f":
         checks.require("action", given, (given == 0) | (given == 1), "0 (censor) or 1 (send)")
     return given.astype(np.int64).reshape(count)

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import gymnasium as gym
 
+from ..constructors import Scenario
 from ..scenario.facts import mean_importance
-from ..scenario.scenario import Scenario
 
 _Space = TypeVar("_Space", bound=gym.Space)
 

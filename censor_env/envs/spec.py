@@ -8,8 +8,8 @@ import os
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from ..constructors import Scenario
 from ..scenario import storage
-from ..scenario.scenario import Scenario
 
 
 def _plain(argument: object) -> object:

@@ -7,18 +7,22 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..gains import Weather
-from ..kernel.layout import NEVER, Array
-from ..lanes import COUNTS, Lanes
+from .._compat import released_names
+from ..constructors import Scenario, ScenarioLike
+from ..episodes.batch import COUNTS, EpisodeBatch
+from ..episodes.gains import Weather
+from ..errors import InputError
 from ..scenario import checks
 from ..scenario.distributions import grouped
 from ..scenario.harvest import Harvest
-from ..scenario.scenario import Scenario, ScenarioLike
+from ..simulator.layout import NEVER, Array
 from .base import Info, NativeVectorEnv, SingleEnv, VectorOptions
+from .harvest_view import WeatherView
 from .labels import labelled
-from .weather import WeatherView
 
-STRETCHES = 20
+__getattr__ = released_names(__name__)
+
+MACRO_STEPS = 20
 
 
 def _stretch_epochs(harvest: Harvest, stretches_a_day: int) -> int:
@@ -27,7 +31,7 @@ def _stretch_epochs(harvest: Harvest, stretches_a_day: int) -> int:
     return round(slots) * harvest.slot or math.ceil(slots * harvest.slot)
 
 
-class Stretching:
+class MacroStepping:
     """What the threshold environment's actions and observations mean, and when a stretch is over."""
 
     def __init__(self, scenario: Scenario, stretches: int) -> None:
@@ -58,7 +62,7 @@ class Stretching:
         self._weather_view.fill(observations, weather)
         return observations
 
-    def observe_lanes(self, lanes: Lanes) -> Array:
+    def observe_lanes(self, lanes: EpisodeBatch) -> Array:
         return self.observe(lanes.state.energy, lanes.connected, lanes.weather())
 
     def until(self, epoch: Array) -> Array:
@@ -75,18 +79,18 @@ class Stretching:
     def thresholds(self, actions: ArrayLike) -> Array:
         levels = np.clip(checks.finite("action", actions), -1, 1)
         if levels.shape[-1:] != self.capacity.shape:
-            raise ValueError(f"an action has one value for each of the {len(self.capacity)} nodes, not {levels.shape}")
+            raise InputError(f"an action has one value for each of the {len(self.capacity)} nodes, not {levels.shape}")
         thresholds = np.empty_like(levels)
         for law, nodes in self.laws:
             share_sent = np.exp(-5 * (levels[..., nodes] + 1))
             thresholds[..., nodes] = law.level(share_sent)
         return np.select([levels == -1, levels == 1], [0.0, np.inf], thresholds)
 
-    def advance(self, lanes: Lanes, actions: ArrayLike, resting: Array) -> Array:
+    def advance(self, lanes: EpisodeBatch, actions: ArrayLike, resting: Array) -> Array:
         """Play one stretch in each lane that is not resting. Returns the importance delivered."""
         thresholds = self.thresholds(actions)
         if thresholds.size != lanes.state.energy.size:
-            raise ValueError(f"expected actions of shape {lanes.state.energy.shape}, not {thresholds.shape}")
+            raise InputError(f"expected actions of shape {lanes.state.energy.shape}, not {thresholds.shape}")
         before = lanes.state.status["total"].copy()
         floor = np.where(resting, NEVER, self.floor(lanes.state.energy))
         lanes.play(
@@ -121,10 +125,10 @@ class ThresholdEnv(SingleEnv[Array]):
     info_keys = COUNTS
 
     def __init__(
-        self, scenario: ScenarioLike = "line10", stretches: int = STRETCHES, render_mode: str | None = None
+        self, scenario: ScenarioLike = "line10", stretches: int = MACRO_STEPS, render_mode: str | None = None
     ) -> None:
         super().__init__(scenario, render_mode)
-        self._stretching = Stretching(self.scenario, stretches)
+        self._stretching = MacroStepping(self.scenario, stretches)
         self.stretches = self._stretching.stretches
         self.observation_space, self.action_space = self._stretching.spaces()
 
@@ -133,16 +137,16 @@ class ThresholdEnv(SingleEnv[Array]):
         return self._stretching.thresholds(action)
 
     def observe(self) -> Array:
-        return self._stretching.observe_lanes(self.lanes)[0]
+        return self._stretching.observe_lanes(self.batch)[0]
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, Info]:
         if not self.started:
             raise gym.error.ResetNeeded("call reset before step")
-        reward = self._stretching.advance(self.lanes, action, np.zeros(1, bool))
+        reward = self._stretching.advance(self.batch, action, np.zeros(1, bool))
         if self.render_mode == "human":
             self.render()
-        info = {key: int(column[0]) for key, column in self.lanes.counts().items()}
-        return self.observe(), float(reward[0]), bool(self.lanes.ended[0]), False, info
+        info = {key: int(column[0]) for key, column in self.batch.counts().items()}
+        return self.observe(), float(reward[0]), bool(self.batch.ended[0]), False, info
 
 
 class ThresholdVectorEnv(NativeVectorEnv):
@@ -154,18 +158,18 @@ class ThresholdVectorEnv(NativeVectorEnv):
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = "line10",
-        stretches: int = STRETCHES,
+        stretches: int = MACRO_STEPS,
         **options: Unpack[VectorOptions],
     ) -> None:
         super().__init__(num_envs, scenario, **options)
-        self._stretching = Stretching(self.scenario, stretches)
+        self._stretching = MacroStepping(self.scenario, stretches)
         self.stretches = self._stretching.stretches
         self._set_spaces(*self._stretching.spaces())
 
     def observe(self) -> Array:
-        return self._stretching.observe_lanes(self.lanes)
+        return self._stretching.observe_lanes(self.batch)
 
     def _advance(self, actions: ArrayLike, resting: Array) -> tuple[Array, Array, Array, Array]:
-        rewards = self._stretching.advance(self.lanes, actions, resting)
-        self.lanes.restart(chosen=resting)
-        return self.observe(), rewards, self.lanes.ended & ~resting, np.array([*self.lanes.counts().values()])
+        rewards = self._stretching.advance(self.batch, actions, resting)
+        self.batch.restart(chosen=resting)
+        return self.observe(), rewards, self.batch.ended & ~resting, np.array([*self.batch.counts().values()])

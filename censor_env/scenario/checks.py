@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernel.layout import Array
+from ..errors import InputError
+from ..simulator.layout import Array
 
 MAX_NODES = 100_000
 MAX_LINKS = 5_000_000
@@ -32,11 +33,11 @@ def _as_whole(value: object) -> int | None:
 def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
     whole = value if type(value) is int else _as_whole(value)
     if whole is None:
-        raise ValueError(f"{name} must be a whole number, not {value!r}")
+        raise InputError(f"{name} must be a whole number, not {value!r}")
     if whole < low:
-        raise ValueError(f"{name} must be at least {low:,}, not {_shown(whole)}")
+        raise InputError(f"{name} must be at least {low:,}, not {_shown(whole)}")
     if whole > high:
-        raise ValueError(f"{name} is {_shown(whole)}, over the limit of {high:,}")
+        raise InputError(f"{name} is {_shown(whole)}, over the limit of {high:,}")
     return whole
 
 
@@ -60,7 +61,7 @@ def finite(name: str, value: object) -> Array:
             raise TypeError
         array = given.astype(np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be a number or an evenly shaped list of numbers, not {value!r:.60}") from None
+        raise InputError(f"{name} must be a number or an evenly shaped list of numbers, not {value!r:.60}") from None
     require(name, array, ~np.isnan(array), "a number, not NaN")
     require(name, array, np.isfinite(array), "finite")
     return array
@@ -69,7 +70,7 @@ def finite(name: str, value: object) -> Array:
 def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number.ndim or number <= 0:
-        raise ValueError(f"{name} must be one positive number, not {value!r}")
+        raise InputError(f"{name} must be one positive number, not {value!r}")
     return float(number)
 
 
@@ -77,7 +78,7 @@ def require(name: str, array: Array, holds: Array, demand: str) -> None:
     if not np.all(holds):
         index = tuple(np.argwhere(~np.asarray(holds))[0])
         place = "".join(f"[{position}]" for position in index)
-        raise ValueError(f"{name}{place} is {array[index]:.12g}, but must be {demand}")
+        raise InputError(f"{name}{place} is {array[index]:.12g}, but must be {demand}")
 
 
 def units(name: str, value: object) -> Array:
@@ -97,14 +98,14 @@ def probabilities(name: str, value: object) -> Array:
 
 def per_node(name: str, array: Array, count: int) -> Array:
     if array.shape not in ((), (count,)):
-        raise ValueError(f"{name} needs one value, or one for each of the {count} nodes; its shape is {array.shape}")
+        raise InputError(f"{name} needs one value, or one for each of the {count} nodes; its shape is {array.shape}")
     return frozen(np.full(count, array))
 
 
 def source_probabilities(value: object, count: int) -> Array:
     array = per_node("source_probability", probabilities("source_probability", value), count)
     if array.sum() > 1 + 1e-9:
-        raise ValueError(f"source_probability sums to {array.sum():.10g} over the nodes, which is more than 1")
+        raise InputError(f"source_probability sums to {array.sum():.10g} over the nodes, which is more than 1")
     return array
 
 
@@ -114,12 +115,12 @@ def battery_levels(energy: object, count: int) -> Array:
 
 def distinct_names(what: str, names: Sequence[object]) -> tuple[str, ...]:
     if isinstance(names, str):
-        raise ValueError(f"{what} must be a list of names, not the text {names!r}")
+        raise InputError(f"{what} must be a list of names, not the text {names!r}")
     texts = tuple(str(name) for name in names)
     seen: set[str] = set()
     for text in texts:
         if not text.strip() or text in seen:
-            raise ValueError(f"{what} must be distinct and not blank, but {text!r} is not")
+            raise InputError(f"{what} must be distinct and not blank, but {text!r} is not")
         seen.add(text)
     return texts
 

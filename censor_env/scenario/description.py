@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernel.layout import Array
+from ..errors import InputError
+from ..simulator.layout import Array
 from . import checks, topology, traffic
 from . import distributions as laws
 from .harvest import Harvest, parse_harvest
@@ -54,9 +55,9 @@ class Description:
         count = self.num_nodes
         self.retries = checks.whole_number("retries", retries, 0, checks.MAX_RETRIES)
         if not isinstance(reroute, bool | np.bool_):
-            raise ValueError(f"reroute must be true or false, not {reroute!r}")
+            raise InputError(f"reroute must be true or false, not {reroute!r}")
         if reroute and links is None:
-            raise ValueError("reroute needs links to choose from: build the scenario from positions, links or a graph")
+            raise InputError("reroute needs links to choose from: build the scenario from positions, links or a graph")
         self.reroute = bool(reroute)
 
         self.energy = checks.battery_levels(energy, count)
@@ -82,7 +83,7 @@ class Description:
         self.positions = None if positions is None else checks.frozen(checks.finite("positions", positions))
         places = count + len(self.sinks)
         if self.positions is not None and self.positions.shape not in ((places, 2), (places, 3)):
-            raise ValueError("positions needs two or three coordinates for each node and then each sink")
+            raise InputError("positions needs two or three coordinates for each node and then each sink")
         self._check_whole()
         self._sealed = True
 
@@ -93,11 +94,11 @@ class Description:
         if parents is not None:
             parents = topology.parse_parents(parents, len(self.sinks))
         elif links is None or names is None:
-            raise ValueError("a scenario needs its parents, or else names and links")
+            raise InputError("a scenario needs its parents, or else names and links")
         self.names = checks.distinct_names("names", range(len(parents)) if names is None else names)
         self.num_nodes = count = checks.node_count(len(self.names))
         if parents is not None and len(parents) != count:
-            raise ValueError(f"there are {count} names for {len(parents)} nodes")
+            raise InputError(f"there are {count} names for {len(parents)} nodes")
         chance = checks.probabilities("delivery", 1 if delivery is None else delivery)
         checks.require("delivery", chance, chance > 0, "above 0")
         chance = checks.per_node("delivery", chance, count)
@@ -122,14 +123,14 @@ class Description:
         if censor is None and send is None:
             return
         if clash := [key for key, value in radio.items() if value is not None]:
-            raise ValueError(f"{clash[0]} belongs to the radio model, and cannot be combined with cost matrices")
+            raise InputError(f"{clash[0]} belongs to the radio model, and cannot be combined with cost matrices")
         count = checks.whole_number(
             "the number of nodes with cost matrices", self.num_nodes, 1, checks.MAX_MATRIX_NODES
         )
         self.censor = checks.frozen(checks.units("censor", censor))
         self.send = checks.frozen(checks.units("send", send))
         if not self.censor.shape == self.send.shape == (count, count):
-            raise ValueError(f"censor and send must both have the shape {count} x {count}, as [node][source]")
+            raise InputError(f"censor and send must both have the shape {count} x {count}, as [node][source]")
         checks.require("send", self.send, self.send >= self.censor, "at least the cost of censoring")
 
     @property

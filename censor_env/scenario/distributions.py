@@ -9,9 +9,10 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..files import check_known
-from ..kernel import layout
-from ..kernel.layout import Array
+from ..simulator import layout
+from ..simulator.layout import Array
 from . import checks
 
 
@@ -77,7 +78,7 @@ class Uniform(Importance):
     def __post_init__(self) -> None:
         self._set(low=float(checks.finite("low", self.low)), high=float(checks.finite("high", self.high)))
         if not 0 <= self.low < self.high:
-            raise ValueError(f"uniform importance needs 0 <= low < high, not {self.low:g} and {self.high:g}")
+            raise InputError(f"uniform importance needs 0 <= low < high, not {self.low:g} and {self.high:g}")
 
     def expected(self) -> float:
         return (self.low + self.high) / 2
@@ -116,7 +117,7 @@ class LogNormal(Importance):
         self._set(mu=float(checks.finite("mu", self.mu)))
         self._require_positive("sigma")
         if abs(self.mu) + self.sigma * self.sigma / 2 > 200:
-            raise ValueError("this lognormal mu and sigma give importances beyond floating point")
+            raise InputError("this lognormal mu and sigma give importances beyond floating point")
 
     def expected(self) -> float:
         return math.exp(self.mu + self.sigma**2 / 2)
@@ -138,7 +139,7 @@ class Pareto(Importance):
     def __post_init__(self) -> None:
         self._require_positive("shape", "scale")
         if self.shape <= 1:
-            raise ValueError(f"the pareto shape must be over 1, or the mean is infinite; it is {self.shape:g}")
+            raise InputError(f"the pareto shape must be over 1, or the mean is infinite; it is {self.shape:g}")
 
     def expected(self) -> float:
         return self.shape * self.scale / (self.shape - 1)
@@ -156,7 +157,7 @@ class _Listed(Importance):
     def __post_init__(self) -> None:
         values = checks.finite("importance values", self.values)
         if values.ndim != 1 or not len(values):
-            raise ValueError(f"{self.name} importance needs a list of at least one value")
+            raise InputError(f"{self.name} importance needs a list of at least one value")
         checks.require("importance values", values, values >= 0, "non-negative")
         self._set(values=tuple(values.tolist()))
 
@@ -201,9 +202,9 @@ class Discrete(_Listed):
         super().__post_init__()
         weights = checks.probabilities("importance probabilities", self.probabilities)
         if weights.shape not in ((0,), (len(self.values),)):
-            raise ValueError(f"discrete importance has {len(self.values)} values but {weights.size} probabilities")
+            raise InputError(f"discrete importance has {len(self.values)} values but {weights.size} probabilities")
         if len(weights) and abs(weights.sum() - 1) > 1e-6:
-            raise ValueError(f"importance probabilities sum to {weights.sum():g}, not 1")
+            raise InputError(f"importance probabilities sum to {weights.sum():g}, not 1")
         self._set(probabilities=tuple(weights.tolist()))
 
     def _weights(self) -> Array:
@@ -247,14 +248,14 @@ def _parse(given: object) -> Importance:
     if isinstance(given, Importance):
         return given
     if not isinstance(given, str | Mapping):
-        raise ValueError(f"importance must be a distribution, its name or a table with a 'kind', not {given!r:.60}")
+        raise InputError(f"importance must be a distribution, its name or a table with a 'kind', not {given!r:.60}")
     settings = {"kind": given} if isinstance(given, str) else dict(given)
     name = settings.pop("kind", None)
     check_known([name], _KINDS, "importance distribution")
     kind = _KINDS[str(name)]
     check_known(settings, [field.name for field in dataclasses.fields(kind)], f"{name} key")
     if issubclass(kind, _Listed) and "values" not in settings:
-        raise ValueError(f"{name} importance needs its 'values'")
+        raise InputError(f"{name} importance needs its 'values'")
     return kind(**settings)
 
 
@@ -263,7 +264,7 @@ def per_node(given: ImportanceLike, count: int) -> tuple[Importance, ...]:
     if not isinstance(given, list | tuple):
         return (_parse(given),) * count
     if len(given) != count:
-        raise ValueError(f"importance needs one distribution, or one for each of the {count} nodes, not {len(given)}")
+        raise InputError(f"importance needs one distribution, or one for each of the {count} nodes, not {len(given)}")
     return tuple(map(_parse, given))
 
 

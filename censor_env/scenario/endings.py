@@ -4,7 +4,8 @@ import operator
 
 import numpy as np
 
-from ..kernel.layout import Array
+from ..errors import InputError
+from ..simulator.layout import Array
 from . import checks
 from .description import Description, once_per_scenario
 
@@ -41,9 +42,9 @@ def _drained_by_columns(scenario: Description, columns: Array, rates: Array) -> 
 
 def require_possible_end(scenario: Description) -> None:
     if not scenario.source_probability.any():
-        raise ValueError("every source_probability is 0: with no messages, the network could never end or score")
+        raise InputError("every source_probability is 0: with no messages, the network could never end or score")
     if endless := endless_sources(scenario, sending=True):
-        raise ValueError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")
+        raise InputError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")
 
 
 @once_per_scenario
@@ -54,7 +55,7 @@ def free_to_wait(scenario: Description) -> str:
 
 def require_sure_end(scenario: Description) -> None:
     if endless := free_to_wait(scenario):
-        raise ValueError(
+        raise InputError(
             f"the network could never end: censoring is free for node {endless}, so a policy can wait for ever; "
             "give it a sense or idle cost, or solve it exactly with a discount"
         )

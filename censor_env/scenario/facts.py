@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel.layout import Array
+from ..simulator.layout import Array
 from . import checks
 from .description import Description, once_per_scenario
 from .distributions import grouped
@@ -23,7 +23,7 @@ def mean_importance(scenario: Description) -> float:
     return total / rates.sum() or 1.0
 
 
-def dearest_payments(scenario: Description) -> Array:
+def largest_payments(scenario: Description) -> Array:
     """About the most that one epoch costs each node, and at least 1."""
     if scenario.send is not None:
         return np.maximum(scenario.send.max(axis=1), 1)

@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..files import blame, check_known
-from ..kernel.layout import Array
+from ..simulator.layout import Array
 from . import checks
 
 MAX_SLOTS = 1_000_000
@@ -29,7 +30,7 @@ def _amounts(name: str, value: object) -> Array:
 def _number(name: str, value: object, most: float) -> float:
     number = _amounts(name, value)
     if number.ndim or number > most:
-        raise ValueError(f"{name} must be one number between 0 and {most:g}, not {value!r:.60}")
+        raise InputError(f"{name} must be one number between 0 and {most:g}, not {value!r:.60}")
     return float(number)
 
 
@@ -123,22 +124,22 @@ class Harvest:
         )
         checks.whole_number("the horizon in epochs (slot times slots)", self.epochs, 1, MAX_EPOCHS)
         if self.scale.ndim > 1 or not self.scale.size:
-            raise ValueError(f"scale needs one value, or one for each node; its shape is {self.scale.shape}")
+            raise InputError(f"scale needs one value, or one for each node; its shape is {self.scale.shape}")
         if self.kind == "trace":
             self._check_trace()
         largest = float(self.profile.max()) * float(self.scale.max())
         if largest > MAX_GAIN:
-            raise ValueError(f"a slot's gain reaches {largest:.3g} units, over the limit of {MAX_GAIN:.0e}")
+            raise InputError(f"a slot's gain reaches {largest:.3g} units, over the limit of {MAX_GAIN:.0e}")
 
     def _check_trace(self) -> None:
         self._set(gains=_checked_trace(self.gains))
         spare_rows = len(self.gains) - self.slots
         if spare_rows < 0:
-            raise ValueError(f"the trace has {len(self.gains):,} rows, shorter than the episode's {self.slots:,} slots")
+            raise InputError(f"the trace has {len(self.gains):,} rows, shorter than the episode's {self.slots:,} slots")
         if self.days is not None:
             days, last = checks.finite("days", self.days), spare_rows // self.day
             if days.ndim != 1 or not len(days):
-                raise ValueError("days must be a list of at least one starting day")
+                raise InputError("days must be a list of at least one starting day")
             fits = (days == np.floor(days)) & (days >= 0) & (days <= last)
             checks.require("days", days, fits, f"a day in 0..{last}, from which a whole episode fits in the trace")
             self._set(days=tuple(np.unique(days).astype(int).tolist()))
@@ -185,14 +186,14 @@ class Harvest:
         fit, so that both meet every season.
         """
         if self.kind != "trace":
-            raise ValueError(f"only a trace can be split; with a {self.kind} harvest, other seeds give other weather")
+            raise InputError(f"only a trace can be split; with a {self.kind} harvest, other seeds give other weather")
         if not 0 < _number("scoring", scoring, 1) < 1:
-            raise ValueError(f"scoring is a share of the days, strictly between 0 and 1, not {scoring!r}")
+            raise InputError(f"scoring is a share of the days, strictly between 0 and 1, not {scoring!r}")
         total, span = len(self.gains) // self.day, math.ceil(self.slots / self.day)
         most_parts = max(int(total * min(scoring, 1 - scoring) / span), 1)
         parts = most_parts if parts is None else checks.whole_number("parts", parts, 1)
         if total < 2 * span * parts:
-            raise ValueError(f"a trace of {total} days is too short for {2 * parts} episodes of {span} days each")
+            raise InputError(f"a trace of {total} days is too short for {2 * parts} episodes of {span} days each")
         edges = np.arange(parts + 1) * total // parts
         lengths = np.diff(edges)
         cuts = edges[1:] - np.clip(np.rint(scoring * lengths), span, lengths - span)
@@ -201,13 +202,13 @@ class Harvest:
         for_training = days[days + span <= cuts[part]]
         for_scoring = days[(days >= cuts[part]) & (days + span <= edges[part + 1])]
         if not len(for_training) or not len(for_scoring):
-            raise ValueError("the trace's starting days are too few to split")
+            raise InputError("the trace's starting days are too few to split")
         return dataclasses.replace(self, days=tuple(for_training)), dataclasses.replace(self, days=tuple(for_scoring))
 
     def shrunk(self, factor: int) -> "Harvest":
         """The same days and weather in slots about `factor` times shorter, with the same gain an epoch."""
         if factor > self.slot:
-            raise ValueError(f"a harvest with slots of {self.slot} epochs cannot be shrunk {factor} times")
+            raise InputError(f"a harvest with slots of {self.slot} epochs cannot be shrunk {factor} times")
         slot = round(self.slot / factor)
         return dataclasses.replace(self, slot=slot, scale=self.scale * slot / self.slot)
 
@@ -234,7 +235,7 @@ def _checked_trace(gains: object) -> Array:
     checks.whole_number("the number of values in a trace", values, 0, MAX_TRACE_VALUES)
     table = _amounts("gains", gains)
     if table.ndim not in (1, 2) or not table.size:
-        raise ValueError(f"gains needs a row a slot, of one value or of one for each node; its shape is {table.shape}")
+        raise InputError(f"gains needs a row a slot, of one value or of one for each node; its shape is {table.shape}")
     checks.whole_number("the number of values in a trace", table.size, 0, MAX_TRACE_VALUES)
     return table
 
@@ -245,7 +246,7 @@ def _built(kind: object, **settings: object) -> Harvest:
     check_known(settings, (*_SHARED_KEYS, *own_keys), f"{kind} key")
     for key in ("slot", "slots", "gains" if kind == "trace" else "mean"):
         if key not in settings:
-            raise ValueError(f"a {kind} harvest needs its {key!r}")
+            raise InputError(f"a {kind} harvest needs its {key!r}")
     return Harvest(kind, **settings)  # type: ignore[arg-type]
 
 
@@ -254,9 +255,9 @@ def parse_harvest(given: Harvest | Mapping[str, object] | None, count: int) -> H
         return None
     with blame("harvest"):
         if not isinstance(given, Harvest | Mapping):
-            raise ValueError(f"must be a Harvest, such as Harvest.trace(gains, ...), or a table; not {given!r:.60}")
+            raise InputError(f"must be a Harvest, such as Harvest.trace(gains, ...), or a table; not {given!r:.60}")
         harvest = given if isinstance(given, Harvest) else _built(**{"kind": None, **given})
         checks.per_node("scale", harvest.scale, count)
         if (columns := harvest.profile.shape[1]) not in (1, count):
-            raise ValueError(f"gains needs one column, or one for each of the {count} nodes; it has {columns}")
+            raise InputError(f"gains needs one column, or one for each of the {count} nodes; it has {columns}")
         return harvest

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 
+from ..errors import InputError
 from ..files import blame, check_known
 from . import checks
 
@@ -30,9 +31,9 @@ class Measure:
         if self.rule == "deviation":
             object.__setattr__(self, "window", checks.whole_number("window", self.window, 1))
         elif self.window is not None:
-            raise ValueError("only the rule 'deviation' has a window")
+            raise InputError("only the rule 'deviation' has a window")
         if not isinstance(self.column, str | None) or not isinstance(self.where, str | None):
-            raise ValueError("column and where must be text")
+            raise InputError("column and where must be text")
 
     def settings(self) -> dict[str, str | int]:
         return {key: value for key, value in vars(self).items() if value is not None}
@@ -51,6 +52,6 @@ def parse_measure(given: Measure | Mapping[str, object] | None) -> Measure | Non
         return given
     with blame("measure"):
         if not isinstance(given, Mapping) or "rule" not in given:
-            raise ValueError(f"must be a table with a 'rule', not {given!r:.60}")
+            raise InputError(f"must be a table with a 'rule', not {given!r:.60}")
         check_known(given, [field.name for field in dataclasses.fields(Measure)], "key")
         return Measure(**given)  # type: ignore[arg-type]

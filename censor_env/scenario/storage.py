@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..files import MAX_FILE_BYTES, PathLike, check_version
 from .distributions import Importance
 from .harvest import Harvest
@@ -71,7 +72,7 @@ def to_toml(settings: Mapping[str, object]) -> str:
     body = _FLAT_LIST.sub(_fold, tomli_w.dumps(document(settings)))
     text = "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n" + body
     if len(text.encode()) > MAX_FILE_BYTES:
-        raise ValueError(f"the scenario's file would be over the limit of {MAX_FILE_BYTES // 2**20} MiB for reading it")
+        raise InputError(f"the scenario's file would be over the limit of {MAX_FILE_BYTES // 2**20} MiB for reading it")
     return text
 
 

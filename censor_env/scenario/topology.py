@@ -5,9 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..kernel import layout
-from ..kernel.layout import Array
-from ..kernel.routes import find_routes
+from ..errors import InputError
+from ..simulator import layout
+from ..simulator.layout import Array
+from ..simulator.routes import find_routes
 from . import checks
 
 _Value = TypeVar("_Value")
@@ -33,7 +34,7 @@ class Links(NamedTuple):
         chosen = np.flatnonzero(self.receiver == parents[self.sender])
         if len(chosen) < len(parents):
             node = np.setdiff1d(np.arange(len(parents)), self.sender[chosen])[0]
-            raise ValueError(f"node {node} has no link to its parent, {parents[node]}")
+            raise InputError(f"node {node} has no link to its parent, {parents[node]}")
         return chosen
 
 
@@ -46,7 +47,7 @@ def _indices(name: str, values: Array, count: int, sinks: int) -> Array:
 
 def parse_parents(parents: object, sinks: int) -> Array:
     if not isinstance(parents, Sized):
-        raise ValueError(f"parents must be a list with one parent a node, not {parents!r}")
+        raise InputError(f"parents must be a list with one parent a node, not {parents!r}")
     count = checks.node_count(len(parents))
     numbers = checks.per_node("parents", checks.finite("parents", parents), count)
     return _indices("parents", numbers, count, sinks)
@@ -57,14 +58,14 @@ def parse_links(rows: Sized, count: int, sinks: int) -> Links:
     checks.whole_number("the number of links", len(rows), 1, checks.MAX_LINKS)
     table = checks.finite("links", rows)
     if table.ndim != 2 or table.shape[1] != 3:
-        raise ValueError("links must be rows of sender, receiver and probability")
+        raise InputError("links must be rows of sender, receiver and probability")
     checks.require("the sender of links", table[:, 0], table[:, 0] >= 0, "a node, not a sink")
     sender = _indices("the sender of links", table[:, 0], count, sinks)
     receiver = _indices("the receiver of links", table[:, 1], count, sinks)
     checks.require("the receiver of links", receiver, receiver != sender, "another than its sender")
     checks.require("the probability of links", table[:, 2], (table[:, 2] > 0) & (table[:, 2] <= 1), "in (0, 1]")
     if len(np.unique(sender * (count + sinks) + receiver + sinks)) < len(sender):
-        raise ValueError("links lists the same sender and receiver twice")
+        raise InputError("links lists the same sender and receiver twice")
     order = np.argsort(sender, kind="stable")
     return Links(*(checks.frozen(column[order]) for column in (sender, receiver, table[:, 2])))
 
@@ -88,7 +89,7 @@ def best_routes(links: Links, count: int) -> tuple[Array, Array]:
 
 def cut_off_error(names: Sequence[str], reachable: Array) -> ValueError:
     stranded = [names[node] for node in np.flatnonzero(~reachable).tolist()]
-    return ValueError(f"{len(stranded)} of {len(names)} nodes cannot reach a sink: {checks.listed(stranded)}")
+    return InputError(f"{len(stranded)} of {len(names)} nodes cannot reach a sink: {checks.listed(stranded)}")
 
 
 class Tree:
@@ -109,7 +110,7 @@ class Tree:
                 depth[child] = depth[node] + 1
                 stack.append(child)
         if len(order) < count:
-            raise ValueError(f"the parents form a cycle, which never reaches a sink: {self._cycle(set(order))}")
+            raise InputError(f"the parents form a cycle, which never reaches a sink: {self._cycle(set(order))}")
         self.order, self.depth = np.array(order), np.array(depth)
         self.position = np.argsort(self.order)
         self.size = self.summed_over_subtree(np.ones(count, np.int64))

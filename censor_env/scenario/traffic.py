@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..files import blame, check_known
-from ..kernel.layout import Array
+from ..simulator.layout import Array
 from . import checks, distributions
 
 MAX_CHANGES = 1_000
@@ -36,11 +37,11 @@ def parse_changes(changes: Sequence[object], count: int) -> tuple[Change, ...]:
         with blame(f"changes[{index}]"):
             given = vars(change) if isinstance(change, Change) else change
             if not isinstance(given, Mapping):
-                raise ValueError(f"must be a Change or a table, not {change!r:.60}")
+                raise InputError(f"must be a Change or a table, not {change!r:.60}")
             check_known(given, [field.name for field in dataclasses.fields(Change)], "key")
             rates, laws = given.get("source_probability"), given.get("importance")
             if rates is None and laws is None:
-                raise ValueError("needs a source_probability or an importance")
+                raise InputError("needs a source_probability or an importance")
             earliest = parsed[-1].epoch + 1 if parsed else 1
             epoch = checks.whole_number("epoch", given.get("epoch"), earliest, 2**62)
             rates = None if rates is None else checks.source_probabilities(rates, count)

@@ -1,0 +1,30 @@
+"""What the learners with networks share: torch's generator, and modules in their checkpoints."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from .base import Learner
+
+
+class TorchLearner(Learner):
+    def reseed(self, beginning: bool = False) -> None:
+        super().reseed(beginning)
+        seed = int(self.generator.integers(2**32))
+        torch.manual_seed(seed)
+        np.random.seed(seed)  # Stable-Baselines3 draws from the global generator.
+
+    def _parts(self) -> dict[str, torch.nn.Module | torch.optim.Optimizer]:
+        """The modules and optimisers to checkpoint."""
+        raise NotImplementedError
+
+    def state(self) -> dict[str, Any]:
+        state = super().state()
+        parts = {name: part.state_dict() for name, part in self._parts().items()}
+        return {**state, "parts": parts, "arrays": [torch.from_numpy(array) for array in state["arrays"]]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore({**state, "arrays": [tensor.numpy() for tensor in state["arrays"]]})
+        for name, part in self._parts().items():
+            part.load_state_dict(state["parts"][name])

@@ -1,0 +1,1 @@
+"""Environments and wrappers for other people's learners."""

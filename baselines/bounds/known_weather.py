@@ -1,0 +1,144 @@
+"""A bound for a harvest: the fluid programme with a price for each battery and period, knowing the episode's weather.
+
+Any prices give a true bound, so the search for them only makes it tight.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from censor_env import Harvest, Scenario
+from censor_env.core import Array, episode_gains, mean_gains, model_of, once_per_scenario
+
+from ..fluid_model.network import Network, as_independent, replays
+from ..fluid_model.program import ROUNDING
+from .fluid import bounding_programme
+from .lagrangian import subproblem
+from .lagrangian.accounts import Sources, Upkeep, order_allowance
+from .lagrangian.subproblem_kernel import level_prices
+
+_MOST_GAINS = 20_000_000  # Slots times nodes
+_MOST_CELLS = 200_000  # Periods times flows. Beyond it, several slots share their prices.
+_ROUNDS = 120
+_FIRST_STEP, _LAST_STEP = 1.5, 0.03  # As shares of a price
+_MOMENTUM = 0.7
+_LEAST_MOBILITY = 0.7  # A price of 0 moves as if it were this share of a mean message's worth.
+_SECONDS_A_ROUND, _SECONDS_A_CELL, _SECONDS_A_GAIN = 2e-4, 8e-8, 3e-8
+
+
+class _Supply(NamedTuple):
+    """By period and node."""
+
+    income: Array  # The first period's is the full battery.
+    room: Array  # The most that can be carried into the period, and not be spilt at once
+
+    def worth(self, prices: Array) -> Array:
+        """For each node, a bound on the priced energy that it can spend."""
+        rises = np.maximum(np.diff(prices, axis=0), 0.0)
+        return (prices * self.income).sum(axis=0) + (rises * self.room[1:]).sum(axis=0)
+
+
+class _Periods:
+    """A harvesting network, with its time cut wherever a block of slots or a phase of the traffic begins."""
+
+    def __init__(self, scenario: Scenario, harvest: Harvest, network: Network) -> None:
+        self.scenario, self.harvest, self.network = scenario, harvest, network
+        self.programme, self.upkeep = bounding_programme(network), Upkeep.of(network)
+        phase_starts = np.array([phase.epoch for phase in scenario.phases if phase.epoch < harvest.epochs])
+        self.block = self._slots_a_block()
+        self.starts = np.union1d(np.arange(0, harvest.epochs, self.block * harvest.slot), phase_starts)
+        self.lengths = np.diff(self.starts, append=harvest.epochs)[:, None]
+        phases = np.searchsorted(phase_starts, self.starts, side="right") - 1
+        rates = np.array([phase.source_probability[network.nodes] for phase in scenario.phases])
+        laws = model_of(network.scenario).sources[:, network.nodes]
+        self.sources = Sources(network.scenario, laws[phases], rates[phases], self.programme.delivery)
+        self._by_flow, self._sensing_by_source = self.programme.hop.T.tocsr(), self.upkeep.on_route.T.tocsr()
+        self.units = subproblem.price_units(self.programme, self.sources)
+
+    def _slots_a_block(self) -> int:
+        if replays(self.scenario) or not knows_weather(self.scenario):  # Each period would need an allowance.
+            return self.harvest.slots
+        return math.ceil(self.harvest.slots / max(_MOST_CELLS // self.programme.hop.shape[1], 1))
+
+    def supply(self, seed: int) -> _Supply:
+        """A last payment is clipped but counts in full, so each gain that could revive a node brings the slack too."""
+        nodes, capacity, slot = self.network.nodes, self.programme.budget, self.harvest.slot
+        slack = capacity - self.network.energy
+        first_slots = -(-np.append(self.starts, self.harvest.epochs) // slot)
+        if not knows_weather(self.scenario):  # Then as if a whole episode's mean gain came at the start
+            income = np.zeros((len(self.starts), len(nodes)))
+            gains = mean_gains(self.scenario)[nodes]
+            income[0] = capacity + self.harvest.slots * (gains + slack * (gains > 0)) + 1
+            return _Supply(income, np.broadcast_to(income[0], income.shape))
+        gains = episode_gains(self.scenario, seed)[:, nodes]
+        gains = np.minimum(gains + slack * (gains > 0), capacity)
+        gains[0] = capacity
+        gains = np.vstack([gains, np.zeros(len(nodes))])
+        has_slots = np.diff(first_slots)[:, None] > 0
+        income = np.add.reduceat(gains, first_slots[:-1]) * has_slots
+        return _Supply(income, capacity - gains[first_slots[:-1]] * (self.starts % slot == 0)[:, None])
+
+    def best_response(self, prices: Array) -> tuple[Array, Array, Array]:
+        """The most profit at these prices, the energy that it takes, and the thresholds."""
+        programme, upkeep = self.programme, self.upkeep
+        routes = subproblem.cheapest_routes(programme, subproblem.times(prices, self._by_flow))
+        profits, sent, _ = self.sources.earnings(routes.thresholds, subproblem.times(prices, self._sensing_by_source))
+        totals = subproblem.subtree_profits(programme, self.lengths * (profits - upkeep.waiting * prices))
+        branches = np.maximum(totals[:, programme.guardians.gateways], 0.0)
+        epochs = subproblem.epochs_connected(programme, totals, self.lengths * (branches > 0))
+        sending = subproblem.times(subproblem.flow_loads(programme, routes, epochs * sent), programme.hop)
+        sensing = subproblem.times(epochs * self.sources.rates, upkeep.on_route)
+        return branches.sum(), sending + sensing + upkeep.waiting * epochs, routes.thresholds
+
+
+def _least_bound(periods: _Periods, supply: _Supply) -> tuple[float, Array]:
+    """Proximal gradient steps that shrink, with momentum. Returns the least bound met, and its thresholds."""
+    prices, room = np.zeros(supply.income.shape), np.ascontiguousarray(supply.room)
+    usual_income = supply.income.sum(axis=0) * periods.lengths / periods.harvest.epochs
+    knots, ceilings = np.empty((2 * len(prices) + 1, 3)), np.empty(len(prices))
+    least, best_thresholds, demand = math.inf, prices, usual_income
+    for step in np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS):
+        profit, spent, thresholds = periods.best_response(prices)
+        if (bound := profit + supply.worth(prices).sum()) < least:
+            least, best_thresholds = bound, thresholds
+        demand = _MOMENTUM * demand + (1 - _MOMENTUM) * spent
+        stiffness = (demand + usual_income) / (step * (prices + _LEAST_MOBILITY * periods.units))
+        prices = np.ascontiguousarray(prices + (demand - supply.income) / stiffness)
+        level_prices(prices, np.ascontiguousarray(stiffness), room, knots, ceilings)
+        np.fmax(prices, 0.0, out=prices)
+    return least, best_thresholds
+
+
+def knows_weather(scenario: Scenario) -> bool:
+    """Whether an episode's gains are few enough to list. If not, the bound is from their mean."""
+    return scenario.harvest is not None and scenario.harvest.slots * scenario.num_nodes <= _MOST_GAINS
+
+
+@once_per_scenario
+def _periods_of(scenario: Scenario) -> _Periods | None:
+    """None if there is nothing to earn."""
+    network = Network.connected(as_independent(scenario), scenario.energy)
+    if scenario.harvest is None or not len(network.nodes):
+        return None
+    periods = _Periods(scenario, scenario.harvest, network)
+    return periods if periods.units.any() else None
+
+
+def weather_seconds(scenario: Scenario) -> float:
+    """About what one episode's bound takes, from counts alone."""
+    if (periods := _periods_of(scenario)) is None:
+        return 0.0
+    cells = periods.sources.work + len(periods.starts) * periods.programme.hop.nnz / 15
+    gains = knows_weather(scenario) * periods.harvest.slots * scenario.num_nodes
+    return float(_ROUNDS * (_SECONDS_A_ROUND + _SECONDS_A_CELL * cells) + _SECONDS_A_GAIN * gains)
+
+
+def weather_bound(scenario: Scenario, seed: int) -> float:
+    """A bound on the mean return, over messages and losses, under the weather of `seed`."""
+    if (periods := _periods_of(scenario)) is None:
+        return 0.0
+    bound, thresholds = _least_bound(periods, periods.supply(seed))
+    if replays(scenario):
+        bound += order_allowance(scenario, periods.programme, thresholds)
+    return float(bound * ROUNDING)

@@ -1,0 +1,1 @@
+"""What the Lagrangian relaxations share: their subproblems, and the search for multipliers."""

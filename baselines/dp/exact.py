@@ -1,0 +1,227 @@
+"""The exact optimum of a tiny network, by dynamic programming over its energy vectors."""
+
+import math
+import numbers
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from censor_env import Harvest, InputError, Scenario
+from censor_env.core import (
+    Array,
+    CompiledPolicy,
+    EpisodeBatch,
+    Observation,
+    ScenarioLike,
+    checks,
+    endings,
+    episode_gains,
+    is_lossy,
+    mean_gains,
+    model_of,
+    once_per_scenario,
+)
+from censor_env.simulator.api import Kernel
+
+from ..fluid_model.network import require_steady_traffic
+from . import bellman, dropping, finite_horizon
+from .memory import value_table
+from .outcomes import dropping_tables, two_action_tables
+
+_SCRATCH = 256  # Room for a term from each node, or a run of states
+_OUTCOMES_PER_CALL = 5_000_000  # A fraction of a second, so that Ctrl-C gets through
+_EPOCH_WORK, _SLOT_WORK = 200, 3_000  # What Python takes between two layers of a harvest's table
+
+
+def _has_known_law(harvest: Harvest) -> bool:
+    """Whether the gains so far tell nothing new of those to come."""
+    return harvest.kind == "random" or (harvest.kind == "trace" and len(harvest.first_rows) == 1)
+
+
+def exact_work(scenario: Scenario) -> float:
+    """Roughly how many successor states `solve_exact` would visit; infinite if it would refuse."""
+    harvest = scenario.harvest
+    if not scenario.steady_traffic or scenario.num_nodes > (8 if scenario.reroute else 30):
+        return math.inf
+    depths = np.full(scenario.num_nodes, scenario.num_nodes) if scenario.reroute else scenario.routing.tree.depth
+    with np.errstate(over="ignore"):
+        ways = (scenario.retries + 2.0 if is_lossy(scenario) else 1.0) ** depths
+    if ways.sum() > 10_000 or (harvest is not None and not _has_known_law(harvest)):
+        return math.inf
+    work = math.prod((scenario.energy + 1.0).tolist()) * (1 + ways).sum()
+    return work if harvest is None else (work + _EPOCH_WORK) * harvest.epochs + _SLOT_WORK * harvest.slots
+
+
+def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: float | None = None) -> "ExactSolution":
+    """Solve Theorem 1 for every energy vector up to the scenario's batteries; with a harvest, at every epoch.
+
+    It takes 8 bytes a state, and refuses beforehand what would not fit in `max_bytes` (by default, 80% of the free
+    memory). `discount` applies to every epoch, silent ones too.
+    """
+    scenario = Scenario.load(scenario)
+    if not isinstance(discount, numbers.Real) or not 0 < discount <= 1:
+        raise InputError(f"discount must be above 0 and at most 1, not {discount!r}")
+    require_steady_traffic(scenario, "the exact solution")
+    if scenario.harvest is not None:
+        return HarvestSolution(scenario, scenario.harvest, discount, max_bytes)
+    if discount == 1:
+        endings.require_sure_end(scenario)
+    tables = two_action_tables(scenario, value_table(scenario, max_bytes), discount)
+    model, energy, terms = model_of(scenario), np.zeros(scenario.num_nodes, np.int64), np.zeros((5, _SCRATCH))
+    for span in _spans(tables):
+        bellman.fill(tables, model.sources[0], model.atoms, scenario.energy, energy, span, terms)
+    return ExactSolution(scenario, tables)
+
+
+@once_per_scenario
+def optimal_solution(scenario: Scenario) -> "ExactSolution":
+    """`solve_exact`, for the yardstick and the `dp` policy to share."""
+    return solve_exact(scenario)
+
+
+def drops_may_help(solution: "ExactSolution") -> bool:
+    """False where dropping is surely no better than censoring: a relay has learnt nothing, and energy never harms."""
+    scenario = solution.scenario
+    if scenario.num_nodes == 1 or (not scenario.reroute and (scenario.parents < 0).all()):
+        return False
+    if is_lossy(scenario):
+        return True
+    values = solution.tables.values.reshape(-1, *(scenario.energy + 1))
+    rounding = 1e-12 * values.max()
+    return any(np.diff(values, axis=axis).min(initial=0) < -rounding for axis in range(1, values.ndim))
+
+
+@once_per_scenario
+def optimum_with_drops(scenario: Scenario) -> float:
+    """The best expected return where relays may drop messages, for a scenario that `solve_exact` takes."""
+    if scenario.harvest is not None:
+        values = value_table(scenario, layers=2)
+        return _back_through_time(scenario, scenario.harvest, dropping_tables(scenario, values), dropping.step_back)[-1]
+    tables = dropping_tables(scenario, value_table(scenario))
+    model, energy = model_of(scenario), np.zeros(scenario.num_nodes, np.int64)
+    for span in _spans(tables):
+        dropping.fill(tables, model.sources[0], model.atoms, scenario.energy, energy, span)
+    return float(tables.values[-1])
+
+
+def _spans(tables: bellman.Tables) -> Iterator[tuple[int, int]]:
+    batch = _OUTCOMES_PER_CALL * len(tables.choices) // tables.costs.size + 1
+    for first in range(0, len(tables.values), batch):
+        yield first, min(first + batch, len(tables.values))
+
+
+def _before_gains(values: Array, gains: Array, geometric: bool) -> Array:
+    """λ before a slot's gains, from λ after them. They are independent, so one battery is taken at a time."""
+    for node, gain in enumerate(gains):
+        levels = np.arange(values.shape[node])
+        if geometric:  # With chance `more` there is one more unit, and then it is all the same again.
+            from scipy.signal import lfilter
+
+            more, full = gain / (1 + gain), values.take(levels[-1:], node)
+            below_full = lfilter([1 / (1 + gain)], [1, -more], np.flip(values - full, node), node)
+            values = full + np.flip(below_full, node)
+        else:
+            values = values.take(np.minimum(levels + gain, levels[-1]), node)
+    return values
+
+
+def _back_through_time(scenario: Scenario, harvest: Harvest, tables: bellman.Tables, step_back: Kernel) -> Array:
+    """Fill layer t of the table with λ just after epoch t, reusing layers if there are few. Returns λ at epoch 0."""
+    shape, geometric = tuple(scenario.energy + 1), harvest.kind == "random"
+    layers, model = tables.values.reshape(-1, math.prod(shape)), model_of(scenario)
+    gains = np.tile(mean_gains(scenario), (harvest.slots, 1)) if geometric else episode_gains(scenario, 0)
+    energy, values = np.zeros(scenario.num_nodes, np.int64), np.zeros(layers.shape[1])
+    for epoch in range(harvest.epochs - 1, -1, -1):
+        slot, epochs_into_slot = divmod(epoch + 1, harvest.slot)
+        layer = layers[epoch % len(layers)]
+        gaining = epochs_into_slot == 0 and slot < harvest.slots
+        layer[:] = _before_gains(values.reshape(shape), gains[slot], geometric).ravel() if gaining else values
+        step_back(tables._replace(values=layer), model.sources[0], model.atoms, scenario.energy, energy, values)
+    return values
+
+
+class ExactSolution(CompiledPolicy):
+    """The optimal value and thresholds at every energy vector. It is also the `dp` policy."""
+
+    reads_units = True
+
+    def __init__(self, scenario: Scenario, tables: bellman.Tables) -> None:
+        super().__init__(scenario)
+        self.tables, self._first_values = tables, tables.values
+
+    @property
+    def values(self) -> Array:
+        """λ, indexed by the energy vector."""
+        return checks.frozen(self._first_values.reshape(self.scenario.energy + 1))
+
+    def value(self, energy: ArrayLike | None = None) -> float:
+        """λ(e): the best expected return from these battery levels; from full ones by default."""
+        return float(self.values[tuple(self._solved(self._levels(energy)))])
+
+    def thresholds(self, energy: ArrayLike | None = None) -> Array:
+        """The least importance worth sending from each source: μ / Q, or infinity where no message could arrive."""
+        count = self.scenario.num_nodes
+        return self.thresholds_at(np.tile(self._levels(energy), (count, 1)), np.arange(count))
+
+    def _solved(self, energy: Array) -> Array:
+        demand = f"within the batteries that were solved for, {self.scenario.energy.tolist()} (see Scenario.replace)"
+        checks.require("energy", energy, energy <= self.scenario.energy, demand)
+        return energy
+
+    def thresholds_at(self, energy: Array, sources: Array) -> Array:
+        self._solved(energy.max(axis=0))
+        thresholds = np.empty(len(sources))
+        bellman.thresholds_at(self.tables, energy, sources, thresholds)
+        return thresholds
+
+    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
+        return (importance >= self.thresholds_at(energy, sources)).astype(np.int64)
+
+    def play(self, lanes: EpisodeBatch) -> None:
+        self._solved(lanes.scenario.energy)
+        lanes.run(bellman.play_optimally, self.tables)
+
+
+class HarvestSolution(ExactSolution):
+    """The same for a harvest. Values are those at epoch 0, once the first gains are in; thresholds take an epoch."""
+
+    def __init__(self, scenario: Scenario, harvest: Harvest, discount: float, max_bytes: float | None) -> None:
+        if not _has_known_law(harvest):
+            raise InputError(
+                f"the exact solution needs random gains, or a trace with one starting day, but the weather of "
+                f"{scenario.name!r} has a memory; baselines.yardstick has a bound for that"
+            )
+        super().__init__(
+            scenario, two_action_tables(scenario, value_table(scenario, max_bytes, harvest.epochs), discount)
+        )
+        self._epochs = harvest.epochs
+        self._first_values = _back_through_time(scenario, harvest, self.tables, finite_horizon.step_back)
+
+    def thresholds(self, energy: ArrayLike | None = None, epoch: int = 0) -> Array:
+        """The least importance worth sending from each source, at these levels and this epoch."""
+        count, epoch = self.scenario.num_nodes, checks.whole_number("epoch", epoch, 0, self._epochs - 1)
+        return self.thresholds_at(np.tile(self._levels(energy), (count, 1)), np.arange(count), epoch)
+
+    def thresholds_at(self, energy: Array, sources: Array, epochs: ArrayLike = 0) -> Array:
+        self._solved(energy.max(axis=0))
+        thresholds = np.empty(len(sources))
+        epochs = np.clip(np.broadcast_to(epochs, len(sources)), 0, self._epochs - 1)
+        finite_horizon.thresholds_at(self.tables, len(self._first_values), energy, sources, epochs, thresholds)
+        return thresholds
+
+    def predict(
+        self, observation: Observation, state: object = None, episode_start: object = None, deterministic: bool = True
+    ) -> tuple[Array, None]:
+        energy, sources, importance, batched = self._observer.read(observation)
+        weather = self._observer.read_weather(observation)
+        assert weather is not None
+        actions = (importance >= self.thresholds_at(energy, sources, weather.epoch)).astype(np.int64)
+        return actions if batched else actions[0], None
+
+    def play(self, lanes: EpisodeBatch) -> None:
+        self._solved(lanes.scenario.energy)
+        harvest = lanes.scenario.harvest
+        if harvest is None or harvest.epochs > self._epochs:
+            raise InputError(f"this was solved for a harvest of {self._epochs:,} epochs, and cannot play for longer")
+        lanes.run(finite_horizon.play_optimally, self.tables, len(self._first_values))

@@ -1,0 +1,1 @@
+"""The decentralised policy, in which each node learns a price for its own energy."""

@@ -1,0 +1,102 @@
+"""`constant`: the best single threshold for all nodes, found by playing episodes that no score uses."""
+
+import functools
+
+import numpy as np
+
+from censor_env import Scenario
+from censor_env.core import Array, EpisodeBatch, epoch_work, grouped, largest_payments, longest_life, once_per_scenario
+from censor_env.importance import Replay
+
+from ..fluid_model.network import as_planned
+
+FIRST_TRIAL_SEED = 2**63 + 2**62  # Far above the seeds of any score
+_WORK_A_TRIAL = 3e6  # Epochs, if nothing were sent
+_SECONDS_A_WORK, _WORK_A_RECHARGE, _SHARE_SENT = 1e-8, 5, 0.2
+_MOST_EPISODES, _MOST_LANE_NODES = 400, 2**19
+_FEWEST_MESSAGES = 300  # In a shrunk battery
+_SHORTEST_SLOT = 100  # Epochs, when shrunk
+_RUNGS_AN_OCTAVE, _OCTAVES = 16, 24
+_GIVE_UP_BELOW = 0.7  # Of the best return so far
+
+
+def _shrink_factor(scenario: Scenario) -> int:
+    messages = (scenario.energy / largest_payments(scenario))[scenario.energy > 0].min(initial=np.inf)
+    factor = int(min(_episode_work(scenario) / _WORK_A_TRIAL, messages / _FEWEST_MESSAGES))
+    if scenario.harvest is not None:
+        factor = min(factor, scenario.harvest.slot // _SHORTEST_SLOT)
+    return max(factor, 1)
+
+
+def trial_scenario(scenario: Scenario) -> Scenario:
+    """The scenario to try thresholds on. Large batteries are shrunk, which leaves the best thresholds as they are."""
+    if (factor := _shrink_factor(scenario)) == 1:
+        return scenario
+    # A short life would meet only the start of a recording.
+    replays = any(isinstance(law, Replay) for law in scenario.importance)
+    return (scenario.replace(importance=as_planned(scenario).importance) if replays else scenario).shrunk(factor)
+
+
+def _episode_work(scenario: Scenario) -> float:
+    work = longest_life(scenario) * epoch_work(scenario)
+    if scenario.harvest is None:
+        return work
+    hops = scenario.harvest.epochs * _SHARE_SENT * float(scenario.routing.tree.depth.mean())
+    return work + hops + _WORK_A_RECHARGE * scenario.harvest.slots * scenario.num_nodes
+
+
+def seconds_a_trial(scenario: Scenario) -> float:
+    work = _episode_work(scenario) / _shrink_factor(scenario)
+    return _SECONDS_A_WORK * max(work, min(_WORK_A_TRIAL, _MOST_EPISODES * work))
+
+
+def trial_episodes(scenario: Scenario) -> int:
+    most = min(_MOST_EPISODES, _MOST_LANE_NODES // scenario.num_nodes)
+    return max(int(min(_WORK_A_TRIAL / _episode_work(scenario), most)), 1)
+
+
+def trial_return(lanes: EpisodeBatch, thresholds: Array, ties: Array | None = None) -> float:
+    """The mean return of these thresholds. Every trial plays the same episodes, so that differences are paired."""
+    lanes.restart(range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + lanes.count))
+    lanes.play(thresholds, ties)
+    return float(lanes.state.status["total"].mean())
+
+
+def _ladder(scenario: Scenario) -> Array:
+    """Rising thresholds. The share of all messages that reach them halves with each octave of rungs."""
+    shares = 2.0 ** -(np.arange(_RUNGS_AN_OCTAVE * _OCTAVES) / _RUNGS_AN_OCTAVE)
+    slices = shares - np.append(shares[1:], 0.0)
+    levels, weights = [], []
+    for phase in scenario.phases:
+        for law, nodes in grouped(phase.importance):
+            if rate := phase.source_probability[nodes].sum():
+                levels.append(law.level(shares))
+                weights.append(rate * slices)
+    falling = np.argsort(-np.concatenate(levels))
+    reaching = np.cumsum(np.concatenate(weights)[falling])
+    positions = np.searchsorted(reaching, shares * reaching[-1] * (1 - 1e-9))
+    return np.concatenate(levels)[falling[positions]]
+
+
+@once_per_scenario
+def best_constant(scenario: Scenario) -> float:
+    """Climb the ladder by octaves until the return falls away, then close in on the best rung."""
+    played, ladder = trial_scenario(scenario), _ladder(scenario)
+    lanes = EpisodeBatch(played, trial_episodes(played))
+
+    @functools.cache
+    def return_at(threshold: float) -> float:
+        return trial_return(lanes, np.full(scenario.num_nodes, threshold))
+
+    def return_on(rung: int) -> float:
+        return return_at(ladder[rung])
+
+    best = 0
+    for rung in range(0, len(ladder), _RUNGS_AN_OCTAVE):
+        if return_on(rung) < _GIVE_UP_BELOW * return_on(best):
+            break
+        best = max(best, rung, key=return_on)
+    stride = _RUNGS_AN_OCTAVE
+    while stride := stride // 2:
+        best = max(best, max(best - stride, 0), min(best + stride, len(ladder) - 1), key=return_on)
+    return float(ladder[best])

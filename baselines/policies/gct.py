@@ -1,0 +1,204 @@
+"""The Global Cooperative Transmitter: the paper's Algorithms 1 (main), 2 (CriticalNode) and 3 (Thresholds)."""
+
+import dataclasses
+import functools
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from censor_env import Scenario
+from censor_env.core import Array, ScenarioLike, checks, endings, model_of
+from censor_env.simulator.api import DISCRETE
+
+from ..fluid_model.network import Network, as_planned
+from ..fluid_model.simulation import FluidSimulation, Plan, can_simulate, routes_interact
+from .fluid import solve_plan
+
+_STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
+_HURRIED_ROUNDS = 8
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class GctPlan:
+    """What GCT expects of a network, and the thresholds that follow."""
+
+    thresholds: Array  # In units of importance: μ / Q. Infinite for a node that is cut off.
+    slopes: Array  # w: the worth of one more unit in each battery
+    critical_nodes: tuple[int, ...]  # In the order in which they should die
+    lifetimes: tuple[float, ...]  # The epoch of each of those deaths
+    cycled: bool  # Algorithm 1 alternated somewhere, and the best of the alternatives was taken.
+    hurried: bool  # The recursion outgrew its budget, and was finished with one pass a level.
+    amended: bool = False  # Other slopes than the algorithms' would collect more, and the plan is theirs.
+    ties: Array | None = None  # If amended: the chance of sending a message that is exactly at its threshold
+
+
+def plan_gct(scenario: ScenarioLike, energy: ArrayLike | None = None) -> GctPlan:
+    """Run the paper's algorithms from these battery levels; from full ones by default.
+
+    They assume continuous importance, so with any other their plan is amended if that collects more.
+    """
+    known = as_planned(Scenario.load(scenario))
+    levels = known.energy if energy is None else checks.battery_levels(energy, known.num_nodes)
+    return plan_from(known, levels, amend=_is_discrete(known), may_reprice=False)
+
+
+def plan_from(known: Scenario, levels: Array, amend: bool, may_reprice: bool) -> GctPlan:
+    """With `may_reprice`, an amended plan counts on thresholds that follow its slopes anew after each death."""
+    plan = _papers_plan(known, levels)
+    has_pure_relays = not known.source_probability.all()
+    in_doubt = plan.cycled or plan.hurried or has_pure_relays or _is_discrete(known) or routes_interact(known)
+    if not (amend and in_doubt and can_simulate(known)):
+        return plan
+    foresight, given = FluidSimulation(known, levels), Plan(plan.thresholds, np.ones(len(levels)), plan.slopes)
+    found = foresight.amended(given, may_reprice)
+    if found is given:
+        return plan
+    life = foresight.life_of(found)
+    deaths = tuple(life.critical_nodes.tolist()), tuple(np.cumsum(life.spans).tolist())
+    return GctPlan(found.thresholds, found.prices, *deaths, plan.cycled, plan.hurried, amended=True, ties=found.ties)
+
+
+def _is_discrete(known: Scenario) -> bool:
+    return bool((model_of(known).sources["kind"][0, :-1] == DISCRETE).any())
+
+
+def _papers_plan(known: Scenario, levels: Array) -> GctPlan:
+    network = Network.connected(known, levels)
+    thresholds, slopes = np.full(known.num_nodes, np.inf), np.zeros(known.num_nodes)
+    deaths: list[tuple[float, int]] = []
+    cycled = hurried = False
+    for members in _independent_branches(network):
+        branch = network.part(members)
+        search = _Search(branch, _STEP_BUDGET * len(members) / len(network.nodes))
+        found = search.run()
+        slopes[branch.nodes] = found.slopes
+        thresholds[branch.nodes] = branch.priced(found.slopes) / branch.delivery
+        deaths += zip(np.cumsum(found.spans).tolist(), branch.nodes[list(found.deaths)].tolist(), strict=True)
+        cycled |= found.cycled
+        hurried |= search.budget < 0
+    deaths.sort(key=lambda death: death[0])
+    lifetimes, critical_nodes = zip(*deaths, strict=True) if deaths else ((), ())
+    return GctPlan(thresholds, slopes, critical_nodes, lifetimes, cycled, hurried)
+
+
+def _independent_branches(network: Network) -> list[Array]:
+    if not len(network.nodes):
+        return []
+    children = np.flatnonzero(network.parents >= 0)
+    routes = sparse.csr_array((np.ones(len(children)), (children, network.parents[children])), shape=network.hop.shape)
+    share_costs = (routes + network.hop + abs(network.sensing)) > 0
+    _, labels = connected_components(share_costs, directed=False)
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+class _Answer(NamedTuple):
+    slopes: Array
+    deaths: tuple[int, ...] = ()  # The critical nodes, in order
+    spans: tuple[float, ...] = ()  # The epochs from one death to the next
+    cycled: bool = False
+
+
+_Recursion = Generator[tuple[Array, Array], _Answer, _Answer]  # Yields the survivors and their energy
+
+
+class _Search:
+    """The three algorithms on one branch. A recursive call is a `yield`, so that no tree is too deep for the stack."""
+
+    def __init__(self, network: Network, budget: float) -> None:
+        self.network, self.budget = network, budget
+        self.latest_sent = np.ones(len(network.nodes))
+        # Algorithm 3 has no finite slope for a node that spends nothing while it waits. At the fluid programme's price
+        # it lasts as long as its sources, so it stays out of the order of deaths.
+        self.rationed = network.upkeep(network.rates) <= 0
+
+    @functools.cached_property
+    def _fluid_prices(self) -> Array:
+        endings.require_sure_end(self.network.scenario)
+        return solve_plan(self.network)[1].prices
+
+    def run(self) -> _Answer:
+        stack = [self._main(np.ones(len(self.network.nodes), bool), self.network.energy, outermost=True)]
+        answer: _Answer | None = None
+        while True:
+            try:
+                survivors, energy = next(stack[-1]) if answer is None else stack[-1].send(answer)
+                stack.append(self._main(survivors, energy))
+                answer = None
+            except StopIteration as finished:
+                stack.pop()
+                answer = finished.value
+                if not stack:
+                    return finished.value
+
+    def _main(self, alive: Array, energy: Array, outermost: bool = False) -> _Recursion:
+        if not (self.network.rates * alive).any():
+            priced = self.rationed.any() and not outermost
+            return _Answer(self.rationed * self._fluid_prices if priced else np.zeros(len(alive)))
+        sent = np.ones(len(alive)) if self.budget >= 0 else self.latest_sent
+        tried: list[_Answer] = []
+        while True:
+            answer = yield from self._thresholds(alive, energy, sent)
+            sent = self._sent(answer.slopes)[0]
+            self.latest_sent = np.where(alive, sent, self.latest_sent)
+            # The order of deaths fixes the slopes, so an order that comes again closes the loop.
+            orders = [earlier.deaths for earlier in tried]
+            if orders[-1:] == [answer.deaths]:
+                return answer
+            tried.append(answer)
+            if answer.deaths in orders:
+                cycle = tried[orders.index(answer.deaths) + 1 :]
+                return self._best(cycle, alive, energy)._replace(cycled=True)
+            if self.budget < 0 and not outermost:
+                return answer
+            if self.budget < 0 and len(tried) >= _HURRIED_ROUNDS:
+                return self._best(tried, alive, energy)
+
+    def _sent(self, slopes: Array) -> tuple[Array, Array]:
+        """The share of each source's messages that is sent, and the importance delivered a message."""
+        prices = self.network.priced(slopes)
+        shares, excesses = self.network.tails(prices / self.network.delivery)
+        return shares, self.network.delivery * excesses + shares * prices
+
+    def _critical_node(self, alive: Array, energy: Array, sent: Array) -> tuple[int, float, Array, Array]:
+        """Who dies first and when; who is then still connected, and with what energy."""
+        self.budget -= 1
+        drain = self.network.drain(self.network.rates * alive, sent)
+        mortal = alive & (drain > 0) & ~self.rationed
+        lifetimes = np.divide(energy, drain, out=np.full(len(alive), np.inf), where=mortal)
+        node = int(lifetimes.argmin())
+        if lifetimes[node] == np.inf:
+            return int(alive.argmax()), np.inf, np.zeros_like(alive), energy
+        survivors = alive.copy()
+        survivors[self.network.tree.subtree(node)] = False
+        return node, float(lifetimes[node]), survivors, np.maximum(energy - lifetimes[node] * drain, 0)
+
+    def _thresholds(self, alive: Array, energy: Array, sent: Array) -> _Recursion:
+        node, span, survivors, energy_left = self._critical_node(alive, energy, sent)
+        later = yield survivors, energy_left
+        network, rates = self.network, self.network.rates * alive
+        upkeep, slopes = network.upkeep(rates), later.slopes.copy()
+        if upkeep[node] > 0:
+            survivors_upkeep, survivors_charges = float(upkeep @ later.slopes), network.priced(later.slopes)
+            slopes[node] = network.break_even(
+                upkeep[node], survivors_upkeep, rates, network.paid_by(node), survivors_charges
+            )
+        else:
+            slopes[node] = self._fluid_prices[node]
+        return _Answer(slopes, (node, *later.deaths), (span, *later.spans), later.cycled)
+
+    def _best(self, answers: list[_Answer], alive: Array, energy: Array) -> _Answer:
+        """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""
+
+        def collected(answer: _Answer) -> float:
+            sent, worth = self._sent(answer.slopes)
+            total, living, left = 0.0, alive, energy
+            while (rate := (self.network.rates * living) @ worth) > 0:
+                _, span, living, left = self._critical_node(living, left, sent)
+                total += span * rate
+            return total
+
+        return max(answers, key=collected)

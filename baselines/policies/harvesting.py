@@ -1,0 +1,121 @@
+"""The baselines for nodes that harvest: `balanced` and `planner`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from censor_env import Harvest, InputError, Scenario
+from censor_env.core import Array, EpisodeBatch, Weather, largest_payments, mean_gains, model_of
+from censor_env.simulator.api import decide
+
+from ..fluid_model import slot_prices
+from ..fluid_model.network import Network, as_planned
+from ..fluid_model.simulation import Plan, means_of
+from . import planner_kernel
+from .adaptive.energy_budget import HISTORY
+from .thresholds import WeatherPolicy
+
+_ROUNDS_FROM_SCRATCH = 500
+_GUESSED_SHARE_SENT = 0.1
+
+
+def _market(scenario: Scenario) -> Array:
+    market = np.zeros(scenario.num_nodes, slot_prices.MARKET)
+    attempts = np.minimum(1 / scenario.delivery, scenario.retries + 1)
+    market["dearest"] = attempts * largest_payments(scenario) + scenario.overhear
+    return market
+
+
+def plan_for_budgets(scenario: Scenario, rations: Array) -> Plan:
+    """The thresholds that collect the most while no node drains more than its ration an epoch."""
+    known, count = as_planned(scenario), scenario.num_nodes
+    plan = Plan(np.full(count, np.inf), np.ones(count), np.zeros(count))
+    room, results = (_market(known), np.zeros(count)), (plan.prices, plan.thresholds, plan.ties)
+    slot_prices.settle(means_of(known), known.energy.copy(), rations, _ROUNDS_FROM_SCRATCH, *room, *results)
+    return plan
+
+
+def balanced_budgets(scenario: Scenario, harvest: Harvest) -> Array:
+    """Each node's mean harvest an epoch; or its battery spread over the episode, if that is more."""
+    return np.maximum(mean_gains(scenario) / harvest.slot, scenario.energy / harvest.epochs)
+
+
+def blank_history(scenario: Scenario, harvest: Harvest) -> Array:
+    """Before its first day is over, a node guesses that its panel and battery were sized for its work."""
+    network = Network.connected(as_planned(scenario), scenario.energy)
+    work = network.spread(network.drain(network.rates, np.full(len(network.nodes), _GUESSED_SHARE_SENT)), 0.0)
+    history = np.zeros(scenario.num_nodes, HISTORY)
+    history["guess"] = np.minimum(work * harvest.slot, scenario.energy / harvest.day) * (harvest.scale > 0)
+    return history
+
+
+class PlannerPolicy(WeatherPolicy):
+    """Solves the fluid programme again at the start of each slot, for a forecast made from the gains so far.
+
+    `predict` remembers the gains, for each row of a batch, so show it an episode's observations in order. It starts
+    afresh at `episode_start`, or when time runs backwards.
+    """
+
+    def __init__(self, scenario: Scenario, harvest: Harvest) -> None:
+        super().__init__(scenario)
+        self._planned, self._clock = (
+            as_planned(scenario),
+            planner_kernel.Clock(harvest.slot, harvest.slots, harvest.day),
+        )
+        self._blank_history, self._market = blank_history(scenario, harvest), _market(scenario)
+        self._known, self._epoch = self._blank(1), np.full(1, -1)
+
+    def _blank(self, rows: int) -> planner_kernel.Knowledge:
+        shape = rows, self.scenario.num_nodes
+        return planner_kernel.Knowledge(
+            np.tile(self._blank_history, (rows, 1)), np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
+        )
+
+    def _plan(self, known: planner_kernel.Knowledge, rows: Array, epoch: Array, energy: Array) -> None:
+        room = means_of(self._planned), self._market.copy(), np.zeros((2, self.scenario.num_nodes))
+        planner_kernel.plan_slots(self._clock, rows, epoch, energy, known, self.scenario.energy.copy(), *room)
+
+    def _begin_slot(self, known: planner_kernel.Knowledge, beginning: Array, weather: Weather, energy: Array) -> None:
+        rows = np.flatnonzero(beginning)
+        planner_kernel.note_gains(self._clock, rows, weather.epoch, weather.gains, known)
+        self._plan(known, rows, weather.epoch, energy)
+
+    def thresholds(self, energy: ArrayLike | None = None) -> Array:
+        """What it would ask for at these levels, after the calls of `predict` so far (in a batch, its first row)."""
+        known = planner_kernel.Knowledge(*(rows[:1].copy() for rows in self._known))
+        self._plan(known, np.zeros(1, np.int64), np.maximum(self._epoch[:1], 0), self._levels(energy)[None].copy())
+        return known.thresholds[0]
+
+    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
+        weather, slot = self._require_weather(self._weather), self._clock.slot
+        if len(self._epoch) != len(energy):
+            self._known, self._epoch = self._blank(len(energy)), np.full(len(energy), -1)
+        epoch = np.minimum(weather.epoch, slot * self._clock.slots - 1)  # The last observation comes after the end.
+        fresh = starts | (epoch < self._epoch) | (epoch == 0)
+        if fresh.any():
+            for rows, blank in zip(self._known, self._blank(1), strict=True):
+                rows[fresh] = blank
+        beginning, self._epoch = fresh | (epoch // slot != self._epoch // slot), epoch
+        if beginning.any():
+            self._begin_slot(self._known, beginning, Weather(epoch, weather.gains), energy)
+        actions = np.empty(len(sources), np.int64)
+        decide(model_of(self.scenario), energy, sources, importance, self._known.thresholds, self._known.ties, actions)
+        return actions
+
+    def play(self, lanes: EpisodeBatch) -> None:
+        self._require_same_timing(lanes.scenario)
+        known = self._blank(lanes.count)
+        while (playing := lanes.playing).any():
+            self._begin_slot(known, playing, self._require_weather(lanes.weather()), lanes.state.energy)
+            lanes.play(known.thresholds, known.ties, until=lanes.next_slot())
+
+    def _require_same_timing(self, played: Scenario) -> None:
+        harvest = played.harvest
+        if harvest is None or (harvest.slot, harvest.slots, harvest.day) != self._clock:
+            raise InputError(
+                f"the planner was made for {self._clock.slots:,} slots of {self._clock.slot:,} epochs, "
+                f"{self._clock.day} a day, which {played.name!r} does not have; make one for it"
+            )
+
+    def _require_weather(self, weather: Weather | None) -> Weather:
+        assert weather is not None, "a harvesting scenario always has weather"
+        return weather

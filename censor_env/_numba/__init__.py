@@ -1,0 +1,1 @@
+"""Compiling and caching kernels. It knows nothing of sensors."""

@@ -1,0 +1,341 @@
+"""`Scenario`: the ways to build, vary, load and save a description."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+from .files import PathLike, blame, check_known, read_toml, write_file
+from .scenario import checks, endings, storage
+from .scenario.description import KEYWORDS, Description
+from .scenario.harvest import Harvest
+from .scenario.settings import CommonSettings, PlacedSettings, Settings, TreeSettings
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from .io.readings.quantities import Where
+    from .io.tables.headings import Columns
+    from .io.tables.missing import Codes
+    from .io.topology.deployment import Sink
+    from .io.topology.positions import Positions
+    from .io.weather.harvests import WeatherOptions
+
+
+class Scenario(Description):
+    """A sensor network and its traffic. Immutable: `replace` makes a variation.
+
+    Every constructor takes these keywords. Those marked * are one value, or one for each node.
+
+    Args:
+        parents: Each node's next hop; -1 is the sink (-2 the second, and so on). Chosen from `links` if left out.
+        energy*: Battery capacity, in whole units.
+        sense*, receive*, transmit*: What it costs to generate a message, to receive one, and to transmit once.
+        overhear*: What it costs to hear a transmission meant for another node.
+        idle*: What each epoch costs. With cost matrices, which include it, what a silent epoch costs.
+        delivery*: The probability that one of the node's transmissions gets across.
+        retries: How often a node tries again before the message is lost.
+        censor, send: The paper's cost matrices C0 and C1, as [node][source], in place of the radio's costs.
+        source_probability*: The chance that the node is an epoch's source; the rest is silence. Equal by default.
+        importance*: A distribution from `censor_env.importance`, its name, or a mapping with a "kind".
+        changes: `Change`s of the traffic, in order.
+        harvest: A `Harvest`: energy that the nodes gain, up to `energy`. Its last slot ends the episode.
+        links: Rows of sender, receiver and delivery probability: who hears whom.
+        reroute: Choose routes from `links` again whenever a node dies.
+        name, names, sinks: What the scenario, its nodes and its sinks are called.
+        positions: Coordinates of the nodes and then the sinks, for drawing.
+        epoch_seconds, unit_joules: The length of an epoch and the size of an energy unit, for reports.
+        measure: What the importances measure, for reports. `with_readings` sets it.
+    """
+
+    def _check_whole(self) -> None:
+        endings.require_possible_end(self)
+
+    @classmethod
+    def line(cls, nodes: int, **settings: Unpack[TreeSettings]) -> "Scenario":
+        """Nodes in a row. Node 0 is the farthest from the sink."""
+        count = checks.node_count(nodes)
+        settings.setdefault("name", f"line{count}")
+        return cls([*range(1, count), -1], **settings)
+
+    @classmethod
+    def tree(cls, parents: ArrayLike, **settings: Unpack[TreeSettings]) -> "Scenario":
+        """Any routing tree, given each node's parent; -1 is the sink."""
+        settings.setdefault("name", "tree")
+        return cls(parents, **settings)
+
+    @classmethod
+    def random_tree(cls, nodes: int, seed: int = 0, **settings: Unpack[TreeSettings]) -> "Scenario":
+        """The paper's random tree: each node's parent is any later node or the sink, and `transmit` is in 5..20."""
+        count = checks.node_count(nodes)
+        generator = np.random.default_rng(checks.whole_number("seed", seed))
+        parents = generator.integers(np.arange(count) + 1, count + 1)
+        settings.setdefault("name", f"tree{count}" + (f"-seed{seed}" if seed else ""))
+        settings.setdefault("transmit", generator.integers(5, 21, count))
+        return cls(np.where(parents == count, -1, parents), **settings)
+
+    @classmethod
+    def from_costs(
+        cls, parents: ArrayLike, *, censor: ArrayLike, send: ArrayLike, **settings: Unpack[PlacedSettings]
+    ) -> "Scenario":
+        """A tree with any costs: column j of `censor` and `send` is what each node pays for a message from j."""
+        return cls(parents, censor=censor, send=send, **settings)
+
+    @classmethod
+    def from_positions(
+        cls,
+        positions: "Positions",
+        *,
+        sink: "Sink",
+        radio_range: float,
+        drop_unreachable: bool = False,
+        coordinates: str | None = None,
+        columns: "Columns | None" = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        **settings: Unpack[CommonSettings],
+    ) -> "Scenario":
+        """Link the nodes within `radio_range` of each other, and route by fewest hops, the nearest parent first.
+
+        Args:
+            positions: A table, GeoJSON or a Cooja simulation; a mapping from names to coordinates; or an array.
+            sink: A point, a node's name, or a list of these.
+            coordinates: "lat,lon", "lon,lat", a code such as "EPSG:3857", or "x,y" for distances. All but the last
+                are projected, and `radio_range` is then in metres.
+            columns: The heading or number of any of "name", "x", "y", "z", "lat" and "lon".
+        """
+        from .io.topology.positions import deployment
+
+        found = deployment(positions, sink, radio_range, coordinates, columns or {}, encoding, sheet)
+        return cls(**found.settings(drop_unreachable, settings))
+
+    @classmethod
+    def from_links(
+        cls,
+        path: PathLike,
+        *,
+        sink: "Sink",
+        drop_unreachable: bool = False,
+        quality: str | None = None,
+        both_ways: bool = False,
+        columns: "Columns | None" = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        **settings: Unpack[TreeSettings],
+    ) -> "Scenario":
+        """Route a table of measured links, a square matrix or a K7 trace by least expected transmissions.
+
+        Args:
+            sink: A node's name, or a list of names.
+            quality: What the numbers are: "probability", "percent", "loss", "loss-percent", "etx" or "etx128".
+            both_ways: A link that was measured in one direction is as good in the other.
+            columns: The heading or number of any of "sender", "receiver", "quality", "sent", "received" and "lost".
+        """
+        from .io.formats import Source
+        from .io.topology.links import deployment
+
+        found = deployment(Source(path, encoding, sheet), sink, columns or {}, quality, both_ways)
+        return cls(**found.settings(drop_unreachable, settings))
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: "nx.Graph | PathLike",
+        *,
+        sink: "Sink",
+        drop_unreachable: bool = False,
+        quality: str | None = None,
+        columns: "Columns | None" = None,
+        **settings: Unpack[TreeSettings],
+    ) -> "Scenario":
+        """Like `from_links`, for a NetworkX graph or a GraphML or GML file. An edge that says nothing is perfect.
+
+        `columns` names the attribute of any of "name", "quality", "sent" and "received".
+        """
+        from .io.topology.graphs import deployment
+
+        return cls(**deployment(graph, sink, columns or {}, quality).settings(drop_unreachable, settings))
+
+    def with_readings(
+        self,
+        path: PathLike,
+        *,
+        rule: str = "value",
+        replay: bool = False,
+        column: str | int | None = None,
+        node_column: str | int | None = None,
+        event_column: str | int | None = None,
+        window: int = 20,
+        time_column: str | int | None = None,
+        time_format: str | None = None,
+        layout: str | None = None,
+        missing: "Codes | None" = None,
+        where: "Where | None" = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> "Scenario":
+        """Take each node's importance from its recorded readings. Nodes without any become pure relays.
+
+        Args:
+            rule: "value", "deviation" (from the mean of the last `window` readings) or "change".
+            replay: Play the importances in order, and not as independent draws.
+            column, node_column, event_column, time_column: Headings, or numbers from 1. A `time_column` of "none"
+                keeps the file's order.
+            time_format: "dmy", "mdy", "ymd" or a pattern for strptime.
+            layout: "long" (a row a reading), "wide" (a column a node) or "rows" (a row a node).
+            missing: Further codes for a missing reading. With "none" among them, no number is guessed to be one.
+            where: The rows to take, as in `{"quantity": "temperature"}`.
+        """
+        from .io.formats import Source
+        from .io.readings.rules import measure_of, traffic_settings
+        from .io.readings.series import ReadingOptions, read_readings
+
+        measure = measure_of(rule, window, where or {})
+        choices = (None if one is None else str(one) for one in (column, node_column, event_column, time_column))
+        column, node_column, event_column, time_column = choices
+        options = ReadingOptions(
+            column, node_column, event_column, time_column, time_format, layout, missing, where or {}
+        )
+        order_matters = replay or rule != "value"
+        recordings, heading = read_readings(Source(path, encoding, sheet), self.names, options, order_matters)
+        return self.replace(**traffic_settings(self, recordings, dataclasses.replace(measure, column=heading), replay))
+
+    def with_sampling(self, seconds: ArrayLike) -> "Scenario":
+        """Each source has a message every `seconds` on average: one period, or one for each node. Relays stay relays.
+
+        An epoch is one message in the whole network, so this sets `epoch_seconds` and `source_probability`.
+        """
+        from .io.readings.rules import sampling_settings
+
+        return self.replace(**sampling_settings(self, seconds))
+
+    def with_irradiance(
+        self, path: PathLike, *, panel_area: float, efficiency: float, **options: "Unpack[WeatherOptions]"
+    ) -> "Scenario":
+        """Harvest from a PVGIS, TMY3 or EPW file, or a table. It needs `unit_joules` and `epoch_seconds`.
+
+        Args:
+            panel_area: In square metres.
+            efficiency: The fraction of the light's energy that reaches the battery.
+            days: In an episode: 14, or all of a shorter trace.
+            slot_seconds: The time between two gains: an hour, or more if epochs are long.
+            scale: Multiplies the gains: one value, or one for each node.
+            gaps: What fills gaps of over two hours: "typical" or "zero". Without it they are an error.
+            column, unit: The values' heading or number, and their unit, as in "W/m2" or "Wh/m2".
+            step_seconds: The time between two rows, in place of a column of times.
+            time_column, time_format, missing, encoding, sheet: As in `with_readings`.
+        """
+        from .io.weather.harvests import collecting_area, harvest_from
+
+        return self.replace(harvest=harvest_from(self, path, options, collecting_area(panel_area, efficiency)))
+
+    def with_power(self, path: PathLike, **options: "Unpack[WeatherOptions]") -> "Scenario":
+        """Like `with_irradiance`, for a table of harvested power: one column for all nodes, or one for each."""
+        from .io.weather.harvests import harvest_from
+
+        return self.replace(harvest=harvest_from(self, path, options, area=None))
+
+    @classmethod
+    def load(cls, source: "ScenarioLike") -> "Scenario":
+        """A built-in scenario, a file that `save` wrote, or such a file's content.
+
+        The built-in names are "line10", "two-node", "tree50", "solar10" and "solar-tree50".
+        """
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, Mapping):
+            return cls._from_document(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a scenario is a name, a path or a Scenario, not {source!r:.60}")
+        if isinstance(source, str) and source in _BUILT_IN:
+            return _BUILT_IN[source]()
+        if not os.path.isfile(source):
+            check_known([source], _BUILT_IN, "scenario name or file")
+        try:
+            document = read_toml(source)
+        except ValueError as error:
+            if os.fspath(source).endswith(".toml"):
+                raise
+            raise InputError(f"{error}; `censor-bench scenario` makes a scenario file from other files") from None
+        with blame(source):
+            return cls._from_document(document)
+
+    @classmethod
+    def _from_document(cls, document: Mapping[str, Any]) -> "Scenario":
+        settings = storage.settings_from(dict(document))
+        check_known(settings, KEYWORDS, "key")
+        return cls(**settings)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the scenario as TOML. A file with other content is replaced only with `overwrite`."""
+        text = storage.to_toml(self.keywords())
+        if not (os.path.isfile(path) and os.path.getsize(path) == len(text.encode()) and storage.holds(path, text)):
+            write_file(path, text, overwrite=overwrite)
+
+    def replace(self, **settings: Unpack[Settings]) -> "Scenario":
+        """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again."""
+        check_known(settings, KEYWORDS, "keyword")
+        kept = self.keywords()
+        if settings.get("links") is not None or (self.links is not None and "delivery" in settings):
+            kept.update(parents=None, delivery=None, names=self.names)
+        if "importance" in settings:
+            kept.update(measure=None)  # It spoke of the old importances.
+        return Scenario(**{**kept, **settings})
+
+    def shrunk(self, factor: int) -> "Scenario":
+        """The same network with batteries, and so with a timeline, `factor` times smaller."""
+        factor = checks.whole_number("shrink", factor, 1, checks.MAX_ENERGY)
+        if factor == 1:
+            return self
+        changes, epoch = [], 0
+        for change in self.changes:
+            epoch = max(change.epoch // factor, epoch + 1)
+            changes.append(dataclasses.replace(change, epoch=epoch))
+        rounded_up = -(-self.energy // factor)
+        harvest = None if self.harvest is None else self.harvest.shrunk(factor)
+        return self.replace(energy=rounded_up, changes=changes, harvest=harvest)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return False
+        # The same importances are the same traffic, however they were measured.
+        ours, theirs = (storage.plain({**one.keywords(), "measure": None}) for one in (self, other))
+        return ours == theirs
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.parents.tobytes(), self.energy.tobytes()))
+
+    def __deepcopy__(self, memo: object) -> "Scenario":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Scenario, **self.keywords()), ()
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {self.num_nodes} nodes>"
+
+
+ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
+
+
+def _fortnight_of_sun(scale: ArrayLike) -> Harvest:
+    return Harvest.solar(800, slot=360, slots=336, cloud=1, spell=2, scale=scale)
+
+
+_BUILT_IN = {
+    "line10": lambda: Scenario.line(10),
+    "two-node": lambda: Scenario.from_costs(
+        [1, -1], censor=[[3, 1], [1, 3]], send=[[11, 1], [10, 10]], idle=1, energy=200, name="two-node"
+    ),
+    "tree50": lambda: Scenario.random_tree(50, seed=0),
+    "solar10": lambda: Scenario.line(10, name="solar10", energy=19_200, harvest=_fortnight_of_sun(1)),
+    # Five nodes have no panel, and of the others every third stands in the shade.
+    "solar-tree50": lambda: Scenario.random_tree(
+        50, seed=2, name="solar-tree50", energy=19_200, harvest=_fortnight_of_sun([0] * 5 + [0.25, 1, 1] * 15)
+    ),
+}

@@ -1,0 +1,220 @@
+"""Episodes in progress, side by side: the Python handle on the kernels' state."""
+
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numba.jit import Kernel
+from ..constructors import Scenario, ScenarioLike
+from ..errors import InputError
+from ..scenario import checks, endings
+from ..scenario.facts import is_lossy
+from ..simulator import steps, threshold_play
+from ..simulator.layout import NEVER, SENDING, Array, allocate
+from .gains import Weather, first_gains
+from .packing import model_of
+
+COUNTS = ("generated", "received", "censored", "lost")
+MAX_LANE_NODES = 50_000_000
+_MOST_TABULATED_NODES = 64
+_PICKLED = ("scenario", "count", "state", "budget", "max_epochs", "before_restart")
+_NO_KNOWN_COSTS = np.zeros((0, 2, 0), np.int64)
+_WORK_PER_CALL = 20_000_000  # In node-epochs at worst: a fraction of a second, so that Ctrl-C gets through.
+
+
+def _a_lane(name: str, values: ArrayLike, dtype: type, count: int) -> Array:
+    """One value a lane, laid out as the kernels were compiled for: they would not notice anything else."""
+    array = np.asarray(values)
+    if array.shape != (count,):
+        raise InputError(f"{name} needs one value for each of the {count} lanes; its shape is {array.shape}")
+    return array if array.dtype == dtype and array.flags.carray else array.astype(dtype)
+
+
+class EpisodeBatch:
+    """`count` independent episodes of one scenario."""
+
+    def __init__(self, scenario: ScenarioLike, count: int) -> None:
+        self.scenario = Scenario.load(scenario)
+        endings.require_sure_end(self.scenario)
+        nodes = self.scenario.num_nodes
+        self.count = checks.whole_number(
+            f"the number of environments of {nodes} nodes", count, 1, MAX_LANE_NODES // nodes
+        )
+        self.model = model_of(self.scenario)
+        self.state = allocate(self.count, nodes, panels=self.scenario.harvest is not None)
+        self._scratch = np.empty(self.count, np.uint64)
+        self._capacity = self.scenario.energy.copy()
+        self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
+        self.max_epochs = NEVER
+        self.cancelled: Event | None = None
+        self.before_restart: Callable[[EpisodeBatch, Array], None] | None = (
+            None  # Told which episodes are about to be wiped
+        )
+
+    def restart(
+        self,
+        seeds: Sequence[int | None] | None = None,
+        chosen: Array | None = None,
+        energy: ArrayLike | None = None,
+        first_gain: bool = True,
+    ) -> None:
+        """Begin an episode in the chosen lanes. Without a seed, a lane goes on to the successor of its last.
+
+        Without `first_gain`, no harvest is added to `energy`. That is for scratch lanes: it changes the weather.
+        """
+        seeded, keys = np.zeros(self.count, bool), np.zeros(self.count, np.uint64)
+        if seeds is not None:
+            seeded[:] = [seed is not None for seed in seeds]
+            keys[:] = [0 if seed is None else checks.seed_bits(seed) for seed in seeds]
+        chosen = np.ones(self.count, bool) if chosen is None else _a_lane("chosen", chosen, bool, self.count)
+        levels = self.starting_energy(energy)
+        if self.before_restart is not None:
+            self.before_restart(self, chosen)
+        steps.restart(self.model, self.state, chosen, seeded, keys, levels, bool(first_gain))
+
+    def starting_energy(self, energy: ArrayLike | None) -> Array:
+        capacity = self._capacity
+        if energy is None:
+            return capacity[None]
+        levels = checks.units("energy", energy)
+        if levels.shape != self.state.energy.shape:
+            levels = checks.per_node("energy", levels, len(capacity))
+        checks.require("energy", levels, levels <= capacity, "within the node's battery (see Scenario.replace)")
+        return np.array(levels, ndmin=2, order="C")
+
+    def keep_journal(self, sendings: int) -> None:
+        """From the next restart on, note up to so many of each episode's messages that leave their source."""
+        self.state = self.state._replace(journal=np.zeros((self.count, sendings + 1), SENDING))
+        self._known_costs = _NO_KNOWN_COSTS  # That shortcut notes nothing.
+
+    def checkpoint_arrays(self) -> list[Array]:
+        """The state that a run's checkpoint holds, to be restored in place."""
+        arrays = [self.state.status, self.state.energy, self.state.routes, self.state.ledger]
+        return arrays if self.scenario.harvest is None else [*arrays, self.state.panels]
+
+    @property
+    def ended(self) -> Array:
+        return self.state.status["live_sources"] == 0
+
+    @property
+    def playing(self) -> Array:
+        return ~self.ended & (self.state.status["epoch"] < self.max_epochs)
+
+    @property
+    def connected(self) -> Array:
+        return self.state.routes["connected"][:, :-1]
+
+    def weather(self, rows: Array | None = None) -> Weather | None:
+        """A copy of each lane's epoch and latest gains; None without harvest."""
+        if self.scenario.harvest is None:
+            return None
+        epoch, gains = self.state.status["epoch"], self.state.panels["gain"]
+        return Weather(epoch.copy(), gains.copy()) if rows is None else Weather(epoch[rows], gains[rows])
+
+    def past_gains(self, lane: int) -> Array:
+        """The gains of every slot that has begun in a lane, as (slots, nodes)."""
+        harvest, status = self.scenario.harvest, self.state.status[lane]
+        if harvest is None:
+            return np.zeros((0, self.scenario.num_nodes), np.int64)
+        return first_gains(self.model, status["key"], min(int(status["epoch"]) // harvest.slot + 1, harvest.slots))
+
+    def next_slot(self) -> Array:
+        """The epoch at which each lane's next slot starts; never, without harvest."""
+        if (harvest := self.scenario.harvest) is None:
+            return np.full(self.count, NEVER)
+        return (self.state.status["epoch"] // harvest.slot + 1) * harvest.slot
+
+    def counts(self) -> dict[str, Array]:
+        """What became of each lane's messages so far."""
+        received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
+        return dict(zip(COUNTS, (received + censored + lost, received, censored, lost), strict=True))
+
+    def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array, Array]:
+        """Play one epoch in each lane that is not resting; with `revive`, those that are begin their next episode.
+
+        Returns the rows of `steps.REPORT` and the next sources, the rewards, the next importances, and who has ended.
+        """
+        count = self.count
+        actions, resting = _a_lane("actions", actions, np.int64, count), _a_lane("resting", resting, bool, count)
+        if revive and self.before_restart is not None and resting.any():
+            self.before_restart(self, resting)
+        revival = self._capacity if revive else self._capacity[:0]
+        results = (
+            np.empty((len(steps.REPORT) + 1, count), np.int64),
+            np.empty(count),
+            np.empty(count),
+            np.empty(count, bool),
+        )
+        if not steps.step_all(
+            self.model, self.state, self._known_costs, actions, resting, revival, self._scratch, results
+        ):
+            raise InputError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
+        return results
+
+    @functools.cached_property
+    def _known_costs(self) -> Array:
+        """What each source and action costs, where that never varies and a row is as quick as walking the route."""
+        nodes = self.scenario.num_nodes
+        if nodes > _MOST_TABULATED_NODES or is_lossy(self.scenario) or self.scenario.reroute:
+            return _NO_KNOWN_COSTS
+        probe, plenty = EpisodeBatch(self.scenario, 2 * (nodes + 1)), 2**56
+        probe._known_costs = _NO_KNOWN_COSTS
+        probe.restart()
+        probe.state.energy[:] = plenty
+        probe.state.status["phase_end"] = NEVER  # So that no slot begins
+        probe.state.status["source"], actions = np.divmod(np.arange(probe.count), 2)
+        probe.step(actions, np.zeros(probe.count, bool))
+        paid = plenty - probe.state.energy
+        paid_by_gateways = paid[:, self.scenario.parents < 0].sum(axis=1)
+        return np.column_stack([paid, paid_by_gateways]).reshape(nodes + 1, 2, -1).copy()
+
+    def pass_silence(self) -> None:
+        steps.pass_silence(self.model, self.state, max(self.budget // self.count, 100), self.max_epochs)
+
+    def run(self, kernel: Kernel, *arguments: object) -> None:
+        """Call a kernel that plays a budget of epochs and returns the lane to carry on from, until it is through."""
+        lane = 0
+        while lane < self.count:
+            if self.cancelled is not None and self.cancelled.is_set():
+                raise CancelledError
+            lane = kernel(self.model, self.state, lane, self.budget, self.max_epochs, *arguments)
+
+    def play(
+        self,
+        thresholds: Array,
+        ties: Array | None = None,
+        relay_thresholds: Array | None = None,
+        gateway_floor: Array | None = None,
+        max_deaths: Array | None = None,
+        until: Array | None = None,
+    ) -> None:
+        """Hold thresholds (one row, or one a lane) to the end, the gateways' floor, a death too many or `until`."""
+        nodes, rules = self.scenario.num_nodes, np.array(thresholds, float, ndmin=2, order="C")
+        if rules.shape not in ((1, nodes), (self.count, nodes)):
+            raise InputError(f"thresholds needs {nodes} values, or that many for each lane; its shape is {rules.shape}")
+        self.run(
+            threshold_play.play_thresholds,
+            rules,
+            np.full(rules.shape, 1 if ties is None else ties, float),
+            np.full(nodes, 0 if relay_thresholds is None else relay_thresholds, float),
+            np.full(self.count, -1 if gateway_floor is None else gateway_floor, np.int64),
+            np.full(self.count, NEVER if max_deaths is None else max_deaths, np.int64),
+            np.full(self.count, NEVER if until is None else until, np.int64),
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: getattr(self, key) for key in _PICKLED}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """Builds every array anew, since unpickled ones may be read-only, as from `joblib.load(mmap_mode="r")`."""
+        EpisodeBatch.__init__(self, saved["scenario"], saved["count"])
+        if room := saved["state"].journal.shape[1]:
+            self.keep_journal(room - 1)
+        for own, unpickled in zip(self.state, saved["state"], strict=True):
+            own[...] = unpickled
+        vars(self).update(saved, state=self.state)

@@ -1,0 +1,134 @@
+"""`Batched`: a torch module or a batched function as a policy."""
+
+import contextlib
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..simulator.layout import Array
+from .protocols import Memory, Observation, PolicyFunction
+
+_SMALL_NETWORK = 200_000  # Parameters
+
+
+class Batched:
+    """Adapts a function from a batch of observations to their actions, so that many episodes share each call.
+
+    ```python
+    Batched(net, flat=True)  # A torch module with a score for each action
+    Batched(lambda obs: obs["importance"][:, 0] > 2.5)
+    HeldThresholds(Batched(actor), "line10")  # For the threshold environment
+    ```
+
+    Args:
+        function: Gets NumPy arrays with a row an episode, and must remember nothing between calls. It returns an
+            action for each row, or a score for each of the two actions. A torch module gets float32 tensors, and runs
+            in evaluation mode without gradients.
+        flat: Whether it takes the observations of `flat=True`, and not the Dict.
+        observation_space: In place of `flat`: that of its training environment, as under `FlattenObservation`.
+    """
+
+    memoryless = True
+
+    def __init__(
+        self, function: PolicyFunction, flat: bool | None = None, *, observation_space: gym.Space[Any] | None = None
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"Batched needs a function or a torch module, not {function!r:.60}")
+        if flat is not None and observation_space is not None:
+            raise InputError("give Batched either flat or observation_space")
+        self.function, self.flat, self.observation_space = function, flat, observation_space
+
+    def predict(
+        self,
+        observation: Observation,
+        state: Memory = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """What the function says of one observation or of a batch."""
+        if is_batch(observation):
+            return self._answers(observation), None
+        return self._answers(_each_part(observation, lambda part: np.asarray(part)[None]))[0], None
+
+    def _answers(self, observations: Observation) -> Array:
+        with _inference(self.function):
+            answers = np.asarray(from_tensor(self.function(_as_input(self.function, observations))))
+        first_part = observations["energy"] if isinstance(observations, Mapping) else observations
+        rows, width = np.shape(first_part)[:2]
+        if answers.shape[:1] != (rows,):
+            raise InputError(f"a batched function returns a row for each of its {rows} observations: {answers.shape}")
+        # On two nodes the threshold environment's actions have two columns too. Its observations have 2 or 7.
+        is_thresholds = not isinstance(observations, Mapping) and width in (2, 7)
+        if answers.shape[1:] != (2,) or is_thresholds:
+            return answers
+        if np.isnan(answers).any():
+            raise InputError("the scores of the two actions are NaN")
+        return answers.argmax(axis=1)
+
+
+def is_batch(observation: Observation) -> bool:
+    return np.ndim(observation["energy"] if isinstance(observation, Mapping) else observation) > 1
+
+
+def is_torch_module(policy: object) -> bool:
+    torch = sys.modules.get("torch")  # Whoever has a module has imported it.
+    return torch is not None and isinstance(policy, torch.nn.Module)
+
+
+@contextlib.contextmanager
+def sparing_threads(policy: object) -> Iterator[None]:
+    """A small network gains nothing from torch's threads, and on a busy machine they make it ten times slower."""
+    network: Any = policy.function if isinstance(policy, Batched) else getattr(policy, "policy", policy)
+    if not is_torch_module(network) or sum(weights.numel() for weights in network.parameters()) > _SMALL_NETWORK:
+        yield
+        return
+    torch = sys.modules["torch"]
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def from_tensor(answer: Any) -> Any:
+    return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer
+
+
+def _each_part(observation: Observation, convert: PolicyFunction) -> Any:
+    if isinstance(observation, Mapping):
+        return {key: convert(part) for key, part in observation.items()}
+    return convert(observation)
+
+
+def _as_input(function: Any, observations: Observation) -> Any:
+    if not is_torch_module(function):
+        return observations
+    torch = sys.modules["torch"]
+    weights = next(function.parameters(), torch.zeros(0))
+    if isinstance(observations, Mapping):  # The source stays an index.
+        return {
+            key: torch.as_tensor(part, dtype=None if key == "source" else weights.dtype, device=weights.device)
+            for key, part in observations.items()
+        }
+    return torch.as_tensor(observations, dtype=weights.dtype, device=weights.device)
+
+
+@contextlib.contextmanager
+def _inference(function: Any) -> Iterator[None]:
+    torch = sys.modules.get("torch")
+    in_training = [part for part in function.modules() if part.training] if is_torch_module(function) else []
+    try:
+        for part in in_training:
+            part.training = False
+        with contextlib.nullcontext() if torch is None else torch.no_grad():
+            yield
+    finally:
+        for part in in_training:
+            part.training = True

@@ -1,0 +1,1 @@
+"""Readers of what sensors recorded, as importance."""

@@ -1,0 +1,84 @@
+"""The rules that turn readings into importance, and the traffic that follows from them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ...scenario import checks
+from ...scenario.description import Description
+from ...scenario.distributions import Empirical, Replay
+from ...scenario.measure import Measure
+from ...simulator.layout import Array
+from ..notes import warn
+from .quantities import Where, listed_values
+from .series import Recording
+
+
+def measure_of(rule: str, window: int, where: Where) -> Measure:
+    window = checks.whole_number("window", window, 1)
+    selection = " and ".join(f"{key}={' or '.join(listed_values(value))}" for key, value in where.items())
+    return Measure(rule, window if rule == "deviation" else None, where=selection or None)
+
+
+def _distance_from_running_mean(readings: Array, window: int) -> Array:
+    values = readings - readings[0]  # Keeps the running sums small.
+    end = np.arange(len(values))
+    start = np.maximum(end - min(window, len(values)), 0)
+    sums = np.append(0.0, np.cumsum(values))
+    running_mean = (sums[end] - sums[start]) / np.maximum(end - start, 1)
+    # Equal steps must stay equal, whatever the subtraction left in their last digits.
+    magnitude = math.floor(math.log10(np.clip(np.abs(values).max(), 1e-200, 1e200)))
+    return np.round(np.abs(values - running_mean), 9 - magnitude)
+
+
+def _importance(recording: Recording, measure: Measure) -> Array:
+    if measure.rule != "value":
+        return _distance_from_running_mean(recording.values, measure.window or 1)
+    if (recording.values < 0).any():
+        raise InputError(
+            f"{recording.path}, line {recording.lines[recording.values < 0].min()}: a negative reading cannot be an "
+            "importance; use the --rule 'deviation' or 'change', or --missing if it stands for no reading"
+        )
+    return recording.values
+
+
+def traffic_settings(
+    scenario: Description, recordings: Mapping[str, Recording], measure: Measure, replay: bool
+) -> dict[str, Any]:
+    """The scenario's new `importance` and `source_probability`. Nodes with readings share the others' traffic."""
+    laws = list(scenario.importance)
+    for node, name in enumerate(scenario.names):
+        if name in recordings:
+            values = _importance(recordings[name], measure).tolist()
+            events = np.flatnonzero(recordings[name].is_event).tolist()
+            laws[node] = Replay(values, events) if replay else Empirical(values)
+    if not replay and any(recording.is_event.any() for recording in recordings.values()):
+        warn("the event labels are not kept, because the readings are not replayed")
+    rates = scenario.source_probability
+    if mute := [name for name, rate in zip(scenario.names, rates, strict=True) if name in recordings and not rate]:
+        warn(f"readings go unused where source_probability is 0: {checks.listed(mute)}")
+    if relays := [name for name in scenario.names if name not in recordings]:
+        warn(f"{len(relays)} node(s) have no readings, and only relay: {checks.listed(relays)}")
+        kept = rates * [name in recordings for name in scenario.names]
+        rates = np.minimum(kept * rates.sum() / (kept.sum() or 1), 1)
+    return {"importance": laws, "source_probability": rates, "measure": measure}
+
+
+def sampling_settings(scenario: Description, seconds: ArrayLike) -> dict[str, Any]:
+    """The epoch and the sources' chances under which each source has a message every so many seconds, on average."""
+    periods = checks.per_node("the sampling period", checks.finite("the sampling period", seconds), scenario.num_nodes)
+    checks.require("the sampling period", periods, periods >= 0, "positive, or 0 for a node that only relays")
+    samples = (periods > 0) & (scenario.source_probability > 0)
+    if not samples.any():
+        raise InputError("no source has a sampling period above 0")
+    frequencies = np.divide(1, periods, out=np.zeros(len(periods)), where=samples)
+    epoch_seconds = float(f"{1 / frequencies.sum():.15g}")
+    if scenario.epoch_seconds not in (None, epoch_seconds) and (
+        scenario.idle.any() or scenario.changes or scenario.harvest
+    ):
+        warn(f"an epoch now lasts {epoch_seconds:g} s, but the idle cost, changes and harvest still count in epochs")
+    return {"source_probability": frequencies / frequencies.sum(), "epoch_seconds": epoch_seconds}

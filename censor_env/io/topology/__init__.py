@@ -1,0 +1,1 @@
+"""Readers of where nodes stand and how they are linked."""

@@ -1,0 +1,84 @@
+"""The points of a GeoJSON file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...errors import InputError
+from ...files import blame, check_known
+from ..formats import Source
+from ..notes import note, warn
+from ..tables.delimiters import node_name
+from ..tables.headings import NAME, Columns, heading_key, name_ignored
+from .coordinates import LONGITUDE_LATITUDE
+from .deployment import MAX_PLACES, TOO_MANY_NODES, Layout
+
+
+def _feature_names(features: Sequence[Mapping[str, Any]], chosen: str | int | None) -> tuple[str | None, list[str]]:
+    """The property that names every feature, and the names. Failing one, the features' numbers."""
+    properties = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+    keys = list(dict.fromkeys(key for own in properties for key in own))
+    if chosen is not None:
+        check_known([chosen], keys, "property")
+    usual = sorted((key for key in keys if heading_key(key) in NAME), key=lambda key: NAME.index(heading_key(key)))
+    unfit = []
+    for key in usual if chosen is None else [str(chosen)]:
+        names = [node_name(own[key]) for own in properties if own.get(key) not in (None, "")]
+        if len(set(names)) == len(features):
+            return key, names
+        if names:
+            unfit.append(key)
+    if unfit:
+        raise InputError(
+            f"the property {unfit[0]!r} does not tell all points apart; choose one with --columns name=KEY"
+        )
+    for key in keys:
+        labels = [own.get(key) for own in properties]
+        if all(isinstance(label, str) and label.strip() for label in labels) and len(set(labels)) == len(labels):
+            return key, [node_name(label) for label in labels]
+    return None, [str(number) for number in range(len(features))]
+
+
+def _points_of(geometry: Mapping[str, Any]) -> list[list[float]]:
+    coordinates = geometry.get("coordinates")
+    if not coordinates or geometry.get("type") not in ("Point", "MultiPoint"):
+        return []
+    points = [coordinates] if geometry["type"] == "Point" else coordinates
+    return [[float(number) for number in point] for point in points]
+
+
+def _geojson_layout(document: Mapping[str, Any], source: Source, columns: Columns) -> Layout:
+    bare = {"geometry": document} if "coordinates" in document else document
+    features, points, skipped = [], [], 0
+    for feature in document.get("features", [bare]):
+        own = _points_of(feature.get("geometry") or {})
+        skipped += not own
+        features += [feature] * len(own)
+        points += own
+        if len(points) > MAX_PLACES:
+            raise InputError(TOO_MANY_NODES)
+    if not points:
+        raise InputError("no feature is a Point")
+    if skipped:
+        warn(f"{source.path}: skipped {skipped:,} feature(s) that are not points")
+    dimensions = 2 if columns.get("z") == "none" else min(3, *map(len, points))
+    if dimensions < max(map(len, points)) == 3 and "z" not in columns:
+        warn(f"{source.path}: only some points have a height, so all heights are left out")
+    key, names = _feature_names(features, columns.get("name"))
+    note("Positions: GeoJSON points, names from " + (repr(key) if key else "their numbers from 0"))
+    others = dict.fromkeys(other for feature in features for other in feature.get("properties") or () if other != key)
+    name_ignored(source.path, "properties", others)
+    system = (document.get("crs") or {}).get("properties", {}).get("name", LONGITUDE_LATITUDE)  # Before RFC 7946
+    return Layout(names, [point[:dimensions] for point in points], "lon,lat" if system.endswith("CRS84") else system)
+
+
+def read_geojson(source: Source, columns: Columns) -> Layout:
+    check_known(columns, ["name", "z"], "role in --columns")
+    text = source.text()
+    with blame(source.path):
+        if text.count("{") + text.count("[") > 50 * MAX_PLACES:
+            raise InputError(f"more than the limit of {50 * MAX_PLACES:,} objects and lists")
+        try:
+            return _geojson_layout(json.loads(text), source, columns)
+        except (json.JSONDecodeError, RecursionError, OverflowError, AttributeError, TypeError) as error:
+            raise InputError(f"not valid GeoJSON: {error}") from None

@@ -1,0 +1,1 @@
+"""Readers of irradiance and power, as a harvest."""

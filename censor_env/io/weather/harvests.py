@@ -1,0 +1,193 @@
+"""From a file of irradiance or of power to a `Harvest` in a scenario's units."""
+
+import dataclasses
+import re
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ...files import PathLike, blame, check_known
+from ...scenario import checks
+from ...scenario.description import Description
+from ...scenario.harvest import Harvest
+from ...simulator.layout import Array
+from ..formats import Source
+from ..notes import note, warn
+from ..tables.dates import DAY
+from ..tables.missing import Codes, code_numbers, code_texts, looks_like_code, usual_codes
+from ..units import TOLERANCE
+from . import slots
+from .power_traces import Samples, TraceOptions, read_trace_table
+from .pvlib_files import read_weather_file, weather_format
+
+_USUAL_DAYS = 14
+_SLOT_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)
+_PLAUSIBLE_IRRADIANCE = -50, 2_500  # W/m²: a pyranometer's offset at night, and the sun at a cloud's edge
+_BRIGHTEST_IN_KILOWATTS = _PLAUSIBLE_IRRADIANCE[1] / 1_000
+_FEWEST_RISES, _RISES_A_FALL = 6, 5  # Of a counter, which may start again each day
+_PREFIXES = {"": 1.0, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "\u00b5": 1e-6, "\u03bc": 1e-6, "n": 1e-9}
+_AN_AREA = r"[ _/·*.]*(?:per_)?(c?m)[ ^*]*[-⁻]?[2²]"
+_UNIT = re.compile(rf"(?<![^\W_])([{''.join(_PREFIXES)}]?)([Ww]h|[Ww]|J)(?:atts?)?(?:{_AN_AREA})?(?![^\W_])")
+_NOT_POWER = re.compile(r"(?i)(?<![^\W_])(k?lu?x|[uµ]mol|m?[av]|m?ah)(?![^\W_])")
+
+
+class WeatherOptions(TypedDict, total=False):
+    """`Scenario.with_irradiance` documents these."""
+
+    days: float | None
+    slot_seconds: float | None
+    scale: ArrayLike
+    gaps: str | None
+    column: str | int | None
+    unit: str | None
+    step_seconds: float | None
+    time_column: str | int | None
+    time_format: str | None
+    missing: Codes | None
+    encoding: str | None
+    sheet: str | None
+
+
+@dataclasses.dataclass(frozen=True)
+class _Unit:
+    size: float  # In W or J, for each m² of irradiance
+    is_energy: bool  # Over each row's step
+
+    @classmethod
+    def of(cls, samples: Samples, declared: str | None, is_irradiance: bool) -> "_Unit":
+        text, example = declared or samples.unit, "W/m2" if is_irradiance else "mW"
+        found = _UNIT.search(text)
+        if found is None and is_irradiance and not declared and not _NOT_POWER.search(text):
+            if 0 < (peak := np.nanmax(samples.values, initial=0)) < _BRIGHTEST_IN_KILOWATTS:
+                cause = f"the irradiance has no unit, and its peak of {peak:g} could be the sun's or a lamp's"
+                raise InputError(f"{samples.path}: {cause}; give --trace-unit kW/m2 or W/m2")
+            note("  It has no unit, and is taken to be in W/m2 (--trace-unit)")
+            return cls(1.0, False)
+        if found is None:
+            cause = f"found no unit of power or energy in {text!r}"
+            raise InputError(f"{samples.path}: {cause}; if it has one, give it as in --trace-unit {example}")
+        prefix, base, area = found.groups()
+        if bool(area) != is_irradiance:
+            raise InputError(f"{samples.path}: {found[0]} is a unit for {'--irradiance' if area else '--power'}")
+        size = _PREFIXES[prefix] * (3600 if base.endswith("h") else 1) * (1e4 if area == "cm" else 1)
+        return cls(size, base not in "Ww")
+
+
+def _without_codes(path: object, values: Array) -> Array:
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return values
+    codes = {*usual_codes(known, known), *(value for value in np.unique(known[known < 0]) if looks_like_code(value))}
+    is_code = np.isin(values, list(codes))
+    if codes:
+        listed = ", ".join(f"{code:g}" for code in sorted(codes))
+        warn(f"{path}: took {is_code.sum():,} value(s) of {listed} as missing; to keep them, use --missing none")
+    return np.where(is_code, np.nan, values)
+
+
+def _doubt_running_total(path: object, energy: Array, is_declared: bool) -> None:
+    changes = np.diff(energy)
+    rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
+    if rises < max(_FEWEST_RISES, _RISES_A_FALL * falls):
+        return
+    doubt = f"{path}: the energy hardly ever falls, as in a meter's running total; give each row's own gain instead"
+    if not is_declared:
+        raise InputError(f"{doubt}, or if these are that, say their unit with --trace-unit")
+    warn(doubt)
+
+
+def _non_negative(path: object, power: Array, is_irradiance: bool) -> Array:
+    lowest, highest = _PLAUSIBLE_IRRADIANCE if is_irradiance else (-0.1 * max(power.max(), 0), np.inf)
+    if power.min() < lowest or power.max() > highest:
+        worst, unit = power.min() if power.min() < lowest else power.max(), "W/m2" if is_irradiance else "W"
+        cause = "no sunlight" if is_irradiance else "too far below 0 for an offset at night"
+        raise InputError(f"{path}: {worst:g} {unit} is {cause}; check --trace-unit, or declare a code with --missing")
+    if negatives := np.count_nonzero(power < 0):
+        note(f"  {negatives:,} negative value(s), down to {power.min():.3g}, are taken as 0")
+    return np.maximum(power, 0)
+
+
+def _slot_length(epoch_seconds: float, asked: float | None) -> tuple[float, int]:
+    """In seconds and in epochs. By default an hour, or the fewest hours that whole epochs fill within 1%."""
+    if asked is not None and DAY % checks.positive("slot_seconds", asked):
+        raise InputError(f"a slot of {asked:g} s must divide a day, as 900 and 3600 do")
+    for seconds in [asked] if asked else [3600.0 * hours for hours in _SLOT_HOURS]:
+        epochs = round(seconds / epoch_seconds)
+        if abs(epochs * epoch_seconds / seconds - 1) <= TOLERANCE:
+            return seconds, epochs
+    cause = f"epochs of {epoch_seconds:g} s do not fill a slot within 1%"
+    raise InputError(f"{cause}; choose a longer slot (--slot-seconds), or sampling periods that divide it")
+
+
+def _episode_slots(path: object, trace_slots: int, day: int, days: float | None) -> int:
+    if days is None:
+        return min(_USUAL_DAYS * day, trace_slots)
+    wanted = max(round(checks.positive("days", days) * day), 1)
+    if wanted > trace_slots:
+        raise InputError(f"{path}: the trace has {trace_slots / day:.4g} days, shorter than an episode of {days:g}")
+    return wanted
+
+
+def _read(scenario: Description, source: Source, options: WeatherOptions, is_irradiance: bool) -> Samples:
+    column = options.get("column")
+    if kind := weather_format(source):
+        if not is_irradiance:
+            raise InputError(f"{source.path}: this is {kind}, which is read by --irradiance")
+        return read_weather_file(source, kind, None if column is None else str(column))
+    said = {field.name: options.get(field.name) for field in dataclasses.fields(TraceOptions)}
+    return read_trace_table(source, scenario.names, TraceOptions(**said), is_irradiance)  # type: ignore[arg-type]
+
+
+def _mean_power(
+    samples: Samples, options: WeatherOptions, slot_seconds: float, is_irradiance: bool
+) -> tuple[Array, float]:
+    """In W or W/m², with a row for each slot; and the hour at which the first begins."""
+    path, seconds = samples.path, slots.as_one_year(samples.seconds)
+    unit, declared = _Unit.of(samples, options.get("unit"), is_irradiance), code_texts(options.get("missing"))
+    series = []
+    for values in samples.values.T:
+        values = np.where(np.isin(values, code_numbers(declared)), np.nan, values)
+        moments, values = slots.in_order(path, seconds, values if "none" in declared else _without_codes(path, values))
+        if unit.is_energy:
+            _doubt_running_total(path, values, is_declared=bool(options.get("unit")))
+        steps = slots.usual_steps(moments)
+        power = _non_negative(path, unit.size * values / (steps if unit.is_energy else 1), is_irradiance)
+        series.append((moments, steps, power))
+    start, end = max(moments[0] for moments, *_ in series), min(moments[-1] + steps[-1] for moments, steps, _ in series)
+    steps = series[0][1]
+    note(f"  It covers {slots.duration_text(max(end - start, 0))}, with {slots.describe_steps(steps)}")
+    if np.median(steps) > 6 * 3600:
+        warn(f"{path}: with {slots.describe_steps(steps)}, the trace cannot tell day from night")
+    with blame(path):
+        edges = slots.slot_edges(start, end, slot_seconds, len(series))
+    means = [slots.slot_means(path, moments, power, edges, options.get("gaps")) for moments, _, power in series]
+    return np.column_stack(means), start % DAY / 3600
+
+
+def harvest_from(scenario: Description, path: PathLike, options: WeatherOptions, area: float | None) -> Harvest:
+    """`area` is a panel's in m², times its efficiency; None for a trace of power."""
+    check_known(options, WeatherOptions.__annotations__, "keyword")
+    source = Source(path, options.get("encoding"), options.get("sheet"))
+    if scenario.unit_joules is None:
+        raise InputError("weather needs physical units: give --energy and the costs in J or mAh, or else --unit")
+    if scenario.epoch_seconds is None:
+        raise InputError("weather needs to know how long an epoch is: give --sampling-seconds or --epoch-seconds")
+    slot_seconds, slot = _slot_length(scenario.epoch_seconds, options.get("slot_seconds"))
+    is_irradiance, day = area is not None, round(DAY / slot_seconds)
+    power, hour = _mean_power(_read(scenario, source, options, is_irradiance), options, slot_seconds, is_irradiance)
+    if is_irradiance:
+        note(f"  Irradiance: a mean of {power.mean():.4g} W/m2, and {power.max():.4g} in the brightest slot")
+    # By the slot's whole epochs, so that the power is kept although they are rounded.
+    gains = power * (area or 1) * slot * scenario.epoch_seconds / scenario.unit_joules
+    gains = np.round(gains, 8 - int(np.log10(gains.max() or 1)))  # Keeps the scenario's file short.
+    episode = _episode_slots(source.path, len(gains), day, options.get("days"))
+    one_or_each = gains[:, 0] if gains.shape[1] == 1 else gains
+    return Harvest.trace(one_or_each, slot=slot, slots=episode, day=day, hour=hour, scale=options.get("scale", 1))
+
+
+def collecting_area(panel_area: float, efficiency: float) -> float:
+    if checks.positive("efficiency", efficiency) > 1:
+        raise InputError(f"the efficiency is {efficiency:g}, but must be a fraction, such as 0.15")
+    return checks.positive("panel_area", panel_area) * efficiency

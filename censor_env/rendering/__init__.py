@@ -1,0 +1,1 @@
+"""A network as text, as a picture or as the frames of an episode."""

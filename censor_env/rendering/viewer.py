@@ -1,0 +1,116 @@
+"""Rendering an episode as text, as an image or in a window."""
+
+import math
+from typing import TYPE_CHECKING
+
+import gymnasium as gym
+
+from ..constructors import Scenario
+from ..episodes.batch import EpisodeBatch
+from ..files import check_known, printable
+from ..simulator.layout import Array
+
+if TYPE_CHECKING:
+    from matplotlib.image import AxesImage
+
+    from .frames import Painter
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+_BAR = 20
+
+
+def _route(lanes: EpisodeBatch, lane: int) -> list[int]:
+    """The nodes that the current message would pass, and last its sink."""
+    route = [int(lanes.state.status["source"][lane])]
+    if route[0] == lanes.scenario.num_nodes:
+        return []
+    while route[-1] >= 0:
+        route.append(int(lanes.state.routes["parent"][lane, route[-1]]))
+    return route
+
+
+def _title(lanes: EpisodeBatch, lane: int, route: list[int]) -> str:
+    status, scenario = lanes.state.status[lane], lanes.scenario
+    moment = f"Epoch {status['epoch']:,}"
+    if (harvest := scenario.harvest) is not None:
+        hours = harvest.hour + 24 * status["epoch"] / (harvest.slot * harvest.day)
+        day, minute = divmod(round(60 * hours), 24 * 60)
+        moment += f" (day {day + 1}, {minute // 60:02}:{minute % 60:02})"
+    message = f"importance {status['importance']:.3g} at node {scenario.names[route[0]]}" if route else "silent"
+    return printable(f"{moment}: {message}. Delivered so far: {status['total']:,.1f}")
+
+
+def _text(lanes: EpisodeBatch, lane: int, route: list[int], title: str) -> str:
+    scenario, lines = lanes.scenario, [title]
+    names = [printable(name) for name in scenario.routing.place_names]
+    if route:
+        lines.append("Route: " + " -> ".join(names[hop] for hop in route))
+    width = max(map(len, names[: scenario.num_nodes]))
+    empty = "dead" if scenario.harvest is None else "off"
+    for node, (energy, capacity) in enumerate(zip(lanes.state.energy[lane], scenario.energy, strict=True)):
+        bar = "#" * math.ceil(_BAR * energy / max(capacity, 1))
+        line = f"{names[node]:>{width}} [{bar:<{_BAR}}] {energy:,}/{capacity:,}"
+        if scenario.harvest is not None:
+            line += f"  gained {lanes.state.panels['gain'][lane, node]:,}"
+        if not lanes.connected[lane, node]:
+            line += f"  {'cut off' if energy else empty}"
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+class Viewer:
+    """Renders in one mode. Matplotlib is imported only for the first picture."""
+
+    def __init__(self, scenario: Scenario, mode: str | None) -> None:
+        check_known([] if mode is None else [mode], RENDER_MODES, "render_mode")
+        self.scenario, self.mode = scenario, mode
+        self._painter: Painter | None = None
+        self._window: AxesImage | None = None
+
+    def render(self, lanes: EpisodeBatch, lane: int) -> Array | str | None:
+        if self.mode is None:
+            gym.logger.warn("render() needs an environment that was made with a render_mode")
+            return None
+        if self.mode == "ansi":
+            route = _route(lanes, lane)
+            return _text(lanes, lane, route, _title(lanes, lane, route))
+        if self.mode == "rgb_array":
+            return self.frame(lanes, lane)
+        self._display(self.frame(lanes, lane))
+        return None
+
+    def frame(self, lanes: EpisodeBatch, lane: int) -> Array:
+        if self._painter is None:
+            from .frames import Painter
+
+            self._painter = Painter(self.scenario)
+        route = _route(lanes, lane)
+        return self._painter.paint(lanes, lane, route, _title(lanes, lane, route))
+
+    def _display(self, frame: Array) -> None:
+        from matplotlib import pyplot
+
+        from .frames import DPI, INCHES
+
+        if self._window is None:
+            figure = pyplot.figure(figsize=INCHES, dpi=DPI)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._window = axes.imshow(frame, interpolation="nearest")
+            figure.show(warn=False)
+        self._window.set_data(frame)
+        self._window.figure.canvas.draw()
+        self._window.figure.canvas.flush_events()
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)  # type: ignore[arg-type]
+        self._painter = self._window = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_painter": None, "_window": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"_painter": None, "_window": None, **state})  # Older pickles lack both.
