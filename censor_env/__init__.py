@@ -15,13 +15,14 @@ from .evaluation.wrapped import Wrapped
 from .io.units import physical_units
 from .scenario.harvest import Harvest
 from .scenario.measure import Measure
+from .scenario.regimes import Regimes
 from .scenario.traffic import Change
 from .simulator.layout import Outcome
 
 __version__ = "0.3.0"
 __all__ = [
-    "Batched", "Change", "Harvest", "HeldThresholds", "InputError", "Measure", "Outcome", "Result", "Scenario",
-    "Thresholds", "Wrapped", "evaluate", "importance", "physical_units", "record_video",
+    "Batched", "Change", "Harvest", "HeldThresholds", "InputError", "Measure", "Outcome", "Regimes", "Result",
+    "Scenario", "Thresholds", "Wrapped", "evaluate", "importance", "physical_units", "record_video",
 ]  # fmt: skip
 
 gymnasium.register(

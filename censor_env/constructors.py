@@ -45,6 +45,7 @@ class Scenario(Description):
         importance*: A distribution from `censor_env.importance`, its name, or a mapping with a "kind".
         changes: `Change`s of the traffic, in order.
         harvest: A `Harvest`: energy that the nodes gain, up to `energy`. Its last slot ends the episode.
+        regimes: `Regimes`: a Markov chain that switches the rates and the importance.
         links: Rows of sender, receiver and delivery probability: who hears whom.
         reroute: Choose routes from `links` again whenever a node dies.
         name, names, sinks: What the scenario, its nodes and its sinks are called.
@@ -298,7 +299,8 @@ class Scenario(Description):
             changes.append(dataclasses.replace(change, epoch=epoch))
         rounded_up = -(-self.energy // factor)
         harvest = None if self.harvest is None else self.harvest.shrunk(factor)
-        return self.replace(energy=rounded_up, changes=changes, harvest=harvest)
+        regimes = self.regimes and dataclasses.replace(self.regimes, slot=max(round(self.regimes.slot / factor), 1))
+        return self.replace(energy=rounded_up, changes=changes, harvest=harvest, regimes=regimes)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Scenario):

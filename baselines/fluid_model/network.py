@@ -29,15 +29,16 @@ def _unordered(laws: Sequence[Importance]) -> list[Importance]:
 
 
 def replays(scenario: Scenario) -> bool:
-    return any(isinstance(law, Replay) for phase in scenario.phases for law in phase.importance)
+    return any(isinstance(law, Replay) for phase in scenario.traffics for law in phase.importance)
 
 
 @once_per_scenario
 def as_planned(scenario: Scenario) -> Scenario:
-    """What a planner knows: the first phase of the traffic, and a recording's values but not their order."""
+    """What a planner knows: the first phase of the traffic, and averaged over regimes, and recordings in no order."""
     if scenario.steady_traffic:
         return scenario
-    return scenario.replace(changes=(), importance=_unordered(scenario.importance))
+    _, rates, importance = scenario.mean_traffic
+    return scenario.replace(changes=(), regimes=None, source_probability=rates, importance=_unordered(importance))
 
 
 @once_per_scenario
@@ -54,7 +55,7 @@ def as_independent(scenario: Scenario) -> Scenario:
 
 def require_steady_traffic(scenario: Scenario, what: str) -> None:
     if not scenario.steady_traffic:
-        cause = "its traffic changes" if scenario.changes else "it replays recorded readings"
+        cause = "its traffic changes" if scenario.changes or scenario.regimes else "it replays recorded readings"
         raise InputError(
             f"{what} needs independent, identically distributed messages, but in {scenario.name!r} {cause}; "
             "baselines.yardstick has a bound for that"

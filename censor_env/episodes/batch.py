@@ -109,6 +109,11 @@ class EpisodeBatch:
     def connected(self) -> Array:
         return self.state.routes["connected"][:, :-1]
 
+    @property
+    def regime(self) -> Array:
+        """The current regime of each episode; 0 without regimes."""
+        return self.state.status["phase"] % self.model.regime_chain.shape[1]
+
     def weather(self, rows: Array | None = None) -> Weather | None:
         """A copy of each lane's epoch and latest gains; None without harvest."""
         if self.scenario.harvest is None:

@@ -1,14 +1,12 @@
 """A scenario as the arrays that the kernels read."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..scenario.description import Description, once_per_scenario
 from ..scenario.distributions import grouped
 from ..scenario.facts import is_lossy
-from ..scenario.traffic import Phase
 from ..simulator import layout
 from ..simulator.layout import Array, HarvestModel, Model
 
@@ -30,12 +28,11 @@ def _alias_table(rates: Array) -> tuple[list[float], list[int]]:
     return [min(share, 1.0) for share in keep], alias
 
 
-def _traffic(phases: Sequence[Phase]) -> tuple[Array, Array]:
-    sources = np.zeros((len(phases), len(phases[0].importance) + 1), layout.SOURCE)
+def _traffic(scenario: Description) -> tuple[Array, Array]:
+    sources = np.zeros((len(scenario.traffics), scenario.num_nodes + 1), layout.SOURCE)
     atoms, used = [], 0
-    for index, (phase, table) in enumerate(zip(phases, sources, strict=True)):
+    for phase, table in zip(scenario.traffics, sources, strict=True):
         table["keep"], table["alias"] = _alias_table(phase.source_probability)
-        table["until"] = phases[index + 1].epoch if index + 1 < len(phases) else layout.NEVER
         table["has_future"][:-1] = phase.source_probability > 0
         for law, nodes in grouped(phase.importance):
             atoms.append(law.atoms())
@@ -44,8 +41,19 @@ def _traffic(phases: Sequence[Phase]) -> tuple[Array, Array]:
             table["first_atom"][nodes], table["end_atom"][nodes] = used, used + len(atoms[-1])
             used += len(atoms[-1])
     sources["scale"] = np.where(sources["kind"] == layout.EXPONENTIAL, sources["first"], np.inf)
-    sources["has_future"] = np.logical_or.accumulate(sources["has_future"][::-1])[::-1]
+    by_phase = sources.reshape(len(scenario.phases), -1, scenario.num_nodes + 1)
+    by_phase["until"] = np.array([*(change.epoch for change in scenario.changes), layout.NEVER])[:, None, None]
+    by_phase["has_future"] = np.logical_or.accumulate(by_phase["has_future"][::-1])[::-1]
+    if scenario.regimes is not None:
+        by_phase["has_future"] = scenario.regimes.reachable @ by_phase["has_future"]
     return sources, np.concatenate(atoms, dtype=layout.ATOM)
+
+
+def _regime_chain(scenario: Description) -> Array:
+    if scenario.regimes is None:
+        return np.ones((2, 1))
+    cumulative = np.vstack([scenario.regimes.matrix, scenario.regimes.initial]).cumsum(axis=1)
+    return cumulative / cumulative[:, -1:]
 
 
 def _columns(scenario: Description) -> Array:
@@ -87,7 +95,9 @@ def model_of(scenario: Description) -> Model:
     rules["radio"] = scenario.censor is None
     rules["idles"], rules["overhears"] = scenario.idle.any(), scenario.overhear.any()
     rules["lossy"], rules["reroute"] = is_lossy(scenario), scenario.reroute
+    rules["regime_slot"] = layout.NEVER if scenario.regimes is None else scenario.regimes.slot
     plain = rules["radio"] & ~(rules["idles"] | rules["overhears"] | rules["lossy"] | rules["reroute"])
     flags = (0 if plain else layout.BEYOND_PLAIN_RADIO) + (0 if scenario.harvest is None else layout.HARVESTS)
-    sources, atoms = _traffic(scenario.phases)
-    return Model(rules, nodes, links, _columns(scenario), sources, atoms, _sky(scenario), (True,) * flags)
+    sources, atoms = _traffic(scenario)
+    chain = _regime_chain(scenario)
+    return Model(rules, nodes, links, _columns(scenario), sources, atoms, chain, _sky(scenario), (True,) * flags)

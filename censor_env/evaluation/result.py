@@ -53,7 +53,7 @@ class Result:
 def heavy_tail_warning(scenario: Scenario, messages: int) -> str | None:
     """A warning if much of some importance's variance lies in values too rare to have come in so many messages."""
     unseen = np.log(max(messages, _FEWEST_MESSAGES)) < _RARITIES
-    for phase in scenario.phases:
+    for phase in scenario.traffics:
         for law, nodes in grouped(phase.importance):
             if isinstance(law, Exponential | Uniform | Replay) or not phase.source_probability[nodes].any():
                 continue

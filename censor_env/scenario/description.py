@@ -14,8 +14,10 @@ from . import checks, topology, traffic
 from . import distributions as laws
 from .harvest import Harvest, parse_harvest
 from .measure import Measure, parse_measure
+from .regimes import Regimes, modulated, parse_regimes
 
 _RADIO_DEFAULTS = {"sense": 1, "receive": 5, "transmit": 5, "overhear": 0}
+_SLOTS_OF_A_LONG_RUN = 1_000
 
 
 class Description:
@@ -48,6 +50,7 @@ class Description:
         links: ArrayLike | None = None,
         measure: Measure | Mapping[str, object] | None = None,
         harvest: Harvest | Mapping[str, object] | None = None,
+        regimes: Regimes | Mapping[str, object] | None = None,
     ) -> None:
         self.name = str(name)
         self.sinks = checks.distinct_names("sinks", sinks)
@@ -77,6 +80,8 @@ class Description:
         self.measure = parse_measure(measure)
         self.changes = traffic.parse_changes(changes, count)
         self.phases = traffic.phases(traffic.Phase(0, self.source_probability, self.importance), self.changes)
+        self.regimes = parse_regimes(regimes, self.changes)
+        self.traffics = modulated(self.phases, self.regimes)  # Of each phase in each regime
 
         self.epoch_seconds = None if epoch_seconds is None else checks.positive("epoch_seconds", epoch_seconds)
         self.unit_joules = None if unit_joules is None else checks.positive("unit_joules", unit_joules)
@@ -141,7 +146,20 @@ class Description:
     @property
     def steady_traffic(self) -> bool:
         """Whether messages are independent and identically distributed."""
-        return not self.changes and not any(isinstance(law, laws.Replay) for law in self.importance)
+        return not self.changes and self.regimes is None and not self.replays
+
+    @functools.cached_property
+    def replays(self) -> bool:
+        """Whether any importance is a recording, played in order."""
+        return any(isinstance(one, laws.Replay) for each in self.traffics for one in each.importance)
+
+    @functools.cached_property
+    def mean_traffic(self) -> traffic.Phase:
+        """The rates and importance before any change, averaged over the regimes."""
+        if (regimes := self.regimes) is None:
+            return self.phases[0]
+        slots = _SLOTS_OF_A_LONG_RUN if self.harvest is None else -(-self.harvest.epochs // regimes.slot)
+        return traffic.averaged(self.traffics[: regimes.count], regimes.occupancy(slots))
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that build this scenario again."""

@@ -9,6 +9,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import FloatArray
 from ..errors import InputError
 from ..files import check_known
 from ..simulator import layout
@@ -274,3 +275,13 @@ def grouped(laws: Sequence[Importance]) -> list[tuple[Importance, Array]]:
     for node, law in enumerate(laws):
         members.setdefault(id(law), []).append(node)
     return [(laws[nodes[0]], np.array(nodes)) for nodes in members.values()]
+
+
+def mixture(parts: Sequence[Importance], weights: FloatArray) -> Importance:
+    """A message from each of `parts` with the chance in `weights`. Unless all are one, it is discrete and close."""
+    present = [(part, weight) for part, weight in zip(parts, weights, strict=True) if weight > 0]
+    if all(part == present[0][0] for part, _ in present):
+        return present[0][0]
+    edges = np.append(np.geomspace(1, 1e-6, 400), 0.0)  # Shares of the messages, finest among the most important
+    values = np.concatenate([part.level((edges[:-1] + edges[1:]) / 2) for part, _ in present])
+    return Discrete(values, np.concatenate([weight * -np.diff(edges) for _, weight in present]).tolist())

@@ -14,7 +14,22 @@ def endless_sources(scenario: Description, sending: bool) -> str:
     """The sources that could stay connected for ever if every message were sent, or every one censored."""
     if scenario.harvest is not None:  # Its last slot ends the episode.
         return ""
-    rates = scenario.phases[-1].source_probability
+    endless = np.any([_undrained(scenario, rates, sending) for rates in _final_rates(scenario)], axis=0)
+    return checks.listed([scenario.names[node] for node in np.flatnonzero(endless)])
+
+
+def _final_rates(scenario: Description) -> list[Array]:
+    """The sources' rates in the long run: with regimes, in each closed class that the chain may end in."""
+    if (regimes := scenario.regimes) is None:
+        return [scenario.phases[-1].source_probability]
+    rates = np.array([traffic.source_probability for traffic in scenario.traffics[-regimes.count :]])
+    reachable = regimes.reachable
+    recurrent = (reachable.T | ~reachable).all(axis=1)
+    met = regimes.initial @ reachable > 0
+    return [rates[members].mean(axis=0) for members in np.unique(reachable[recurrent & met], axis=0)]
+
+
+def _undrained(scenario: Description, rates: Array, sending: bool) -> Array:
     if scenario.censor is None or scenario.send is None:
         drained = scenario.sense + sending * scenario.transmit > 0
         always = scenario.idle > 0
@@ -26,7 +41,7 @@ def endless_sources(scenario: Description, sending: bool) -> str:
         drained |= always
     else:
         drained = _drained_by_columns(scenario, scenario.send if sending else scenario.censor, rates)
-    return checks.listed([scenario.names[node] for node in np.flatnonzero((rates > 0) & ~drained)])
+    return (rates > 0) & ~drained
 
 
 def _drained_by_columns(scenario: Description, columns: Array, rates: Array) -> Array:
@@ -41,7 +56,7 @@ def _drained_by_columns(scenario: Description, columns: Array, rates: Array) -> 
 
 
 def require_possible_end(scenario: Description) -> None:
-    if not scenario.source_probability.any():
+    if not scenario.mean_traffic.source_probability.any():
         raise InputError("every source_probability is 0: with no messages, the network could never end or score")
     if endless := endless_sources(scenario, sending=True):
         raise InputError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")

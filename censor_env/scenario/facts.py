@@ -18,8 +18,8 @@ def is_lossy(scenario: Description) -> bool:
 @once_per_scenario
 def mean_importance(scenario: Description) -> float:
     """Of a message at the start; 1 if every message is worthless."""
-    rates = scenario.source_probability
-    total = sum(law.expected() * rates[nodes].sum() for law, nodes in grouped(scenario.importance))
+    _, rates, importance = scenario.mean_traffic
+    total = sum(law.expected() * rates[nodes].sum() for law, nodes in grouped(importance))
     return total / rates.sum() or 1.0
 
 
@@ -41,7 +41,7 @@ def longest_life(scenario: Description) -> float:
     """About how many epochs the network lasts if nothing is sent."""
     if scenario.harvest is not None:
         return float(scenario.harvest.epochs)
-    rates = scenario.source_probability
+    rates = scenario.mean_traffic.source_probability
     if scenario.censor is None:
         drain = scenario.idle + scenario.sense * rates
     else:

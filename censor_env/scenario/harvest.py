@@ -49,6 +49,7 @@ class Harvest:
 
     Example:
         >>> Scenario.line(10, energy=9_600, harvest=Harvest.solar(mean=400, slot=360, slots=336))
+        <Scenario 'line10': 10 nodes>
     """
 
     kind: str

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .distributions import ImportanceLike
 from .harvest import Harvest
 from .measure import Measure
+from .regimes import Regimes
 from .traffic import Change
 
 
@@ -32,6 +33,7 @@ class CommonSettings(TypedDict, total=False):
     links: ArrayLike | None
     measure: Measure | Mapping[str, object] | None
     harvest: Harvest | Mapping[str, object] | None
+    regimes: Regimes | Mapping[str, object] | None
 
 
 class PlacedSettings(CommonSettings, total=False):

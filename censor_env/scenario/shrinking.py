@@ -20,7 +20,7 @@ def recording_epochs(scenario: Scenario) -> float:
     """How long one pass over the longest recording takes; 0 if none is replayed."""
     passes = [
         len(law.values) / rate
-        for phase in scenario.phases
+        for phase in scenario.traffics
         for law, rate in zip(phase.importance, phase.source_probability, strict=True)
         if isinstance(law, Replay) and rate > 0
     ]
@@ -32,6 +32,8 @@ def timeline_shrink_limit(scenario: Scenario) -> float:
     lengths = np.diff([phase.epoch for phase in scenario.phases]).tolist()
     if scenario.harvest is not None:
         lengths.append(scenario.harvest.slot)
+    if scenario.regimes is not None:
+        lengths.append(scenario.regimes.slot)
     limit = min(lengths, default=np.inf) / _FEWEST_EPOCHS
     if one_pass := recording_epochs(scenario):
         life = scenario.harvest.epochs if scenario.harvest else messages_a_battery(scenario)

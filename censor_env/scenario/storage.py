@@ -13,10 +13,11 @@ from ..files import MAX_FILE_BYTES, PathLike, check_version
 from .distributions import Importance
 from .harvest import Harvest
 from .measure import Measure
+from .regimes import Regimes
 from .traffic import Change
 
-FORMAT_VERSION = 2
-_KEYS_OF_VERSION_2 = {"measure", "harvest"}
+FORMAT_VERSION = 3
+_FIRST_VERSIONS = {"measure": 2, "harvest": 2, "regimes": 3}  # Of the keys that version 1 lacks
 PER_NODE = {
     "energy",
     "sense",
@@ -38,7 +39,7 @@ def _plain_value(key: str, value: Any) -> Any:
         value = value[0]
     if key == "links":
         return [[int(sender), int(receiver), probability] for sender, receiver, probability in value]
-    if isinstance(value, Importance | Measure | Harvest):
+    if isinstance(value, Importance | Measure | Harvest | Regimes):
         return value.settings()
     if isinstance(value, Change):
         return plain(vars(value))
@@ -54,7 +55,7 @@ def plain(settings: Mapping[str, object]) -> dict[str, Any]:
 def document(settings: Mapping[str, object]) -> dict[str, Any]:
     """A file's content, under the lowest version that can hold it, so that older releases read what they can."""
     values = plain(settings)
-    return {"version": 2 if values.keys() & _KEYS_OF_VERSION_2 else 1, **values}
+    return {"version": max(_FIRST_VERSIONS.get(key, 1) for key in values), **values}
 
 
 def _fold(match: re.Match[str]) -> str:

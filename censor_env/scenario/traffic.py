@@ -4,15 +4,17 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import FloatArray
 from ..errors import InputError
 from ..files import blame, check_known
 from ..simulator.layout import Array
 from . import checks, distributions
 
 MAX_CHANGES = 1_000
-_MAX_TABLE_CELLS = 10_000_000
+MAX_TABLE_CELLS = 10_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Phase(NamedTuple):
 
 
 def parse_changes(changes: Sequence[object], count: int) -> tuple[Change, ...]:
-    checks.whole_number("the number of changes", len(changes), 0, min(MAX_CHANGES, _MAX_TABLE_CELLS // count))
+    checks.whole_number("the number of changes", len(changes), 0, min(MAX_CHANGES, MAX_TABLE_CELLS // count))
     parsed: list[Change] = []
     for index, change in enumerate(changes):
         with blame(f"changes[{index}]"):
@@ -56,3 +58,18 @@ def phases(first: Phase, changes: Sequence[Change]) -> list[Phase]:
         given = {key: value for key, value in vars(change).items() if value is not None}
         timeline.append(timeline[-1]._replace(**given))
     return timeline
+
+
+def averaged(traffics: Sequence[Phase], weights: FloatArray) -> Phase:
+    """The traffic of an epoch that follows each of `traffics` with the chance in `weights`."""
+    rates = weights[:, None] * [traffic.source_probability for traffic in traffics]
+    mixtures: dict[tuple[object, ...], distributions.Importance] = {}
+    importance = []
+    for node, own_rates in enumerate(rates.T):
+        shares = own_rates / own_rates.sum() if own_rates.any() else weights
+        parts = [traffic.importance[node] for traffic in traffics]
+        key = *map(id, parts), *shares.round(9)
+        if key not in mixtures:
+            mixtures[key] = distributions.mixture(parts, shares)
+        importance.append(mixtures[key])
+    return Phase(traffics[0].epoch, checks.frozen(np.sum(rates, axis=0)), tuple(importance))

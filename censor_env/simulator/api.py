@@ -22,7 +22,7 @@ from .layout import (
     allocate,
     record,
 )
-from .messages import attempts_needed, draw_block, other_importance, source_at
+from .messages import attempts_needed, draw_block, follow_traffic, other_importance, source_at
 from .routes import find_routes, harvests
 from .shortcuts import skip_silence
 from .steps import preview, restart

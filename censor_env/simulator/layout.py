@@ -32,7 +32,7 @@ def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-RULES = record(attempts="i8", radio="?", idles="?", overhears="?", lossy="?", reroute="?")
+RULES = record(attempts="i8", regime_slot="i8", radio="?", idles="?", overhears="?", lossy="?", reroute="?")
 NODE = record(
     sense="i8",
     receive="i8",
@@ -76,7 +76,7 @@ STATUS = record(
     epoch="i8",
     source="i8",
     importance="f8",
-    phase="i8",
+    phase="i8",  # The row of `Model.sources`
     phase_end="i8",  # Or the start of the next slot, if that comes first
     block_end="i8",  # The epoch from which the messages drawn ahead no longer apply
     live_sources="i8",  # The episode is over at 0. With harvest, sources come back: it is 1 until the last slot ends.
@@ -128,8 +128,9 @@ class Model(NamedTuple):
     nodes: Array  # (N,) NODE
     links: Array  # (links,) LINK, grouped by sender
     columns: Array  # (4, source, node) costs; empty in the radio model
-    sources: Array  # (phases, N + 1) SOURCE; the last of a phase is silence
+    sources: Array  # (phases · R, N + 1) SOURCE, by phase and then regime; the last of a row is silence
     atoms: Array  # (atoms,) ATOM
+    regime_chain: Array  # (R + 1, R): the next regime's cumulative distribution; the last row is the first regime's
     harvest: HarvestModel | None
     # Its length is the sum of the flags that apply. That is part of its type, so each variant is compiled on its own.
     variant: tuple[bool, ...]

@@ -11,6 +11,7 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _IMPORTANCE_STREAM = np.uint64(0xA0761D6478BD642F)
 _LINK_STREAM = np.uint64(0xE7037ED1A0B428DB)
 _EPISODE_STREAM = np.uint64(0x8EBC6AF09C88C6E3)
+_REGIME_STREAM = np.uint64(0x1D8E4E27C47D124F)
 _NO_SOURCE = 2**31
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
@@ -143,3 +144,20 @@ def attempts_needed(probability: float, key: np.uint64, epoch: int, node: int) -
         return 1.0
     luck = uniform_at(bits_at(key ^ _LINK_STREAM, epoch), node)
     return 1.0 + np.floor(math.log(luck) / math.log1p(-probability))
+
+
+@compiled
+def follow_traffic(status: Record, sources: Array, regime_chain: Array, regime_slot: int) -> bool:
+    """Take the change and the regime's step that are due at this epoch. Returns whether the traffic is another now."""
+    regimes, before = regime_chain.shape[1], status.phase
+    phase, regime = divmod(before, regimes)
+    phase += status.epoch >= sources[before, 0].until
+    slot, epochs_into_slot = divmod(status.epoch, regime_slot)
+    if epochs_into_slot == 0:
+        row, draw = regime if slot else regimes, uniform_at(status.key ^ _REGIME_STREAM, slot)
+        regime = 0
+        while regime_chain[row, regime] < draw:
+            regime += 1
+    status.phase = phase * regimes + regime
+    status.phase_end = min(sources[status.phase, 0].until, (slot + 1) * regime_slot)
+    return status.phase != before

@@ -24,7 +24,7 @@ from .layout import (
     Rules,
     State,
 )
-from .messages import attempts_needed, draw_block, other_importance
+from .messages import attempts_needed, draw_block, follow_traffic, other_importance
 from .recharge import recharge
 from .routes import count_live_sources, disconnect_subtree, find_routes, harvests, is_on_route, restore_routes
 
@@ -110,9 +110,8 @@ def _follow_slots(sky: HarvestModel | None, model: Model, state: State, gain: bo
 def next_block(model: Model, state: State) -> None:
     status = state.status
     if status.epoch >= status.phase_end:
-        status.phase += status.epoch >= model.sources[status.phase, 0].until
-        status.phase_end = model.sources[status.phase, 0].until
-        count_live_sources(model, state)
+        if follow_traffic(status, model.sources, model.regime_chain, model.rules[0].regime_slot):
+            count_live_sources(model, state)
         _follow_slots(model.harvest, model, state, True)
     draw_block(status, model.sources[np.uint64(status.phase)])
 
@@ -153,7 +152,7 @@ def start(model: Model, lanes: State, lane: int, key: np.uint64, energy: Array, 
     status.total = 0.0
     if len(state.journal):
         state.journal[0].epoch = 0
-    status.phase_end = model.sources[0, 0].until
+    follow_traffic(status, model.sources, model.regime_chain, model.rules[0].regime_slot)
     status.underpaid = status.needs_repair = False
     for node in range(len(model.nodes)):
         state.energy[node] = energy[node]
