@@ -10,6 +10,6 @@ keep_released(
         "agents.pricing.wrappers": "agents.wrappers.priced",
         "agents.vec_env": "agents.wrappers.vec_env",
     },
-    names={},
+    names={"agents.pricing.programme.Programme": "agents.pricing.program.Program"},
     attributes={},
 )

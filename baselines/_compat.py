@@ -6,6 +6,8 @@ keep_released(
     modules={
         "baselines.adaptive": "baselines.policies.adaptive.policy",
         "baselines.audit.conduct": "baselines.regret.decomposition",
+        "baselines.audit.records": "baselines.regret.records",
+        "baselines.audit.replays": "baselines.regret.replays",
         "baselines.bottleneck": "baselines.policies.bottleneck",
         "baselines.bound": "baselines.bounds.fluid",
         "baselines.exact": "baselines.dp.exact",

@@ -26,6 +26,7 @@ MODULES = (
     "censor_bench.suite",
 )
 COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite")
+NO_SIGNATURE = ("Outcome", "Algorithm", "BudgetSpent", "InputError")
 POLICIES = ("ns", "st", "sf", "ct", "gct", "fluid", "dp")
 ENVIRONMENTS = {
     "dict": ("CooperativeCensoring-v0", {}),
@@ -70,7 +71,9 @@ def names():
         for name in module.__all__:
             member, label = getattr(module, name), f"{module.__name__}.{name}"
             found[label] = (
-                parameters(member) if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent") else []
+                parameters(member)
+                if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent", "InputError")
+                else []
             )
             if inspect.isclass(member):
                 found |= members(label, member)

@@ -19,7 +19,7 @@ def record(request):
 
 def test_names_and_arguments_are_kept(record):
     today = release.names()
-    for name, released in record["names"].items(record):
+    for name, released in record["names"].items():
         assert name in today
         in_order = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(in_order)] == in_order, name
@@ -30,7 +30,7 @@ def test_names_and_arguments_are_kept(record):
 
 def test_flags_are_kept(record):
     today = release.flags()
-    for command, released in record["flags"].items(record):
+    for command, released in record["flags"].items():
         assert set(released) <= set(today[command])
 
 
@@ -40,7 +40,7 @@ def test_spaces_are_kept(record):
 
 def test_a_seed_gives_the_same_episode(record):
     today = release.episodes()
-    for name, released in record["episodes"].items(record):
+    for name, released in record["episodes"].items():
         assert today[name] == pytest.approx(released, rel=1e-9), name
 
 

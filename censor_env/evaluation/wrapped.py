@@ -194,7 +194,7 @@ def _parallel_steps(env: Any, actors: Mapping[str, Actor], seed: int, round_: _R
 def _seats_of(env: object) -> list[_Seat]:
     core = getattr(env, "unwrapped", None)
     core = getattr(core, "native", core)  # Of a CensoringVecEnv
-    if isinstance(lanes := getattr(core, "lanes", None), EpisodeBatch):
+    if isinstance(lanes := getattr(core, "batch", None), EpisodeBatch):
         return [(lanes, lane) for lane in range(lanes.count)]
     if parts := getattr(core, "envs", None):
         return [seat for part in parts for seat in _seats_of(part)]

@@ -14,7 +14,7 @@ import pytest
 from censor_env._numba.jit import compiled
 
 INNER = """
-from censor_env.kernel.jit import inlined
+from censor_env._numba.jit import inlined
 FACTOR = 2
 
 @inlined
@@ -27,7 +27,7 @@ def unused(value):
 """
 OUTER = """
 import inner_kernels
-from censor_env.kernel.jit import compiled
+from censor_env._numba.jit import compiled
 
 @compiled
 def kernel(value):
@@ -118,7 +118,7 @@ def press_or_keep(_, module, code):
     keep(module, code)
 
 library._object_compiled_hook = classmethod(press_or_keep)
-from censor_env.kernel.jit import compiled
+from censor_env._numba.jit import compiled
 def make(step): return compiled(lambda value: value + step)  # A closure, which is never cached
 make(1)(1)
 kernel = make(2)

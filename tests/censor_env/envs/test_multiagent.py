@@ -3,9 +3,9 @@ import functools
 import gymnasium as gym
 import numpy as np
 import pytest
-import supersuit
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, seed_test, state_test
 from reference import diamond
+from supersuit import agent_indicator_v0, dtype_v0, normalize_obs_v0
 
 import baselines
 from censor_env import Harvest, Scenario, Thresholds, evaluate, multiagent
@@ -86,8 +86,8 @@ def test_the_parallel_form_gives_the_episodes_of_evaluate(scenario):
 
 @pytest.mark.parametrize("make", [multiagent.env, multiagent.parallel_env])
 def test_supersuit_keeps_bounded_observations_finite_and_the_network_in_reach(make):
-    env = supersuit.normalize_obs_v0(supersuit.dtype_v0(make(UNEQUAL, bounded=True), np.float32), -1, 1)
-    env = supersuit.agent_indicator_v0(env)
+    env = normalize_obs_v0(dtype_v0(make(UNEQUAL, bounded=True), np.float32), -1, 1)
+    env = agent_indicator_v0(env)
     started = env.reset(seed=0)
     seen = np.array(list(started[0].values()) if started else [env.observe(agent) for agent in env.agents])
     assert (seen[:, 0] == 1).all() and -1 < seen[:, 3].max() < 1
