@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import difflib
 import gzip
+import json
 import os
 import re
 import tomllib
@@ -89,9 +90,9 @@ def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, 
         place = f"{path}, line {content.count(10, 0, error.start) + 1}"
         text = content.decode("cp1252", errors="replace")
         if encoding or chosen != "utf-8" or not _looks_western(content, text):
-            remedy = "save it as UTF-8, or name its encoding (--encoding)"
+            remedy = "save it as UTF-8, or name its encoding (encoding=)"
             raise InputError(f"{place}: not valid {chosen} text; {remedy}") from None
-        remedy = "name the encoding (--encoding) if it is another"
+        remedy = "name the encoding (encoding=) if it is another"
         warnings.warn(f"{place}: not UTF-8, so read as Windows-1252; {remedy}", stacklevel=2)
     if "\0" in text:
         raise InputError(f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
@@ -99,12 +100,26 @@ def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, 
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except ValueError as error:  # A TOMLDecodeError, or an integer of thousands of digits
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+
+
+def parse_json(text: str | bytes) -> dict[str, Any]:
+    """The object that a JSON text holds. Call it under `blame`, which names the file."""
+    try:
+        document = json.loads(text)
+    except ValueError as error:  # Also for bytes that are not UTF-8, and for an integer of thousands of digits
+        raise InputError(f"not valid JSON: {error}") from None
+    except RecursionError:
+        raise InputError("its lists or objects are nested too deeply") from None
+    if not isinstance(document, dict):
+        raise InputError(f"it must hold a JSON object, not {document!r:.40}")
+    return document
 
 
 def check_version(found: Any, supported: int) -> None:
@@ -125,10 +140,10 @@ def check_known(names: Collection[Any], known: Collection[str], what: str) -> No
 
 @contextlib.contextmanager
 def blame(place: object) -> Iterator[None]:
-    """Put the place in front of any complaint about its content."""
+    """Put the place in front of an `InputError`. Any other error is a bug, and passes unchanged."""
     try:
         yield
-    except (ValueError, TypeError) as error:
+    except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
@@ -136,7 +151,7 @@ def check_free(path: PathLike) -> None:
     """Refuse a path that already holds something."""
     target = Path(path)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise FileExistsError(f"{path} already exists; choose another path, or add --overwrite (overwrite=True)")
+        raise FileExistsError(f"{path} already exists; choose another path, or add overwrite=True")
 
 
 def write_file(path: PathLike, content: str | bytes, *, overwrite: bool = True) -> None:
