@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .failures import Failure
 from .interrupts import CtrlC
 
 COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "suite", "speed")
@@ -41,10 +42,13 @@ def _run_and_explain(words: list[str], ctrl_c: CtrlC) -> int:
     except Exception as error:
         if ctrl_c.pressed:  # A library has turned the interrupt into an error of its own.
             return INTERRUPTED
-        explanation = _explain(error)
-        if explanation is None:
+        failure = _describe(error)
+        if failure.kind == "bug":
             raise
-    _report("error", explanation)  # Only here has the failed work given its memory back.
+    # Only here has the failed work given its memory back.
+    if failure.kind == "user":
+        print(failure.traceback, end="", file=sys.stderr)
+    _report("error", failure.summary)
     return USER_ERROR
 
 
@@ -67,19 +71,12 @@ def _run(words: list[str]) -> int:
     return status or 0
 
 
-def _explain(error: Exception) -> str | None:
-    """What to tell the user, or None for a fault of ours, which keeps its traceback."""
-    if isinstance(error, MemoryError):
-        return f"out of memory: {error}" if str(error) else "out of memory"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, OSError) and error.errno == errno.ENOSPC and not _flush_output():
-        return f"standard output: {error.strerror}"
-    if isinstance(error, OSError | ValueError | ImportError):
-        return str(error)
+def _describe(error: Exception) -> Failure:
     if hasattr(error, "format_message"):  # Typer doesn't export the class of its usage errors.
-        return str(error.format_message())
-    return None
+        return Failure("input", error.format_message(), "")
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC and not error.filename and not _flush_output():
+        return Failure("input", f"standard output: {error.strerror}", "")
+    return Failure.of(error)
 
 
 def _report(kind: str, message: object) -> None:

@@ -7,7 +7,6 @@ import hashlib
 import importlib
 import importlib.util
 import sys
-import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -25,23 +24,20 @@ KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, file.p
 
 @contextlib.contextmanager
 def blaming_policy(name: str) -> Iterator[None]:
-    """Whatever a user's code raises becomes one line that names the policy, the cause and the place."""
+    """Name the policy in whatever is raised, which keeps its class and its traceback."""
+    label = f"policy {name!r}"
     try:
         yield
-    except MemoryError:
+    except SystemExit as error:  # Or the comparison would end in silence
+        raise RuntimeError(f"{label} raised SystemExit({error.code!r})") from error
+    except InputError as error:
+        if not str(error).startswith(label):
+            error.args = (f"{label}: {error}",)
         raise
-    except (Exception, SystemExit) as error:
-        raise InputError(f"policy {name!r}: {_cause(error)}") from error
-
-
-def _cause(error: BaseException) -> str:
-    innermost = traceback.extract_tb(error.__traceback__)[-1]
-    ours = Path(__file__).parents[2]
-    packages = [ours / package for package in ("censor_env", "baselines", "agents", "censor_bench")]
-    is_refusal = isinstance(error, ValueError) and any(map(Path(innermost.filename).is_relative_to, packages))
-    place = f"{Path(innermost.filename).name}, line {innermost.lineno}"
-    cause = str(error) if is_refusal else f"it raised {type(error).__name__}: {error} ({place})"
-    return ". ".join([cause, *getattr(error, "__notes__", ())])
+    except Exception as error:
+        if (note := f"Raised by {label}.") not in getattr(error, "__notes__", ()):
+            error.add_note(note)
+        raise
 
 
 def _model_files(words: str) -> tuple[Path, Path | None] | None:
@@ -69,7 +65,7 @@ def load_policy(words: str) -> PolicyLike:
         raise InputError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
     try:
         check_known([words], ALL_NAMES, "policy or run folder")
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
     raise InputError("it is a baseline: make it with baselines.make")
 

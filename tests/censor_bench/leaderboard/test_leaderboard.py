@@ -24,9 +24,6 @@ from censor_env import Thresholds
 def policy(observation):
     return observation["importance"][0] >= 1
 
-def broken(observation):
-    return 1 / 0
-
 compiled = Thresholds(1, "small.toml")
 """
 
@@ -100,15 +97,12 @@ def test_a_zip_gets_its_own_vec_normalize_and_no_other(bench, folder):
         ("absent.module:policy", "no module absent.module"),
         ("mine.py:polcy", "did you mean 'policy'"),
         ("mine.py", "mine.py:policy"),
-        ("mine.py:broken", "ZeroDivisionError: division by zero (mine.py, line 8)"),
         ("mine.py:Thresholds", "is a class"),
-        ("exits.py:policy", "SystemExit"),
         ("cut.zip", "damaged"),
         ("two-node.zip", "a network of 2 nodes"),
     ],
 )
 def test_an_error_names_the_policy_and_the_cause(bench, folder, policy, cause):
-    (folder / "exits.py").write_text("raise SystemExit(0)")
     (folder / "cut.zip").write_bytes(b"PK\x03\x04")
     if policy == "two-node.zip":
         A2C("MlpPolicy", flat("two-node")).save(policy)

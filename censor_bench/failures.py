@@ -1,0 +1,127 @@
+"""Telling bad input from an error in the user's code, and both from a bug of ours.
+
+This imports only the standard library, since importing anything else may be the very thing that failed.
+"""
+
+import dataclasses
+import errno
+import sys
+import textwrap
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from types import FrameType
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["input", "user", "bug"]
+
+_OUR_FOLDERS = [Path(__file__).parents[1] / name for name in ("censor_env", "baselines", "agents", "censor_bench")]
+# Libraries that call a user's code for us, as torch calls `forward`
+_FRAMEWORKS = {"gymnasium", "torch", "stable_baselines3", "sb3_contrib", "pettingzoo", "cloudpickle"}
+# The others that we call. Any other installed package that we call is the user's.
+_LIBRARIES = {
+    *("numpy", "numba", "llvmlite", "scipy", "clarabel", "networkx", "quantecon", "matplotlib", "PIL", "tensorboard"),
+    *("rich", "typer", "click", "filelock", "platformdirs", "psutil", "tomli_w", "distributed", "dask", "dateutil"),
+    *("pandas", "pvlib", "pyproj", "python_calamine", "minari", "jax", "gymnax", "envpool", "pufferlib"),
+}
+_LONGEST_MESSAGE = 400  # Of an exception that comes with its traceback
+
+
+@dataclasses.dataclass(frozen=True)
+class Failure:
+    """An exception as three strings, so that it can leave a worker and be stored: see `dataclasses.asdict`.
+
+    Attributes:
+        kind: "input" if the summary says it all: an `InputError`, a file that cannot be read or written, too little
+            memory, or a missing extra. "user" for any other error with the user's code on the stack. Else "bug".
+        summary: One line, with the user's innermost file and line if their code is on the stack.
+        traceback: All that Python would print.
+
+    Example:
+        >>> from censor_bench.failures import Failure
+        >>> failure = Failure.of(InputError("there is no file mine.py"))
+        >>> failure.kind, failure.summary
+        ('input', 'there is no file mine.py')
+    """
+
+    kind: Kind
+    summary: str
+    traceback: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        """Describe an exception, in the process that raised it."""
+        described = traceback.TracebackException.from_exception(error)
+        place = _users_place(error)
+        kind: Kind = "input"
+        message = _refusal(error, in_users_code=place is not None)
+        if message is None:
+            kind = "bug" if place is None else "user"
+            message = f"{type(error).__name__}: {textwrap.shorten(str(described), _LONGEST_MESSAGE)}".removesuffix(": ")
+        if place is not None:
+            message = f"{message} ({place})"
+        summary = ". ".join(sentence.removesuffix(".") for sentence in [message, *getattr(error, "__notes__", ())])
+        return cls(kind, " ".join(summary.split()), "".join(described.format()))
+
+
+def _refusal(error: BaseException, in_users_code: bool) -> str | None:
+    """The message, if the error is one that needs no traceback."""
+    errors = sys.modules.get("censor_env.errors")
+    if errors is not None and isinstance(error, errors.InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}".removesuffix(": ")
+    if isinstance(error, ImportError) and "censor-env[" in str(error):  # It names the extra to install.
+        return str(error)
+    if in_users_code or not isinstance(error, OSError):
+        return None
+    if error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    is_in_our_words = error.errno is None
+    return str(error) if is_in_our_words or error.errno == errno.ENOSPC else None
+
+
+def _users_place(error: BaseException) -> str | None:
+    """The innermost line of the user's code that led to the error, or else to its cause."""
+    if isinstance(error, SyntaxError) and error.filename and error.filename.endswith(".py"):  # It never ran.
+        path = Path(error.filename)
+        if not _is_ours(path):
+            return f"{path.name}, line {error.lineno}"
+    if frames := list(_users_frames(error)):
+        frame, line = frames[-1]
+        return f"{_path_in_package(frame)}, line {line}"
+    return None if error.__cause__ in (None, error) else _users_place(error.__cause__)
+
+
+def _users_frames(error: BaseException) -> Iterator[tuple[FrameType, int]]:
+    """Those of files that are not installed, and of the installed packages that we called and do not know."""
+    users_packages, called_by_us = set(), False
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        path, package = Path(frame.f_code.co_filename), _module_name(frame).partition(".")[0]
+        if _is_ours(path):
+            called_by_us = True
+            continue
+        is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+        is_pythons = not is_installed and path.is_relative_to(Path(traceback.__file__).parent)
+        if path.suffix != ".py" or is_pythons or package in _FRAMEWORKS:
+            continue
+        if package not in _LIBRARIES and (called_by_us or not is_installed):
+            users_packages.add(package)
+        called_by_us = False
+        if package in users_packages:
+            yield frame, line
+
+
+def _is_ours(path: Path) -> bool:
+    return any(path.is_relative_to(folder) for folder in _OUR_FOLDERS)
+
+
+def _module_name(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def _path_in_package(frame: FrameType) -> str:
+    """As in `mine.py` or `mine/policies/__init__.py`. The rest of the path may be a worker's scratch folder."""
+    path = Path(frame.f_code.co_filename)
+    depth = len(_module_name(frame).split(".")) + (path.stem == "__init__")
+    return "/".join(path.parts[-depth:])
