@@ -1,0 +1,2 @@
+def policy(obs):
+    return obs["importance"][0] >= 2
