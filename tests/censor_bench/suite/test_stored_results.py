@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 from folders import FORMATS
 
+import agents
 from censor_bench.sweep import store
+from censor_env import Scenario, evaluate
 
 SUITE = [
     "suite",
@@ -59,8 +61,8 @@ def test_a_released_sweep_resumes(bench, no_work):
     assert status == 0 and "6 of 6 cells were already done" in err
     assert holds(rows, rows_of(FORMATS / "sweep-2" / "out" / "results.csv"))
     trained = rows[2]
-    _, out, _ = bench("compare", f"out/{trained['run']}", "--episodes", 10, "--json")
-    assert json.loads(out)["policies"][0]["mean"] == float(trained["mean"])
+    policy, scenario = agents.load(f"out/{trained['run']}"), Scenario.load("two-node").replace(energy=50)
+    assert evaluate(policy, scenario, 10).mean == pytest.approx(float(trained["mean"]))
 
 
 def test_a_released_suite_resumes(bench, no_work):
