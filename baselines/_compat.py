@@ -1,6 +1,34 @@
 """The paths and names of earlier releases, which users' programs and pickles still hold."""
 
-from censor_env.core import keep_released
+import numpy as np
+
+from censor_env.core import OwnsItsArrays, keep_released
+
+_FIELDS = {
+    "dearest": "max_cost",
+    "earlier_rations": "earlier_budgets",
+    "next_keeper": "next_bottleneck",
+    "ration": "budget",
+    "ration_time": "budget_time",
+    "upkeep": "fixed_drain",
+}
+
+
+def _with_current_fields(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        fields = [(_FIELDS.get(name, name), value.dtype[name]) for name in value.dtype.names]
+        return value.view(np.dtype(fields, align=True))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_with_current_fields, value))
+    return value
+
+
+class HoldsRecordArrays(OwnsItsArrays):
+    """A base that unpickles structured arrays with today's names for their fields."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__({name: _with_current_fields(value) for name, value in state.items()})
+
 
 keep_released(
     modules={
@@ -22,6 +50,22 @@ keep_released(
         "baselines.policies": "baselines.policies.thresholds",
         "baselines.yardsticks": "baselines.bounds.yardstick",
     },
-    names={"baselines.audit.conduct.Conduct": "baselines.regret.decomposition.Decomposition"},
-    attributes={},
+    names={
+        "baselines.adaptive._Rehearsal": "baselines.policies.adaptive.policy._ShadowSimulation",
+        "baselines.audit.conduct.Conduct": "baselines.regret.decomposition.Decomposition",
+        "baselines.kernel.one_battery.Guide": "baselines.dp.one_battery.CorrectedPlan",
+        "baselines.kernel.packet_exchange.Knowledge": "baselines.policies.adaptive.packet_exchange.NodeStates",
+        "baselines.kernel.planner.Clock": "baselines.policies.planner_kernel.SlotTiming",
+        "baselines.kernel.planner.Knowledge": "baselines.policies.planner_kernel.PlannerState",
+        "baselines.policies.FluidPolicy": "baselines.policies.planned.FluidPolicy",
+        "baselines.policies.GctPolicy": "baselines.policies.planned.GctPolicy",
+        "baselines.policies.HopByHopPolicy": "baselines.policies.st_sf_ct.HopByHopPolicy",
+    },
+    attributes={
+        "AdaptivePolicy": {"_rehearsal": "_shadow"},
+        "BottleneckPolicy": {"_guide": "_plan"},
+        "PlannerPolicy": {"_clock": "_timing", "_market": "_price_search"},
+        "Records": {"exact_luck": "exact_control_variate"},
+        "_ShadowSimulation": {"_lanes": "_batch"},
+    },
 )

@@ -1,24 +1,17 @@
 """The baselines by name."""
 
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from censor_env import InputError, Scenario
 from censor_env.core import Baseline, ScenarioLike
 from censor_env.files import check_known
 
-from .bounds.yardstick import solvable
-from .dp.exact import optimal_solution, solve_exact
-from .effort import Seconds, seconds_for
-from .fluid_model.network import as_planned
-from .policies import st_sf_ct
-from .policies.adaptive.policy import AdaptivePolicy
-from .policies.bottleneck import bottleneck_policy
-from .policies.constant import best_constant
-from .policies.fixed import best_fixed
-from .policies.harvesting import PlannerPolicy, balanced_budgets, plan_for_budgets
-from .policies.thresholds import FixedPolicy, FluidPolicy, GctPolicy, HopByHopPolicy, by_rule
+from .policies.thresholds import FixedPolicy
 
-# For batteries that only drain
+if TYPE_CHECKING:
+    from .effort import Seconds
+
+# The policies for batteries that only drain, and those for nodes that harvest
 NAMES = ("ns", "st", "sf", "ct", "gct", "fluid", "adaptive", "dp", "constant", "bottleneck")
 HARVESTING_NAMES = ("ns", "constant", "balanced", "fixed", "planner", "adaptive", "dp")
 ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES))
@@ -37,14 +30,18 @@ def _meaningful(scenario: Scenario) -> tuple[str, ...]:
 
 
 def applicable(scenario: ScenarioLike) -> list[str]:
-    """The baselines that have a meaning on this scenario, and are affordable at all."""
+    """The names of the baselines that apply to this scenario, without `dp` where it is too large."""
+    from .bounds.yardstick import solvable
+
     scenario = Scenario.load(scenario)
     conditions = {"dp": solvable(scenario), "bottleneck": not scenario.reroute}
     return [name for name in _meaningful(scenario) if conditions.get(name, True)]
 
 
-def estimated_seconds(name: str, scenario: ScenarioLike) -> Seconds:
-    """What a baseline takes to make, and to plan during one episode. It comes from counts, never from a clock."""
+def estimated_seconds(name: str, scenario: ScenarioLike) -> "Seconds":
+    """What a baseline takes to make, and to plan during one episode. It comes from sizes, never from a clock."""
+    from .effort import seconds_for
+
     check_known([name], ALL_NAMES, "policy")
     return seconds_for(name, Scenario.load(scenario))
 
@@ -60,22 +57,47 @@ def _require_meaning(name: str, scenario: Scenario) -> None:
 
 
 def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Baseline:
-    """A policy, with `predict(obs)` and `thresholds(energy)`.
+    """Build a baseline policy for a scenario.
 
-    The name is one of `NAMES`, or with a harvest one of `HARVESTING_NAMES`; "fixed" works on any scenario.
+    Args:
+        name: One of `NAMES`, or with a harvest one of `HARVESTING_NAMES`. "fixed" works on any scenario.
+        scenario: A `Scenario`, or anything that `Scenario.load` takes.
+        **options: "gct" and "fluid" take `replan=True`, to plan again after each death. "gct" takes `amend=False`, to
+            keep to the paper's algorithms even where other slopes would collect more. "dp" takes the options of
+            `solve_exact`.
 
-    "gct" and "fluid" take `replan=True` to plan again after each death.
-    "gct" takes `amend=False` to keep to the paper's algorithms, even where other slopes would collect more.
-    "dp" takes the options of `solve_exact`.
+    Returns:
+        A policy that `evaluate` plays in compiled code. Its `predict(observation)` is Stable-Baselines3's, and its
+        `thresholds(energy)` gives the least importance that each source sends, with shape (N,).
+
+    Raises:
+        InputError: If the name or an option is unknown, or the policy does not apply to the scenario.
+
+    Example:
+        >>> policy = baselines.make("gct", Scenario.line(2, energy=40))
+        >>> policy.thresholds().round(2)
+        array([2.9 , 1.45])
     """
     check_known([name], ALL_NAMES, "policy")
     check_known(options, _OPTIONS.get(name, []), f"{name} option")
     scenario = Scenario.load(scenario)
     _require_meaning(name, scenario)
-    own: dict[str, Any] = {**options}  # Checked above to be this policy's
+    return FixedPolicy(scenario, 0.0) if name == "ns" else _solve_for(name, scenario, {**options})
+
+
+def _solve_for(name: str, scenario: Scenario, options: dict[str, Any]) -> Baseline:
+    from .dp.exact import optimal_solution, solve_exact
+    from .fluid_model.network import as_planned
+    from .policies import st_sf_ct
+    from .policies.adaptive.policy import AdaptivePolicy
+    from .policies.bottleneck import bottleneck_policy
+    from .policies.constant import best_constant
+    from .policies.fixed import best_fixed
+    from .policies.harvesting import PlannerPolicy, balanced_budgets, plan_for_budgets
+    from .policies.planned import FluidPolicy, GctPolicy
+    from .policies.st_sf_ct import HopByHopPolicy, by_rule
+
     match name:
-        case "ns":
-            return FixedPolicy(scenario, 0.0)
         case "constant":
             return FixedPolicy(scenario, best_constant(scenario))
         case "st":
@@ -85,9 +107,9 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
         case "ct":
             return FixedPolicy(scenario, by_rule(scenario, st_sf_ct.cooperative_thresholds))
         case "gct":
-            return GctPolicy(scenario, **own)
+            return GctPolicy(scenario, **options)
         case "fluid":
-            return FluidPolicy(scenario, **own)
+            return FluidPolicy(scenario, **options)
         case "adaptive":
             return AdaptivePolicy(scenario)
         case "fixed":
@@ -100,4 +122,4 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
             return PlannerPolicy(scenario, scenario.harvest)
         case "bottleneck":
             return bottleneck_policy(scenario)
-    return solve_exact(as_planned(scenario), **own) if own else optimal_solution(as_planned(scenario))
+    return solve_exact(as_planned(scenario), **options) if options else optimal_solution(as_planned(scenario))

@@ -1,7 +1,22 @@
 """What `censor_bench` needs of this package beyond its public names. Not public."""
 
-from .bounds.yardstick import solvable, yardstick_seconds
+from typing import TYPE_CHECKING
+
+from ._lazy import lazy_exports
 from .catalogue import ALL_NAMES, applicable, estimated_seconds
-from .fluid_model.network import Network, as_planned
+
+if TYPE_CHECKING:
+    from .bounds.yardstick import solvable, yardstick_seconds
+    from .fluid_model.network import Network, as_planned
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "solvable": ".bounds.yardstick",
+            "yardstick_seconds": ".bounds.yardstick",
+            "Network": ".fluid_model.network",
+            "as_planned": ".fluid_model.network",
+        },
+    )
 
 __all__ = ["ALL_NAMES", "Network", "applicable", "as_planned", "estimated_seconds", "solvable", "yardstick_seconds"]

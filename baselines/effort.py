@@ -1,4 +1,4 @@
-"""What the baselines' plans cost, in seconds of one ordinary core. Good to a factor of about three."""
+"""Estimates of the baselines' planning time, in seconds of one ordinary core. Good to a factor of about three."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class Seconds(NamedTuple):
 
 
 def _fluid_plan(scenario: Scenario) -> float:
-    in_one_cone = all(isinstance(law, Exponential) for law in scenario.importance)
+    in_one_cone = all(isinstance(distribution, Exponential) for distribution in scenario.importance)
     has_bystanders = scenario.overhear.any() or scenario.send is not None
     one_round = 0.012 + 1.5e-4 * scenario.num_nodes if in_one_cone else 0.02 + 2.4e-3 * scenario.num_nodes
     hearers = len(scenario.routing.links.sender) / scenario.num_nodes
@@ -32,7 +32,7 @@ def _gct_plan(scenario: Scenario) -> float:
 
 
 def _gct_may_be_amended(scenario: Scenario) -> bool:
-    is_discrete = any(isinstance(law, Discrete | Empirical | Replay) for law in scenario.importance)
+    is_discrete = any(isinstance(distribution, Discrete | Empirical | Replay) for distribution in scenario.importance)
     return bool(is_discrete or np.ptp(scenario.energy) or not scenario.source_probability.all())
 
 

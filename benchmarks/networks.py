@@ -8,9 +8,9 @@ from censor_env import Scenario
 from censor_env.importance import Discrete, Empirical, Exponential, Gamma, Importance, LogNormal, Pareto, Uniform
 
 
-def _law(random: np.random.Generator) -> Importance:
+def _distribution(random: np.random.Generator) -> Importance:
     rare = random.uniform(0.02, 0.3)
-    laws = [
+    distributions = [
         Exponential(random.uniform(0.5, 3)),
         Uniform(0, random.uniform(1, 5)),
         Gamma(random.uniform(0.5, 4), 1),
@@ -20,7 +20,7 @@ def _law(random: np.random.Generator) -> Importance:
         Discrete([1, 2, 3, 4, 5]),
         Empirical(random.exponential(size=200).round(2)),
     ]
-    return laws[random.integers(len(laws))]
+    return distributions[random.integers(len(distributions))]
 
 
 def _layout(random: np.random.Generator, count: int) -> Scenario:
@@ -53,7 +53,7 @@ def random_network(seed: int) -> Scenario:
         name=f"network {seed}",
         energy=random.integers(2_000, 20_001, count) if sometimes(0.5) else 10_000,
         source_probability=rates / rates.sum() * (random.uniform(0.3, 1) if sometimes(0.3) else 1),
-        importance=[_law(random) for _ in range(count)] if sometimes(0.25) else _law(random),
+        importance=[_distribution(random) for _ in range(count)] if sometimes(0.25) else _distribution(random),
         overhear=random.integers(1, 6) if sometimes(0.4) else 0,
         idle=int(sometimes(0.25)),
         **({"delivery": random.uniform(0.5, 1, count)} if sometimes(0.35) else {}),  # type: ignore[arg-type]
@@ -90,6 +90,8 @@ def features(scenario: Scenario) -> list[str]:
         "losses": (scenario.delivery < 1).any(),
         "pure relays": not scenario.source_probability.all(),
         "rerouting": scenario.reroute,
-        "discrete importance": any(isinstance(law, Discrete | Empirical) for law in scenario.importance),
+        "discrete importance": any(
+            isinstance(distribution, Discrete | Empirical) for distribution in scenario.importance
+        ),
     }
     return [feature for feature, is_present in present.items() if is_present]

@@ -19,8 +19,12 @@ def few_valued(kind, seed, most_energy=7):
     return scenario.replace(importance=[LAWS[pick] for pick in picks], **few_retries)
 
 
-def _atoms(law):
-    return zip(law.values, law.probabilities or [1 / len(law.values)] * len(law.values), strict=True)
+def _atoms(distribution):
+    return zip(
+        distribution.values,
+        distribution.probabilities or [1 / len(distribution.values)] * len(distribution.values),
+        strict=True,
+    )
 
 
 @functools.cache

@@ -26,8 +26,8 @@ KINDS = ["radio", "matrix", "lossy", "overhearing", "sinks", "rerouting"]
 
 
 @functools.cache
-def scipy_law(law):
-    match law:
+def scipy_distribution(distribution):
+    match distribution:
         case Exponential(mean):
             return stats.expon(scale=mean)
         case Uniform(low, high):
@@ -42,19 +42,20 @@ def scipy_law(law):
 
 
 @functools.cache
-def _excess_table(law):
+def _excess_table(distribution):
     """H on a fine grid, by integrating SciPy's survival function."""
-    distribution = scipy_law(law)
+    distribution = scipy_distribution(distribution)
     grid = np.union1d(np.linspace(0, 8, 200_001) ** 2, [bound for bound in distribution.support() if bound < 64])
     return grid, distribution.mean() - integrate.cumulative_trapezoid(distribution.sf(grid), grid, initial=0)
 
 
-def excess(law, level):
-    if scipy_law(law) is None:
+def excess(distribution, level):
+    if scipy_distribution(distribution) is None:
         return np.average(
-            np.maximum(np.array(law.values) - level, 0), weights=getattr(law, "probabilities", ()) or None
+            np.maximum(np.array(distribution.values) - level, 0),
+            weights=getattr(distribution, "probabilities", ()) or None,
         )
-    return np.interp(level, *_excess_table(law)) - min(level, 0)
+    return np.interp(level, *_excess_table(distribution)) - min(level, 0)
 
 
 def links_of(scenario):

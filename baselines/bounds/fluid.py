@@ -3,11 +3,12 @@
 import numpy as np
 
 from censor_env import InputError, Scenario
-from censor_env.core import Array, ScenarioLike, endings, once_per_scenario
+from censor_env.arrays import FloatArray
+from censor_env.core import ScenarioLike, endings, once_per_scenario
 
 from ..fluid_model import conic
 from ..fluid_model.network import Network, as_planned, require_steady_traffic
-from ..fluid_model.program import Program, on_fixed_routes, on_whole_graph
+from ..fluid_model.program import FluidProgram, on_fixed_routes, on_whole_graph
 
 
 def upper_bound(scenario: ScenarioLike) -> float:
@@ -19,29 +20,29 @@ def upper_bound(scenario: ScenarioLike) -> float:
             f"the upper bound is for batteries that only drain; {scenario.name!r} needs baselines.yardstick"
         )
     endings.require_sure_end(scenario)
-    solved = solved_programme(scenario)
+    solved = solved_program(scenario)
     return solved[1].bound if solved else 0.0
 
 
-def fluid_prices(scenario: Scenario) -> Array | None:
+def fluid_prices(scenario: Scenario) -> FloatArray | None:
     """The price w of each node's energy, for the scenario as planned; None where it has no one price."""
     planned = as_planned(scenario)
     if planned.harvest is not None or endings.free_to_wait(planned):
         return None
-    solved = solved_programme(planned)
+    solved = solved_program(planned)
     return solved[0].network.spread(solved[1].prices, 0.0) if solved else None
 
 
-def bounding_programme(network: Network) -> Program:
+def bounding_program(network: Network) -> FluidProgram:
     return (on_whole_graph if network.scenario.reroute else on_fixed_routes)(network)
 
 
 @once_per_scenario
-def solved_programme(scenario: Scenario) -> tuple[Program, conic.Solution] | None:
-    """The programme behind `upper_bound`, and its solution; None if there is nothing to earn."""
+def solved_program(scenario: Scenario) -> tuple[FluidProgram, conic.FluidSolution] | None:
+    """The program behind `upper_bound`, and its solution; None if there is nothing to earn."""
     network = Network.connected(scenario, scenario.energy)
     mean_importances = network.tails(np.zeros(len(network.nodes)))[1]
     if not network.rates @ mean_importances:
         return None
-    programme = bounding_programme(network)
-    return programme, conic.solve(programme)
+    program = bounding_program(network)
+    return program, conic.solve(program)

@@ -1,33 +1,36 @@
 """A bound for replayed readings: the most that each episode could earn, knowing all its messages beforehand."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, endings, is_lossy, once_per_scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import EpisodeBatch, endings, is_lossy, once_per_scenario
 
 from ..fluid_model.network import Network
 from ..fluid_model.program import ROUNDING
 from .lagrangian import stopping_kernel
-from .lagrangian.accounts import Upkeep
-from .lagrangian.branching import divide
-from .lagrangian.bundle import Course
-from .lagrangian.stopping_times import MOST_GROUPS, Group, Lives, groups_of
+from .lagrangian.branching import branch_and_bound
+from .lagrangian.bundle import Column
+from .lagrangian.sources import FixedCosts
+from .lagrangian.stopping_times import MOST_GROUPS, Group, StoppingRelaxation, groups_of
 
 _BLOCKS = 400
-_ROUNDS, _ROUNDS_FOR_CASES = 40, 30
+_ROUNDS, _ROUNDS_FOR_REGIONS = 40, 30
 _CHUNK = 1 << 18  # Messages
 _MOST_MESSAGES, _MOST_EPOCHS = 1.2e7, 3e8
 
 
-class _Hindsight(Lives):
-    """A stop is a block of time. Within its block, each node stops at its own best moment."""
+class _Hindsight(StoppingRelaxation):
+    """A stop is a block of time. Within its block, each node stop_times at its own best moment."""
 
     tolerance = 1e-4
 
-    def __init__(self, group: Group, sources: Array, epochs: Array, values: Array) -> None:
-        network = group.programme.network
+    def __init__(self, group: Group, sources: IntArray, epochs: IntArray, values: FloatArray) -> None:
+        network = group.program.network
         local = network.spread(np.arange(len(network.nodes)), -1).astype(np.int32)[sources]
         ours = np.flatnonzero(local >= 0)
         horizon = int(epochs[ours[-1]]) + 1 if len(ours) else 1
@@ -37,17 +40,15 @@ class _Hindsight(Lives):
         local, epochs, blocks = local[by_node], epochs[by_node], len(self.times)
         edges = blocks * np.arange(len(network.nodes))[:, None] + np.arange(blocks + 1)
         firsts = np.searchsorted(blocks * local + epochs // block, edges)
-        self._messages = stopping_kernel.Messages(
-            values[by_node] * self.programme.delivery[local], epochs, firsts, block
-        )
+        self._messages = stopping_kernel.Messages(values[by_node] * self.program.delivery[local], epochs, firsts, block)
 
-    def best_courses(self, prices: Array, case: Array) -> list[Course]:
-        tariff, count = self.tariff(prices), len(prices)
+    def best_columns(self, prices: FloatArray, region: IntArray) -> list[Column]:
+        dual_costs, count = self.dual_costs(prices), len(prices)
         profits, totals = np.empty((count, len(self.times))), np.empty((4, count))
-        stopping_kernel.running_profits(self._messages, tariff, profits)
-        stops = self.best_stops(profits, case)
-        stopping_kernel.tally(self._messages, tariff, stops, totals)
-        return [self.course(prices, stops, *totals)]
+        stopping_kernel.running_profits(self._messages, dual_costs, profits)
+        stop_times = self.best_stop_times(profits, region)
+        stopping_kernel.tally(self._messages, dual_costs, stop_times, totals)
+        return [self.column(prices, stop_times, *totals)]
 
 
 @once_per_scenario
@@ -60,14 +61,14 @@ def _longest_lived(scenario: Scenario) -> Scenario | None:
     return None if endings.free_to_wait(radio) else radio
 
 
-def _all_messages(scenario: Scenario, seed: int) -> list[Array]:
+def _all_messages(scenario: Scenario, seed: int) -> list[NDArray[Any]]:
     """The sources, epochs and importances of the messages that censoring everything would see."""
-    lanes, chunks = EpisodeBatch(scenario, 1), [(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))]
-    lanes.restart([seed])
-    while not lanes.ended[0]:
+    batch, chunks = EpisodeBatch(scenario, 1), [(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))]
+    batch.restart([seed])
+    while not batch.ended[0]:
         chunk = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.int64), np.empty(_CHUNK)
-        pause = int(lanes.state.status["epoch"][0]) + lanes.budget
-        count = stopping_kernel.list_messages(lanes.model, lanes.state, pause, *chunk)
+        pause = int(batch.state.status["epoch"][0]) + batch.budget
+        count = stopping_kernel.list_messages(batch.model, batch.state, pause, *chunk)
         chunks.append((chunk[0][:count].copy(), chunk[1][:count].copy(), chunk[2][:count].copy()))
     return [np.concatenate(column) for column in zip(*chunks, strict=True)]
 
@@ -79,14 +80,14 @@ def hindsight_seconds(scenario: Scenario) -> float:
     if radio is None:
         return math.inf
     network = Network.connected(radio, radio.energy)
-    upkeep, ends = Upkeep.of(network), [*(phase.epoch for phase in radio.phases[1:]), math.inf]
+    fixed_costs, ends = FixedCosts.of(network), [*(phase.epoch for phase in radio.phases[1:]), math.inf]
     epochs = messages = 0.0
     for phase, end in zip(radio.phases, ends, strict=True):
         rates = phase.source_probability[network.nodes]
-        lives = np.minimum(upkeep.lives(network, rates), end - phase.epoch)[rates > 0]
+        lives = np.minimum(fixed_costs.lives(network, rates), end - phase.epoch)[rates > 0]
         messages += rates[rates > 0] @ lives
         epochs = phase.epoch + lives.max(initial=0.0)
-        if epochs < end and (rates > 0)[network.laws["has_future"]].all():
+        if epochs < end and (rates > 0)[network.distributions["has_future"]].all():
             break
     if messages > _MOST_MESSAGES or epochs > _MOST_EPOCHS:
         return math.inf
@@ -102,6 +103,6 @@ def hindsight_bound(scenario: Scenario, seed: int) -> float:
     for group in groups_of(scenario):
         hindsight = _Hindsight(group, *messages)
         root = hindsight.solve(_ROUNDS)
-        # A link's luck could decide among cases, and then the highest of their bounds would not do.
-        total += divide(hindsight, root, 0 if is_lossy(scenario) else _ROUNDS_FOR_CASES)[-1].bound
+        # A link's luck could decide among regions, and then the highest of their bounds would not do.
+        total += branch_and_bound(hindsight, root, 0 if is_lossy(scenario) else _ROUNDS_FOR_REGIONS)[-1].bound
     return total * ROUNDING

@@ -1,6 +1,13 @@
-"""A bound for a harvest: the fluid programme with a price for each battery and period, knowing the episode's weather.
+"""The bound for a harvest: the fluid program with a price for each battery and period, knowing the episode's weather.
 
-Any prices give a true bound, so the search for them only makes it tight.
+Relaxation: the gains are revealed beforehand (an information relaxation), and period k's energy is bought at prices
+w_k >= 0. Summation by parts over a battery's balance shows that, whatever the node does,
+
+    Σ w_k·spent_k <= Σ w_k·income_k + Σ (w_k - w_k-1)⁺·headroom_k
+
+since it can carry at most `headroom` into a period of higher price. The return is the priced energy spent plus the
+profit, so its mean is at most that right side plus each period's best expected profit. This holds for any prices. They
+are chosen by the proximal gradient method, whose proximal step is a one-sided fused lasso.
 """
 
 import math
@@ -9,34 +16,35 @@ from typing import NamedTuple
 import numpy as np
 
 from censor_env import Harvest, Scenario
-from censor_env.core import Array, episode_gains, mean_gains, model_of, once_per_scenario
+from censor_env.arrays import FloatArray
+from censor_env.core import episode_gains, mean_gains, model_of, once_per_scenario
 
-from ..fluid_model.network import Network, as_independent, replays
+from ..fluid_model.network import Network, as_independent
 from ..fluid_model.program import ROUNDING
-from .fluid import bounding_programme
+from .fluid import bounding_program
 from .lagrangian import subproblem
-from .lagrangian.accounts import Sources, Upkeep, order_allowance
-from .lagrangian.subproblem_kernel import level_prices
+from .lagrangian.fused_lasso import fused_lasso_prox
+from .lagrangian.sources import FixedCosts, Sources, order_allowance
 
 _MOST_GAINS = 20_000_000  # Slots times nodes
 _MOST_CELLS = 200_000  # Periods times flows. Beyond it, several slots share their prices.
 _ROUNDS = 120
 _FIRST_STEP, _LAST_STEP = 1.5, 0.03  # As shares of a price
 _MOMENTUM = 0.7
-_LEAST_MOBILITY = 0.7  # A price of 0 moves as if it were this share of a mean message's worth.
+_PRICE_FLOOR = 0.7  # A price of 0 moves as if it were this share of a mean message's worth.
 _SECONDS_A_ROUND, _SECONDS_A_CELL, _SECONDS_A_GAIN = 2e-4, 8e-8, 3e-8
 
 
 class _Supply(NamedTuple):
     """By period and node."""
 
-    income: Array  # The first period's is the full battery.
-    room: Array  # The most that can be carried into the period, and not be spilt at once
+    income: FloatArray  # The first period's is the full battery.
+    headroom: FloatArray  # The most that can be carried into the period, and not be spilt at once
 
-    def worth(self, prices: Array) -> Array:
+    def worth(self, prices: FloatArray) -> FloatArray:
         """For each node, a bound on the priced energy that it can spend."""
         rises = np.maximum(np.diff(prices, axis=0), 0.0)
-        return (prices * self.income).sum(axis=0) + (rises * self.room[1:]).sum(axis=0)
+        return (prices * self.income).sum(axis=0) + (rises * self.headroom[1:]).sum(axis=0)
 
 
 class _Periods:
@@ -44,26 +52,26 @@ class _Periods:
 
     def __init__(self, scenario: Scenario, harvest: Harvest, network: Network) -> None:
         self.scenario, self.harvest, self.network = scenario, harvest, network
-        self.programme, self.upkeep = bounding_programme(network), Upkeep.of(network)
+        self.program, self.fixed_costs = bounding_program(network), FixedCosts.of(network)
         phase_starts = np.array([phase.epoch for phase in scenario.phases if phase.epoch < harvest.epochs])
         self.block = self._slots_a_block()
         self.starts = np.union1d(np.arange(0, harvest.epochs, self.block * harvest.slot), phase_starts)
         self.lengths = np.diff(self.starts, append=harvest.epochs)[:, None]
         phases = np.searchsorted(phase_starts, self.starts, side="right") - 1
         rates = np.array([phase.source_probability[network.nodes] for phase in scenario.phases])
-        laws = model_of(network.scenario).sources[:, network.nodes]
-        self.sources = Sources(network.scenario, laws[phases], rates[phases], self.programme.delivery)
-        self._by_flow, self._sensing_by_source = self.programme.hop.T.tocsr(), self.upkeep.on_route.T.tocsr()
-        self.units = subproblem.price_units(self.programme, self.sources)
+        distributions = model_of(network.scenario).sources[:, network.nodes]
+        self.sources = Sources(network.scenario, distributions[phases], rates[phases], self.program.delivery)
+        self._by_flow, self._sensing_by_source = self.program.hop.T.tocsr(), self.fixed_costs.on_route.T.tocsr()
+        self.units = subproblem.price_units(self.program, self.sources)
 
     def _slots_a_block(self) -> int:
-        if replays(self.scenario) or not knows_weather(self.scenario):  # Each period would need an allowance.
+        if self.scenario.replays or not knows_weather(self.scenario):  # Each period would need an allowance.
             return self.harvest.slots
-        return math.ceil(self.harvest.slots / max(_MOST_CELLS // self.programme.hop.shape[1], 1))
+        return math.ceil(self.harvest.slots / max(_MOST_CELLS // self.program.hop.shape[1], 1))
 
     def supply(self, seed: int) -> _Supply:
         """A last payment is clipped but counts in full, so each gain that could revive a node brings the slack too."""
-        nodes, capacity, slot = self.network.nodes, self.programme.budget, self.harvest.slot
+        nodes, capacity, slot = self.network.nodes, self.program.budget, self.harvest.slot
         slack = capacity - self.network.energy
         first_slots = -(-np.append(self.starts, self.harvest.epochs) // slot)
         if not knows_weather(self.scenario):  # Then as if a whole episode's mean gain came at the start
@@ -79,33 +87,33 @@ class _Periods:
         income = np.add.reduceat(gains, first_slots[:-1]) * has_slots
         return _Supply(income, capacity - gains[first_slots[:-1]] * (self.starts % slot == 0)[:, None])
 
-    def best_response(self, prices: Array) -> tuple[Array, Array, Array]:
-        """The most profit at these prices, the energy that it takes, and the thresholds."""
-        programme, upkeep = self.programme, self.upkeep
-        routes = subproblem.cheapest_routes(programme, subproblem.times(prices, self._by_flow))
+    def solve_subproblem(self, prices: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The Lagrangian subproblem: the most profit at these prices, the energy that it takes, and the thresholds."""
+        program, fixed_costs = self.program, self.fixed_costs
+        routes = subproblem.cheapest_routes(program, subproblem.times(prices, self._by_flow))
         profits, sent, _ = self.sources.earnings(routes.thresholds, subproblem.times(prices, self._sensing_by_source))
-        totals = subproblem.subtree_profits(programme, self.lengths * (profits - upkeep.waiting * prices))
-        branches = np.maximum(totals[:, programme.guardians.gateways], 0.0)
-        epochs = subproblem.epochs_connected(programme, totals, self.lengths * (branches > 0))
-        sending = subproblem.times(subproblem.flow_loads(programme, routes, epochs * sent), programme.hop)
-        sensing = subproblem.times(epochs * self.sources.rates, upkeep.on_route)
-        return branches.sum(), sending + sensing + upkeep.waiting * epochs, routes.thresholds
+        totals = subproblem.subtree_profits(program, self.lengths * (profits - fixed_costs.waiting * prices))
+        branches = np.maximum(totals[:, program.dominators.gateways], 0.0)
+        epochs = subproblem.epochs_connected(program, totals, self.lengths * (branches > 0))
+        sending = subproblem.times(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
+        sensing = subproblem.times(epochs * self.sources.rates, fixed_costs.on_route)
+        return branches.sum(), sending + sensing + fixed_costs.waiting * epochs, routes.thresholds
 
 
-def _least_bound(periods: _Periods, supply: _Supply) -> tuple[float, Array]:
+def _minimise_dual(periods: _Periods, supply: _Supply) -> tuple[float, FloatArray]:
     """Proximal gradient steps that shrink, with momentum. Returns the least bound met, and its thresholds."""
-    prices, room = np.zeros(supply.income.shape), np.ascontiguousarray(supply.room)
+    prices, headroom = np.zeros(supply.income.shape), np.ascontiguousarray(supply.headroom)
     usual_income = supply.income.sum(axis=0) * periods.lengths / periods.harvest.epochs
     knots, ceilings = np.empty((2 * len(prices) + 1, 3)), np.empty(len(prices))
     least, best_thresholds, demand = math.inf, prices, usual_income
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS):
-        profit, spent, thresholds = periods.best_response(prices)
+        profit, spent, thresholds = periods.solve_subproblem(prices)
         if (bound := profit + supply.worth(prices).sum()) < least:
             least, best_thresholds = bound, thresholds
         demand = _MOMENTUM * demand + (1 - _MOMENTUM) * spent
-        stiffness = (demand + usual_income) / (step * (prices + _LEAST_MOBILITY * periods.units))
-        prices = np.ascontiguousarray(prices + (demand - supply.income) / stiffness)
-        level_prices(prices, np.ascontiguousarray(stiffness), room, knots, ceilings)
+        curvature = (demand + usual_income) / (step * (prices + _PRICE_FLOOR * periods.units))
+        prices = np.ascontiguousarray(prices + (demand - supply.income) / curvature)
+        fused_lasso_prox(prices, np.ascontiguousarray(curvature), headroom, knots, ceilings)
         np.fmax(prices, 0.0, out=prices)
     return least, best_thresholds
 
@@ -129,7 +137,7 @@ def weather_seconds(scenario: Scenario) -> float:
     """About what one episode's bound takes, from counts alone."""
     if (periods := _periods_of(scenario)) is None:
         return 0.0
-    cells = periods.sources.work + len(periods.starts) * periods.programme.hop.nnz / 15
+    cells = periods.sources.work + len(periods.starts) * periods.program.hop.nnz / 15
     gains = knows_weather(scenario) * periods.harvest.slots * scenario.num_nodes
     return float(_ROUNDS * (_SECONDS_A_ROUND + _SECONDS_A_CELL * cells) + _SECONDS_A_GAIN * gains)
 
@@ -138,7 +146,7 @@ def weather_bound(scenario: Scenario, seed: int) -> float:
     """A bound on the mean return, over messages and losses, under the weather of `seed`."""
     if (periods := _periods_of(scenario)) is None:
         return 0.0
-    bound, thresholds = _least_bound(periods, periods.supply(seed))
-    if replays(scenario):
-        bound += order_allowance(scenario, periods.programme, thresholds)
+    bound, thresholds = _minimise_dual(periods, periods.supply(seed))
+    if scenario.replays:
+        bound += order_allowance(scenario, periods.program, thresholds)
     return float(bound * ROUNDING)

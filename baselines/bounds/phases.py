@@ -1,17 +1,17 @@
-"""A bound for traffic that changes at known epochs: the fluid programme, with a lifetime for each phase."""
+"""A bound for traffic that changes at known epochs: the fluid program, with a lifetime for each phase."""
 
 import math
 
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, model_of, once_per_scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import model_of, once_per_scenario
 
-from ..fluid_model.network import replays
-from .lagrangian.accounts import Sources, order_allowance
-from .lagrangian.branching import bound_over_cases, certified, divide
-from .lagrangian.bundle import Course
-from .lagrangian.stopping_times import Group, Lives, groups_of
+from .lagrangian.branching import bound_over_regions, branch_and_bound, certified
+from .lagrangian.bundle import Column
+from .lagrangian.sources import Sources, order_allowance
+from .lagrangian.stopping_times import Group, StoppingRelaxation, groups_of
 
 _WORK = 3e7  # Nodes times phases times rounds: about a second
 _ROUND_WORK, _NODE_WORK = 25_000, 300  # What a round costs besides
@@ -19,42 +19,42 @@ _MOST_ROUNDS = 150
 _LIVES_IN_THE_LAST_PHASE = 10  # It has no end, but the search needs one.
 
 
-class _Phases(Lives):
+class _Phases(StoppingRelaxation):
     """A stop is a number of whole phases. Within a phase profit grows evenly, so nothing between can be better."""
 
     def __init__(self, group: Group) -> None:
-        network = group.programme.network
+        network = group.program.network
         scenario, nodes = network.scenario, network.nodes
         rates = np.array([phase.source_probability[nodes] for phase in scenario.phases])
-        laws = np.ascontiguousarray(model_of(scenario).sources[:, nodes])
-        self._sources = Sources(scenario, laws, rates, group.programme.delivery)
-        lives = group.upkeep.lives(network, rates[-1])
+        distributions = np.ascontiguousarray(model_of(scenario).sources[:, nodes])
+        self._sources = Sources(scenario, distributions, rates, group.program.delivery)
+        lives = group.fixed_costs.lives(network, rates[-1])
         starts = [float(phase.epoch) for phase in scenario.phases]
         last_length = _LIVES_IN_THE_LAST_PHASE * lives[np.isfinite(lives)].max(initial=1.0)
         super().__init__(group, np.append(starts, starts[-1] + last_length))
         self._lengths = np.append(np.diff(starts), last_length)[:, None]
 
-    def _by_stop(self, profits: Array, lengths: Array) -> Array:
+    def _by_stop(self, profits: FloatArray, lengths: FloatArray) -> FloatArray:
         by_stop = np.zeros((len(self.budget), len(self.times)))
         by_stop[:, 1:] = (lengths * profits).cumsum(axis=0).T
         return by_stop
 
-    def best_courses(self, prices: Array, case: Array) -> list[Course]:
-        tariff = self.tariff(prices)
-        profits, sent, rewards = self._sources.earnings(tariff.sending / self._sources.delivery, tariff.sensing)
-        stops = self.best_stops(self._by_stop(profits - tariff.waiting, self._lengths), case)
-        epochs = self._lengths * (np.arange(len(self._lengths))[:, None] < stops)
+    def best_columns(self, prices: FloatArray, region: IntArray) -> list[Column]:
+        dual_costs = self.dual_costs(prices)
+        profits, sent, rewards = self._sources.earnings(dual_costs.sending / self._sources.delivery, dual_costs.sensing)
+        stop_times = self.best_stop_times(self._by_stop(profits - dual_costs.waiting, self._lengths), region)
+        epochs = self._lengths * (np.arange(len(self._lengths))[:, None] < stop_times)
         totals = ((epochs * each).sum(axis=0) for each in (1.0, self._sources.rates, sent, rewards))
-        return [self.course(prices, stops, *totals)]
+        return [self.column(prices, stop_times, *totals)]
 
-    def certify(self, prices: Array, case: Array, caution: float) -> float:
-        tariff, endless = self.tariff(prices), np.vstack([self._lengths[:-1], [1e100]])
-        profits = self._sources.cautious_profits(tariff.sending / self._sources.delivery, tariff.sensing, caution)
-        by_stop = self._by_stop(profits - tariff.waiting, endless)
-        stops, gateways = self.best_stops(by_stop, case), self.programme.guardians.gateways
-        if (stops == len(endless)).any():
+    def certify(self, prices: FloatArray, region: IntArray, theta: float) -> float:
+        dual_costs, endless = self.dual_costs(prices), np.vstack([self._lengths[:-1], [1e100]])
+        profits = self._sources.entropic_profits(dual_costs.sending / self._sources.delivery, dual_costs.sensing, theta)
+        by_stop = self._by_stop(profits - dual_costs.waiting, endless)
+        stop_times, gateways = self.best_stop_times(by_stop, region), self.program.dominators.gateways
+        if (stop_times == len(endless)).any():
             return math.inf
-        return float(prices @ self.budget + by_stop[gateways, stops[gateways]].sum())
+        return float(prices @ self.budget + by_stop[gateways, stop_times[gateways]].sum())
 
 
 @once_per_scenario
@@ -67,11 +67,11 @@ def phase_bound(scenario: Scenario) -> float:
         phases = _Phases(group)
         root = phases.solve(min(max(rounds, 20), _MOST_ROUNDS))
         bound, prices = certified(phases.certify, root, phases.budget)
-        if replays(scenario):
-            programme = group.programme
-            thresholds = programme.priced(prices) / programme.delivery
-            bound += order_allowance(scenario, programme, [thresholds] * len(scenario.phases))
-        elif len(cases := divide(phases, root, min(rounds, 2 * _MOST_ROUNDS) - root.rounds)) > 1:
-            bound = min(bound, bound_over_cases(phases.certify, cases, phases.budget))
+        if scenario.replays:
+            program = group.program
+            thresholds = program.priced(prices) / program.delivery
+            bound += order_allowance(scenario, program, [thresholds] * len(scenario.phases))
+        elif len(regions := branch_and_bound(phases, root, min(rounds, 2 * _MOST_ROUNDS) - root.rounds)) > 1:
+            bound = min(bound, bound_over_regions(phases.certify, regions, phases.budget))
         total += bound
     return total

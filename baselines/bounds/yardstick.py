@@ -1,4 +1,7 @@
-"""What a scenario's scores are shares of. docs/yardsticks.md says which is chosen when, and why each holds."""
+"""Choosing the yardstick, which a scenario's scores are shares of: the exact optimum, or else the tightest upper bound.
+
+The choice depends on sizes and never on a clock, so it is the same on every machine that has the memory.
+"""
 
 import dataclasses
 import math
@@ -7,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import MAX_EPISODES, Array, ScenarioLike, checks, endings, once_per_scenario
+from censor_env.arrays import FloatArray
+from censor_env.core import MAX_EPISODES, ScenarioLike, checks, endings, once_per_scenario
 
 from ..dp.exact import ExactSolution, drops_may_help, exact_work, optimal_solution, optimum_with_drops
 from ..dp.memory import TooLargeError
-from ..fluid_model.network import replays
 from .bottleneck import bottleneck_bound
 from .fluid import fluid_prices, upper_bound
 from .hindsight import hindsight_bound, hindsight_seconds
@@ -28,16 +31,23 @@ _LABELS = {"optimum": "exact optimum", "bound": "upper bound", "none": "no yards
 
 @dataclasses.dataclass(frozen=True)
 class Yardstick:
-    """What no policy's expected return exceeds.
+    """A value that no policy's expected return exceeds, as `yardstick` returns it.
 
     Attributes:
         kind: "optimum" if some policy reaches it, "bound" if perhaps none does, and "none" if there is no value.
+        value: In units of importance, summed over an episode.
         remark: What a reader of the shares should know.
         solution: The optimal policy, if it has the environment's two actions.
         method: "dp", "dp-drops", "bottleneck", "orders", "fluid", "phases", "hindsight" or "weather".
         loose: Whether even the best policy may fall well short of it.
-        per_episode: Where the bound depends on the seed, that of each episode. `value` is their mean.
-        prices: Of each node's energy in the fluid programme, for the first phase of the traffic.
+        per_episode: Where the bound depends on the seed, each episode's, with shape (episodes,). `value` is their mean.
+        prices: The fluid program's shadow price of each node's energy, in importance per energy unit, with shape (N,).
+            They are for the first phase of the traffic.
+
+    Example:
+        >>> ceiling = baselines.yardstick(Scenario.line(2, energy=40))
+        >>> ceiling.kind, ceiling.method, ceiling.loose
+        ('optimum', 'dp', False)
     """
 
     kind: str
@@ -46,14 +56,26 @@ class Yardstick:
     solution: ExactSolution | None = None
     method: str = ""
     loose: bool = False
-    per_episode: Array | None = dataclasses.field(default=None, compare=False, repr=False)
-    prices: Array | None = dataclasses.field(default=None, compare=False, repr=False)
+    per_episode: FloatArray | None = dataclasses.field(default=None, compare=False, repr=False)
+    prices: FloatArray | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property
     def label(self) -> str:
+        """The kind in words, for tables.
+
+        Example:
+            >>> baselines.Yardstick("bound", 12.5).label
+            'upper bound'
+        """
         return _LABELS[self.kind]
 
     def describe(self) -> str:
+        """A sentence or two that say what the shares are of.
+
+        Example:
+            >>> baselines.Yardstick("bound", 12.5).describe()
+            'Shares are of the upper bound, 12.5.'
+        """
         known = "No shares." if self.value is None else f"Shares are of the {self.label}, {self.value:,.6g}."
         return f"{known} {self.remark}".strip()
 
@@ -61,17 +83,21 @@ class Yardstick:
 def yardstick(
     scenario: ScenarioLike, *, exact: bool = True, relay_drops: bool = True, episodes: int | None = None, seed: int = 0
 ) -> Yardstick:
-    """The exact optimum where that is affordable, and else the tightest bound that is.
+    """The exact optimum where that takes a few seconds, and else the tightest upper bound that does.
 
     Args:
+        scenario: A `Scenario`, or anything that `Scenario.load` takes.
         exact: If false, steady traffic without a harvest gets `upper_bound`, and nothing gets an exact optimum.
         relay_drops: Whether it must also hold for policies whose relays drop messages, such as ST, SF and `adaptive`.
         episodes: Replay and harvests are bounded episode by episode, for those that `evaluate` plays with the same
             `episodes` and `seed`. By default 100, or as many as take about eight seconds.
         seed: Of the first of them.
 
+    Returns:
+        The value, with how it was found.
+
     Example:
-        >>> round(yardstick("line10").value, 3)
+        >>> round(baselines.yardstick("line10").value, 3)
         3723.327
     """
     scenario, seed = Scenario.load(scenario), checks.whole_number("seed", seed)
@@ -80,11 +106,12 @@ def yardstick(
     found = _optimum(scenario, relay_drops) if exact and solvable(scenario) else None
     found = found or _bound(scenario, exact, episodes, seed)
     if found.value is None or not math.isfinite(found.value):
-        return Yardstick("none", None, "These costs leave the fluid programme without a finite value.")
+        return Yardstick("none", None, "These costs leave the fluid program without a finite value.")
     return dataclasses.replace(found, prices=fluid_prices(scenario))
 
 
 def solvable(scenario: Scenario) -> bool:
+    """Whether the exact optimum takes no more than a few seconds."""
     return exact_work(scenario) <= _AFFORDABLE_WORK
 
 
@@ -98,7 +125,7 @@ def yardstick_seconds(scenario: Scenario) -> float:
 
 
 def _has_hindsight(scenario: Scenario) -> bool:
-    return replays(scenario) and math.isfinite(hindsight_seconds(scenario))
+    return scenario.replays and math.isfinite(hindsight_seconds(scenario))
 
 
 def _optimum(scenario: Scenario, relay_drops: bool) -> Yardstick | None:
@@ -121,7 +148,7 @@ def _optimum(scenario: Scenario, relay_drops: bool) -> Yardstick | None:
 def _bound(scenario: Scenario, tightest: bool, episodes: int | None, seed: int) -> Yardstick:
     causes = _loose_costs(scenario)
     if scenario.harvest is not None:
-        causes += ["replayed readings"] * replays(scenario)
+        causes += ["replayed readings"] * scenario.replays
         if not knows_weather(scenario):
             return _remarked("weather", weather_bound(scenario, seed), "", [*causes, "too many slots to follow"])
         bounds = _each_episode(scenario, weather_bound, weather_seconds(scenario), episodes, seed)
@@ -131,7 +158,7 @@ def _bound(scenario: Scenario, tightest: bool, episodes: int | None, seed: int) 
         bounds = _each_episode(scenario, hindsight_bound, hindsight_seconds(scenario), episodes, seed)
         remark = f"It is the mean over {_seeds(bounds, seed)}, and knows the readings beforehand."
         return dataclasses.replace(_remarked("hindsight", bounds.mean(), remark, causes), per_episode=bounds)
-    if replays(scenario):
+    if scenario.replays:
         return _remarked("phases", phase_bound(scenario), "", [*causes, "too many readings to follow"])
     if scenario.changes:
         return _remarked("phases", phase_bound(scenario), "It knows beforehand how the traffic changes.", causes)
@@ -146,7 +173,7 @@ def _bound(scenario: Scenario, tightest: bool, episodes: int | None, seed: int) 
 
 def _each_episode(
     scenario: Scenario, bound: Callable[[Scenario, int], float], seconds: float, episodes: int | None, seed: int
-) -> Array:
+) -> FloatArray:
     affordable = int(np.clip(_SECONDS_FOR_EPISODES / max(seconds, 1e-9), 1, _USUAL_EPISODES))
     seeds, known = range(seed, seed + (episodes or affordable)), _bounds_by_seed(scenario)
     known.update({each: bound(scenario, each) for each in seeds if each not in known})
@@ -158,7 +185,7 @@ def _bounds_by_seed(scenario: Scenario) -> dict[int, float]:
     return {}
 
 
-def _seeds(bounds: Array, seed: int) -> str:
+def _seeds(bounds: FloatArray, seed: int) -> str:
     last = seed + len(bounds) - 1
     return f"the episode of seed {seed}" if last == seed else f"the episodes of seeds {seed} to {last}"
 

@@ -1,13 +1,15 @@
-"""Refusing an exact solution beforehand, where it would not fit."""
+"""Allocating the table of values, or refusing beforehand one that would not fit."""
 
 import contextlib
 import math
+import os
 from pathlib import Path
 
 import numpy as np
 
 from censor_env import InputError, Scenario
-from censor_env.core import Array, checks
+from censor_env.arrays import FloatArray
+from censor_env.core import checks
 
 MAX_NODES, MAX_REROUTING_NODES = 60, 12
 _BYTES_PER_STATE = 8
@@ -15,26 +17,39 @@ _FOR_THE_COMPILER = 200e6  # Bytes. It cannot fail gracefully.
 
 
 class TooLargeError(InputError):
+    """The exact solution needs too much memory, or has too many nodes or outcomes."""
+
     def __init__(self, scenario: Scenario, cause: str) -> None:
         instead = "baselines.yardstick" if scenario.harvest else "the upper bound (baselines.upper_bound)"
         policies = "the other baselines" if scenario.harvest else "the gct or fluid policy"
         super().__init__(f"{scenario.name!r} is too large to solve exactly: {cause}; use {instead} and {policies}")
 
-    def __reduce__(self) -> tuple[type[ValueError], tuple[object, ...]]:
-        return ValueError, self.args
+    def __reduce__(self) -> tuple[type[InputError], tuple[object, ...]]:
+        return InputError, self.args
+
+
+def _proc_bytes(file: str, field: str) -> int:
+    """A size that Linux reports in kB."""
+    fields = dict(line.split(":", 1) for line in Path("/proc", file).read_text(errors="replace").splitlines())
+    return 1024 * int(fields[field].split()[0])
 
 
 def _free_memory() -> float:
-    import psutil
+    """In bytes. Outside Linux it is taken as half of the machine's memory, or 4 GB where even that is unknown."""
+    free = 4e9
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
+    with contextlib.suppress(OSError, KeyError):
+        free = _proc_bytes("meminfo", "MemAvailable")
+    for cgroup_limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):  # A container may allow less than the machine has.
+            free = min(free, int(Path("/sys/fs/cgroup", cgroup_limit).read_text()))
+    with contextlib.suppress(ImportError, OSError, KeyError):  # So may `ulimit -v` and `ulimit -d`.
+        import resource
 
-    free, process = psutil.virtual_memory().available, psutil.Process()
-    with contextlib.suppress(OSError, ValueError):  # A container may allow less than the machine has.
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if hasattr(process, "rlimit"):  # So may `ulimit -v` and `ulimit -d`.
-        used = process.memory_info()
-        for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
-            if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
-                free = min(free, limit - taken - _FOR_THE_COMPILER)
+        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                free = min(free, limit - _proc_bytes("self/status", used) - _FOR_THE_COMPILER)
     return max(free, 1e6)
 
 
@@ -42,14 +57,14 @@ def _magnitude(logarithm: float) -> str:
     return f"{10**logarithm:,.0f}" if logarithm < 12 else f"{10 ** (logarithm % 1):.1f}e{int(logarithm)}"
 
 
-def value_table(scenario: Scenario, max_bytes: float | None = None, layers: int = 1) -> Array:
+def value_table(scenario: Scenario, max_bytes: float | None = None, layers: int = 1) -> FloatArray:
     """Zeros, for `layers` times every energy vector."""
     log_states = float(np.log10(scenario.energy + 1.0).sum()) + math.log10(layers)
     log_bytes = log_states + math.log10(_BYTES_PER_STATE)
     need = f"its {_magnitude(log_states)} states need {_magnitude(max(log_bytes - 6, 0))} MB of memory"
-    room = 0.8 * _free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
-    if log_bytes > math.log10(room):
-        raise TooLargeError(scenario, f"{need}, and there is room for {room / 1e6:,.0f} MB")
+    available = 0.8 * _free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
+    if log_bytes > math.log10(available):
+        raise TooLargeError(scenario, f"{need}, and there is room for {available / 1e6:,.0f} MB")
     most_nodes = MAX_REROUTING_NODES if scenario.reroute else MAX_NODES
     if scenario.num_nodes > most_nodes:
         raise TooLargeError(scenario, f"it has {scenario.num_nodes} nodes, and the limit is {most_nodes}")

@@ -1,9 +1,13 @@
-"""The fluid programme of a network. docs/yardsticks.md derives it, and shows why it bounds every policy.
+"""The fluid program: a convex program over an episode's expected totals. `bounds/fluid.py` shows why it is a bound.
 
-maximise    Σ Q·m·R(t / m),  with m = p·τ and t <= m
-subject to  upkeep·τ + hop·y <= budget      (energy)
-            balance·y = injection·t         (messages are conserved)
-            τ <= τ of the guardian          (connected no longer than a node that it cannot do without)
+    maximise    Σ Q·m·R(t / m),  with m = p·τ and t <= m
+    subject to  fixed_drain·τ + hop·y <= budget     (energy; its Lagrange multipliers are the prices w)
+                balance·y = injection·t             (flow conservation)
+                τ <= τ of the node's dominator
+
+For each node, τ is the epochs that it is connected, m its messages, t those sent, and R(f) the importance collected
+per message by sending the top fraction f. y is the messages on each hop. A node's *dominator* is the nearest node on
+all its paths to a sink; on fixed routes, its parent.
 """
 
 import dataclasses
@@ -13,27 +17,33 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from censor_env.core import Array, Links, Tree, is_lossy, mean_importance
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import Links, Tree, is_lossy, mean_importance
 
-from ..bounds.lagrangian.subproblem_kernel import Flows
 from .network import Matrix, Network, crossing_chance, matrix_of
-from .route_sums import add_descendants
+from .route_sums import Flows, add_descendants
 
 ROUNDING = 1 + 1e-10  # Lifts a bound beyond any rounding error
 
 
 @dataclasses.dataclass(frozen=True)
-class Program:
+class FluidProgram:
+    """The coefficients of the module's program, over the nodes of `network`."""
+
     network: Network
-    budget: Array
-    upkeep: Matrix  # [payer, node]: the drain an epoch while the node is connected
+    budget: FloatArray  # Each battery, plus `_slack`
+    fixed_drain: Matrix  # [payer, node]: the drain an epoch while the node is connected
     hop: Matrix  # [payer, flow]
     flows: Flows
-    injection: Array
-    guardians: Tree
-    delivery: Array
-    priced: Callable[[Array], Array]  # From energy prices to the least that sending each source's message costs
-    spent: Callable[[Array, Array], Array]  # From prices and each source's messages sent, to the energy that they take
+    injection: FloatArray  # The flow that one sent message starts: 1, or Q where flows count only arrivals
+    dominators: Tree
+    delivery: FloatArray  # Q
+    priced: Callable[
+        [FloatArray], FloatArray
+    ]  # From energy prices to the least that sending each source's message costs
+    spent: Callable[
+        [FloatArray, FloatArray], FloatArray
+    ]  # From prices and each source's messages sent, to the energy that they take
 
     @property
     def balance(self) -> Matrix:
@@ -43,31 +53,34 @@ class Program:
         leaving = matrix_of(np.ones(len(flows)), sender, flows, self.hop.shape)
         return leaving - matrix_of(carry[relayed], receiver[relayed], flows[relayed], self.hop.shape)
 
-    def subtree_profits(self, prices: Array) -> Array:
-        """G: the most that each node and those behind it gain an epoch, after paying these prices for energy."""
+    def subtree_profits(self, prices: FloatArray) -> FloatArray:
+        """G = g + Σ max(G of each child, 0) on the dominator tree, where g = p·Q·H(μ / Q) - fixed_drainᵀ·w.
+
+        g is a node's profit an epoch. G is the most that it and the nodes that depend on it can make together.
+        """
         thresholds = self.priced(prices) / self.delivery
-        gains = self.network.rates * self.delivery * self.network.tails(thresholds)[1] - self.upkeep.T @ prices
-        add_descendants(self.guardians.order, self.guardians.parents, np.ones(len(gains)), gains, 0.0)
+        gains = self.network.rates * self.delivery * self.network.tails(thresholds)[1] - self.fixed_drain.T @ prices
+        add_descendants(self.dominators.order, self.dominators.parents, np.ones(len(gains)), gains, 0.0)
         return gains
 
-    def safe_prices(self, prices: Array) -> Array | None:
-        """These prices, raised until no connected set makes a profit; None if there is no raising them so far."""
+    def feasible_prices(self, prices: FloatArray) -> FloatArray | None:
+        """These prices, raised until they are dual feasible (G <= 0 at every gateway); None if that fails."""
         prices = np.maximum(np.nan_to_num(prices, posinf=0.0), 0.0)
         total = prices @ self.budget or mean_importance(self.network.scenario)
         rise = prices + total / self.budget / len(prices)
         for margin in 2.0 ** np.arange(-36, 60):
             raised = prices + margin * rise
-            if self.subtree_profits(raised)[self.guardians.gateways].max() <= 0:
+            if self.subtree_profits(raised)[self.dominators.gateways].max() <= 0:
                 return raised
         return None
 
-    def certify(self, prices: Array) -> float:
-        """A true bound on the programme from any prices (weak duality)."""
-        safe = self.safe_prices(prices)
-        return np.inf if safe is None else float(safe @ self.budget) * ROUNDING
+    def certify(self, prices: FloatArray) -> float:
+        """An upper bound on the program from any prices: w·budget at a dual feasible w (weak duality)."""
+        feasible = self.feasible_prices(prices)
+        return np.inf if feasible is None else float(feasible @ self.budget) * ROUNDING
 
 
-def _sure_upkeep(network: Network) -> Matrix:
+def _certain_fixed_drain(network: Network) -> Matrix:
     """Censoring and idle costs, counted only over epochs in which the payer is sure to be alive."""
     costs, count = network.sensing.tocoo(), len(network.nodes)
     payer, source, drain = costs.row, costs.col, costs.data * network.rates[costs.col]
@@ -78,7 +91,7 @@ def _sure_upkeep(network: Network) -> Matrix:
     return sparse.diags_array(np.maximum(own, 0.0)) + for_others
 
 
-def dearest_sending(network: Network) -> Array:
+def max_sending_cost(network: Network) -> FloatArray:
     """The most that one message can cost each node in the radio model, beyond censoring it."""
     scenario = network.scenario
     hearers = scenario.routing.links.receiver
@@ -87,19 +100,19 @@ def dearest_sending(network: Network) -> Array:
     return (scenario.receive + attempts * (scenario.transmit + senders_heard * scenario.overhear))[network.nodes]
 
 
-def _slack(network: Network) -> Array:
+def _slack(network: Network) -> FloatArray:
     """How far a node's counted costs can pass its battery: its last payment is clipped, but counts in full."""
-    dearest_sensing = (network.sensing * network.laws["has_future"]).max(axis=1).toarray().ravel()
-    last = network.idle + np.maximum(dearest_sensing, 0)
+    max_sensing_cost = (network.sensing * network.distributions["has_future"]).max(axis=1).toarray().ravel()
+    last = network.idle + np.maximum(max_sensing_cost, 0)
     if is_lossy(network.scenario):
-        last = last + dearest_sending(network)
+        last = last + max_sending_cost(network)
     return np.maximum(last - 1, 0)
 
 
-def on_fixed_routes(network: Network, lifetimes: Array | None = None) -> Program:
-    """Without `lifetimes`, the programme that bounds. With them, the one to plan by.
+def on_fixed_routes(network: Network, lifetimes: FloatArray | None = None) -> FluidProgram:
+    """Without `lifetimes`, the program that is a bound. With them, the one that the `fluid` policy plans by.
 
-    That one has no slack, and charges a bystander for the share of each sender's life that it lives through.
+    The latter has no slack, and charges a node that overhears for the share of each sender's life that it lives through.
     """
     costs, count = network.hop.tocoo(), len(network.nodes)
     payer, sender = costs.row, costs.col
@@ -114,10 +127,10 @@ def on_fixed_routes(network: Network, lifetimes: Array | None = None) -> Program
         hop = matrix_of(costs.data * np.where(on_route, 1, shared), payer, sender, costs.shape)
     budget = network.energy + (_slack(network) if lifetimes is None else 0)
     counted = dataclasses.replace(network, hop=hop)
-    return Program(
+    return FluidProgram(
         network,
         budget,
-        _sure_upkeep(network),
+        _certain_fixed_drain(network),
         hop,
         Flows(np.arange(count), network.parents, network.carry, np.array(network.tree.order)),
         np.ones(count),
@@ -140,7 +153,7 @@ def usable_links(network: Network) -> Links:
     return Links(sender[kept], receiver[kept], links.probability[kept])
 
 
-def on_whole_graph(network: Network) -> Program:
+def on_whole_graph(network: Network) -> FluidProgram:
     """For rerouting: the messages that arrive may take any links. Each crossing costs 1 / probability attempts."""
     scenario, count = network.scenario, len(network.nodes)
     sender, receiver, probability = usable_links(network)
@@ -149,23 +162,23 @@ def on_whole_graph(network: Network) -> Program:
     transmitting = leaving * scenario.transmit[network.nodes, None] / probability
     hop = (transmitting + entering * scenario.receive[network.nodes, None]).tocsr()
 
-    def shortest_paths(lengths: Array) -> tuple[Array, Array]:
+    def shortest_paths(lengths: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each node's distance from the sink, and its next hop."""
         from_the_sink = matrix_of(lengths + 1e-300, receiver, sender, (count + 1,) * 2)
         distances, next_hops = dijkstra(from_the_sink, indices=count, return_predecessors=True)
         return distances[:count], next_hops[:count]
 
-    def spent(prices: Array, sent: Array) -> Array:
+    def spent(prices: FloatArray, sent: FloatArray) -> FloatArray:
         next_hops = shortest_paths(hop.T @ prices)[1]
         flows = Tree(np.where(next_hops == count, -1, next_hops)).summed_over_subtree(delivery * sent)
         return hop @ (flows[sender] * (next_hops[sender] == receiver))
 
     nearest_first = np.argsort(shortest_paths(1 / probability)[0][sender], kind="stable")
     delivery = np.maximum(np.exp(-shortest_paths(-np.log(crossing_chance(scenario, probability)))[0]), 1e-300)
-    return Program(
+    return FluidProgram(
         network,
         network.energy + _slack(network),
-        _sure_upkeep(network),
+        _certain_fixed_drain(network),
         hop,
         Flows(sender, np.where(receiver == count, -1, receiver), np.ones(len(links)), nearest_first),
         delivery,
@@ -176,8 +189,8 @@ def on_whole_graph(network: Network) -> Program:
     )
 
 
-def _dominators(sender: Array, receiver: Array, sink: int) -> Tree:
-    """Each node's nearest node that lies on all its paths to the sink."""
+def _dominators(sender: IntArray, receiver: IntArray, sink: int) -> Tree:
+    """The dominator tree: each node's parent is the nearest node that lies on all its paths to the sink."""
     import networkx
 
     from_the_sink = networkx.DiGraph(zip(receiver.tolist(), sender.tolist(), strict=True))

@@ -1,21 +1,24 @@
-"""Judging a plan by the life that it would give at mean drains, and improving its prices by that.
+"""The fluid simulation: an episode in which every battery drains at its mean rate, from one death to the next.
 
-Unlike GCT's recursion and the fluid programme, this sees that routes are repaired and that dead nodes overhear nothing.
+It scores a plan without sampling, and gives the derivative of that score by each battery, which improves the prices.
+Unlike GCT's recursion and the fluid program, it sees that routes are repaired and that dead nodes overhear nothing.
 """
 
 import operator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import Array, endings, model_of, once_per_scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import endings, model_of, once_per_scenario
 from censor_env.simulator.api import allocate
 
 from . import simulation_kernel
 from .network import crossing_chance
 
-_MOST_NODES = 2_000  # A life takes the square of this in memory.
+_MOST_NODES = 2_000  # A simulation takes the square of this in memory.
 _MOST_ROUNDS, _POLISHING_ROUNDS = 400, 8
 _WORK_A_START = 3e8  # Visits to a link or a pair of nodes: about a second
 _CLEAR_GAIN = 0.005
@@ -25,22 +28,24 @@ _COLLECTED = operator.attrgetter("collected")
 class Plan(NamedTuple):
     """Thresholds, with the chance of sending a message exactly at them, and the prices of energy behind them."""
 
-    thresholds: Array
-    ties: Array
-    prices: Array
+    thresholds: FloatArray
+    ties: FloatArray
+    prices: FloatArray
     reprices: bool = False  # Whether the thresholds follow from the prices again after each death
 
 
-class Life(NamedTuple):
+class Trajectory(NamedTuple):
+    """The result of one fluid simulation."""
+
     collected: float
-    prices: Array
-    slopes: Array  # What one more unit in each battery would add
-    critical_nodes: Array
-    spans: Array  # The epochs from one death to the next
+    prices: FloatArray
+    slopes: FloatArray  # What one more unit in each battery would add
+    critical_nodes: IntArray
+    spans: FloatArray  # The epochs from one death to the next
 
 
 @once_per_scenario
-def _constants(scenario: Scenario) -> tuple[Array, ...]:
+def _constants(scenario: Scenario) -> tuple[NDArray[np.generic], ...]:
     model, probability = model_of(scenario), scenario.routing.links.probability
     crossing, extra, sensing = crossing_chance(scenario, probability), np.zeros((0, 0)), np.zeros((0, 0))
     if scenario.censor is not None and scenario.send is not None:
@@ -52,13 +57,13 @@ def _constants(scenario: Scenario) -> tuple[Array, ...]:
 
 
 def means_of(scenario: Scenario) -> simulation_kernel.Means:
-    """With room of its own to work in, since threads plan at the same time."""
+    """The scenario's constants, with scratch arrays of their own, since threads plan at the same time."""
     count, state = scenario.num_nodes, allocate(1, scenario.num_nodes)
-    room = state.routes[0], state.ledger[0], np.zeros(count, simulation_kernel.FLOW), np.zeros(count, np.int64)
-    return simulation_kernel.Means(*_constants(scenario) + room)
+    scratch = state.routes[0], state.ledger[0], np.zeros(count, simulation_kernel.FLOW), np.zeros(count, np.int64)
+    return simulation_kernel.Means(*_constants(scenario) + scratch)
 
 
-def priced_thresholds(scenario: Scenario, prices: Array, energy: Array) -> tuple[Array, Array]:
+def priced_thresholds(scenario: Scenario, prices: FloatArray, energy: IntArray) -> tuple[FloatArray, FloatArray]:
     """For rows of energy: μ / Q on the routes that the living nodes then have, and the ties."""
     thresholds, ties = np.full(energy.shape, np.inf), np.ones(energy.shape)
     simulation_kernel.price_rows(means_of(scenario), prices, np.array(energy, float, order="C"), thresholds, ties)
@@ -86,48 +91,50 @@ def seconds_to_amend(scenario: Scenario) -> float:
 
 
 class FluidSimulation:
-    """Lives of one scenario, from one set of battery levels."""
+    """Fluid simulations of one scenario, from one set of battery levels."""
 
-    def __init__(self, scenario: Scenario, energy: Array) -> None:
+    def __init__(self, scenario: Scenario, energy: IntArray) -> None:
         count = scenario.num_nodes
         self._scenario, self._means, self._energy = scenario, means_of(scenario), energy.astype(float)
         self._periods, self._drains = np.zeros(count, simulation_kernel.PERIOD), np.zeros((count, count))
 
-    def life_of(self, plan: Plan) -> Life:
-        return self._life(plan.prices, plan.reprices, plan.thresholds.copy(), plan.ties.copy())
+    def run(self, plan: Plan) -> Trajectory:
+        return self._run(plan.prices, plan.reprices, plan.thresholds.copy(), plan.ties.copy())
 
-    def _life_at(self, prices: Array) -> Life:
-        return self._life(prices, True, np.empty(len(prices)), np.empty(len(prices)))
+    def _run_at(self, prices: FloatArray) -> Trajectory:
+        return self._run(prices, True, np.empty(len(prices)), np.empty(len(prices)))
 
-    def _life(self, prices: Array, reprices: bool, thresholds: Array, ties: Array) -> Life:
+    def _run(self, prices: FloatArray, reprices: bool, thresholds: FloatArray, ties: FloatArray) -> Trajectory:
         record = self._periods, self._drains
-        deaths = simulation_kernel.live(self._means, self._energy, prices, reprices, thresholds, ties, *record)
+        deaths = simulation_kernel.simulate(self._means, self._energy, prices, reprices, thresholds, ties, *record)
         periods, slopes = self._periods[:deaths].copy(), np.zeros(len(prices))
         simulation_kernel.find_slopes(periods, self._drains, slopes)
-        return Life(
+        return Trajectory(
             float(periods["epochs"] @ periods["income"]), prices, slopes, periods["critical"], periods["epochs"]
         )
 
-    def _best_from(self, prices: Array) -> Life:
-        """The best life met while moving the prices towards the slopes that they give.
+    def _best_from(self, prices: FloatArray) -> Trajectory:
+        """The best trajectory of the damped fixed-point iteration w ← w + step·(slopes(w) - w).
 
-        Full steps would be Algorithm 1, which cycles where nodes ought to die together. Shrinking steps settle
+        Full steps would be the paper's Algorithm 1, which cycles where nodes ought to die together. Shrinking steps converge
         between the members of the cycle.
         """
-        best = life = self._life_at(prices)
+        best = trajectory = self._run_at(prices)
         work, work_a_death = 0.0, _work_a_death(self._scenario)
         for done in range(_MOST_ROUNDS):
             step = 2 / (done + 10)
-            life = self._life_at(np.maximum(life.prices + step * (life.slopes - life.prices), 0.0))
-            best = max(best, life, key=_COLLECTED)
-            work += len(life.spans) * work_a_death
+            trajectory = self._run_at(
+                np.maximum(trajectory.prices + step * (trajectory.slopes - trajectory.prices), 0.0)
+            )
+            best = max(best, trajectory, key=_COLLECTED)
+            work += len(trajectory.spans) * work_a_death
             if work > _WORK_A_START:
                 break
         for _ in range(_POLISHING_ROUNDS):  # Where no nodes die together, full steps are Newton's.
-            life = self._life_at(np.maximum(best.slopes, 0.0))
-            if life.collected <= best.collected:
+            trajectory = self._run_at(np.maximum(best.slopes, 0.0))
+            if trajectory.collected <= best.collected:
                 break
-            best = life
+            best = trajectory
         return best
 
     def amended(self, plan: Plan, may_reprice: bool) -> Plan:
@@ -138,4 +145,4 @@ class FluidSimulation:
         found = Plan(thresholds, ties, prices, may_reprice)
         if may_reprice and self._scenario.reroute:  # The given plan says nothing of the repaired routes.
             return found
-        return found if self.life_of(found).collected > (1 + _CLEAR_GAIN) * self.life_of(plan).collected else plan
+        return found if self.run(found).collected > (1 + _CLEAR_GAIN) * self.run(plan).collected else plan

@@ -1,9 +1,10 @@
-"""A network's whole life at mean drains, with its deaths and repairs, under thresholds μ = Δ·w or fixed ones."""
+"""The inner loops of the fluid simulation, under thresholds from prices (μ = Δ·w) or under fixed ones."""
 
 import math
 from typing import NamedTuple
 
-from censor_env.simulator.api import DISCRETE, NEVER, Array, Record, compiled, find_routes, inlined, record
+from censor_env.arrays import FloatArray, IntArray, RecordArray
+from censor_env.simulator.api import DISCRETE, NEVER, Record, compiled, find_routes, inlined, record
 
 from .tails import tail
 
@@ -14,7 +15,7 @@ FLOW = record(
     delivery="f8",
     profit="f8",  # What they bring an epoch beyond their price
     flow="f8",  # All the messages that it transmits an epoch
-    upkeep="f8",  # Its drain if nothing were sent
+    fixed_drain="f8",  # Its drain if nothing were sent
     level="f8",
     children="i8",
 )
@@ -22,22 +23,22 @@ PERIOD = record(critical="i8", epochs="f8", income="f8")  # From one death to th
 
 
 class Means(NamedTuple):
-    """A scenario's constants, and room to work in."""
+    """A scenario's constants, and scratch arrays."""
 
-    nodes: Array
-    links: Array
-    attempts: Array  # By link: the mean transmissions of a message, and the chance that it gets across
-    crossing: Array
-    rates: Array
-    laws: Array
-    atoms: Array
-    extra: Array  # [source, payer]: C1 - C0, and C0 less a silent epoch. Both are empty in the radio model.
-    sensing: Array
-    home_order: Array  # Parents first; empty with rerouting
-    routes: Array
-    ledger: Array
-    flows: Array  # FLOW
-    order: Array  # The connected nodes, children first
+    nodes: RecordArray
+    links: RecordArray
+    attempts: FloatArray  # By link: the mean transmissions of a message, and the chance that it gets across
+    crossing: FloatArray
+    rates: FloatArray
+    distributions: RecordArray
+    atoms: RecordArray
+    extra: FloatArray  # [source, payer]: C1 - C0, and C0 less a silent epoch. Both are empty in the radio model.
+    sensing: FloatArray
+    home_order: IntArray  # Parents first; empty with rerouting
+    routes: RecordArray
+    ledger: RecordArray
+    flows: RecordArray  # FLOW
+    order: IntArray  # The connected nodes, children first
 
 
 @compiled
@@ -68,7 +69,7 @@ def connect(means: Means) -> int:
 
 
 @inlined
-def _hop_price(means: Means, node: int, prices: Array) -> float:
+def _hop_price(means: Means, node: int, prices: FloatArray) -> float:
     """What one hop costs its sender and those who overhear it."""
     sender, parent = means.nodes[node], means.routes[node].parent
     price = sender.transmit * prices[node]
@@ -80,7 +81,7 @@ def _hop_price(means: Means, node: int, prices: Array) -> float:
 
 
 @compiled
-def price_routes(means: Means, count: int, prices: Array) -> None:
+def price_routes(means: Means, count: int, prices: FloatArray) -> None:
     """Each connected source's μ and Q."""
     for node in means.order[:count][::-1]:
         me, parent = means.flows[node], means.routes[node].parent
@@ -96,54 +97,56 @@ def price_routes(means: Means, count: int, prices: Array) -> None:
 
 
 @compiled
-def soft_threshold(law: Record, atoms: Array, level: float) -> tuple[float, float]:
-    """The threshold for a price of `level`, and the chance of sending at it. The share sent never jumps."""
-    if law.kind != DISCRETE:
+def soft_threshold(distribution: Record, atoms: RecordArray, level: float) -> tuple[float, float]:
+    """The threshold for μ / Q = `level`, and the chance of sending at it. The share sent is continuous in `level`."""
+    if distribution.kind != DISCRETE:
         return level, 1.0
-    start, end = int(law.first_atom), int(law.end_atom)
+    start, end = int(distribution.first_atom), int(distribution.end_atom)
     while start < end:
         middle = (start + end) // 2
         if atoms[middle].value <= level:
             start = middle + 1
         else:
             end = middle
-    if start == law.end_atom:
+    if start == distribution.end_atom:
         return level, 0.0
     value = atoms[start].value
-    width = min(TIE_WIDTH * value, value - atoms[start - 1].value) if start > law.first_atom else TIE_WIDTH * value
+    width = (
+        min(TIE_WIDTH * value, value - atoms[start - 1].value) if start > distribution.first_atom else TIE_WIDTH * value
+    )
     return value, min((value - level) / width, 1.0)
 
 
 @inlined
-def sent_at(law: Record, atoms: Array, threshold: float, tie: float) -> tuple[float, float]:
+def sent_at(distribution: Record, atoms: RecordArray, threshold: float, tie: float) -> tuple[float, float]:
     """The share of a source's messages that is sent, and the importance sent a message."""
-    share, excess = tail(law, atoms, threshold)
+    share, excess = tail(distribution, atoms, threshold)
     if tie < 1.0:
-        share = tie * share + (1.0 - tie) * tail(law, atoms, threshold * (1.0 + 1e-14) + 1e-300)[0]
+        share = tie * share + (1.0 - tie) * tail(distribution, atoms, threshold * (1.0 + 1e-14) + 1e-300)[0]
     return share, excess + (share * threshold if share > 0.0 else 0.0)
 
 
 @compiled
-def set_thresholds(means: Means, count: int, thresholds: Array, ties: Array) -> None:
+def set_thresholds(means: Means, count: int, thresholds: FloatArray, ties: FloatArray) -> None:
     for node in means.order[:count]:
         level = means.flows[node].price / means.flows[node].delivery
-        thresholds[node], ties[node] = soft_threshold(means.laws[node], means.atoms, level)
+        thresholds[node], ties[node] = soft_threshold(means.distributions[node], means.atoms, level)
 
 
 @compiled
-def find_drains(means: Means, count: int, thresholds: Array, ties: Array, drain: Array) -> float:
+def find_drains(means: Means, count: int, thresholds: FloatArray, ties: FloatArray, drain: FloatArray) -> float:
     """Fill in each connected node's mean drain an epoch. Returns the importance delivered an epoch."""
     income = 0.0
     for node in means.order[:count]:
         me, rate = means.flows[node], means.rates[node]
-        share, importance = sent_at(means.laws[node], means.atoms, thresholds[node], ties[node])
+        share, importance = sent_at(means.distributions[node], means.atoms, thresholds[node], ties[node])
         me.flow, me.profit = rate * share, rate * (me.delivery * importance - share * me.price)
-        me.upkeep = drain[node] = means.nodes[node].idle + rate * means.nodes[node].sense
+        me.fixed_drain = drain[node] = means.nodes[node].idle + rate * means.nodes[node].sense
         income += rate * me.delivery * importance
     for source in means.order[: count if len(means.extra) else 0]:
         for payer in means.order[:count]:
             censoring = means.rates[source] * means.sensing[source, payer]
-            means.flows[payer].upkeep += censoring
+            means.flows[payer].fixed_drain += censoring
             drain[payer] += censoring + means.flows[source].flow * means.extra[source, payer]
     for node in means.order[:count]:
         sender, parent, flow = means.nodes[node], means.routes[node].parent, means.flows[node].flow
@@ -161,14 +164,14 @@ def find_drains(means: Means, count: int, thresholds: Array, ties: Array, drain:
 
 
 @inlined
-def switch_on(means: Means, energy: Array) -> None:
+def switch_on(means: Means, energy: FloatArray) -> None:
     for node in range(len(energy)):
         means.flows[node].level = energy[node]
         means.ledger[node].died_at = NEVER if energy[node] > 0 else 0
 
 
 @compiled
-def price_rows(means: Means, prices: Array, energy: Array, thresholds: Array, ties: Array) -> None:
+def price_rows(means: Means, prices: FloatArray, energy: FloatArray, thresholds: FloatArray, ties: FloatArray) -> None:
     """For rows of energy, the thresholds of the connected sources on the routes that they then have."""
     for row in range(len(energy)):
         switch_on(means, energy[row])
@@ -178,17 +181,20 @@ def price_rows(means: Means, prices: Array, energy: Array, thresholds: Array, ti
 
 
 @compiled
-def live(
+def simulate(
     means: Means,
-    energy: Array,
-    prices: Array,
+    energy: FloatArray,
+    prices: FloatArray,
     reprice: bool,
-    thresholds: Array,
-    ties: Array,
-    periods: Array,
-    drains: Array,
+    thresholds: FloatArray,
+    ties: FloatArray,
+    periods: RecordArray,
+    drains: FloatArray,
 ) -> int:
-    """Fill a row of `periods` and of `drains` for each death, and return their number."""
+    """Drain the batteries at their mean rates until one is empty, route again, and repeat.
+
+    Fills a row of `periods` and of `drains` for each death, and returns their number.
+    """
     switch_on(means, energy)
     for period in range(len(periods)):
         count, now, drain = connect(means), periods[period], drains[period]
@@ -212,8 +218,11 @@ def live(
 
 
 @compiled
-def find_slopes(periods: Array, drains: Array, slopes: Array) -> None:
-    """What one more unit in each battery would add to that life: the paper's equation for w, last death first."""
+def find_slopes(periods: RecordArray, drains: FloatArray, slopes: FloatArray) -> None:
+    """The derivative of the return by each battery: w of the critical node = (income - Σ w·drain of the others) / its drain.
+
+    This is the paper's equation for the slopes (section "Asymptotic thresholds"), solved from the last death back.
+    """
     for period in range(len(periods) - 1, -1, -1):
         now, drain, profit = periods[period], drains[period], periods[period].income
         for node in range(len(slopes)):

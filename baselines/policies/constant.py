@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, epoch_work, grouped, largest_payments, longest_life, once_per_scenario
+from censor_env.arrays import FloatArray
+from censor_env.core import EpisodeBatch, epoch_work, grouped, largest_payments, longest_life, once_per_scenario
 from censor_env.importance import Replay
 
 from ..fluid_model.network import as_planned
@@ -13,7 +14,7 @@ from ..fluid_model.network import as_planned
 FIRST_TRIAL_SEED = 2**63 + 2**62  # Far above the seeds of any score
 _WORK_A_TRIAL = 3e6  # Epochs, if nothing were sent
 _SECONDS_A_WORK, _WORK_A_RECHARGE, _SHARE_SENT = 1e-8, 5, 0.2
-_MOST_EPISODES, _MOST_LANE_NODES = 400, 2**19
+_MOST_EPISODES, _MOST_BATCH_NODES = 400, 2**19
 _FEWEST_MESSAGES = 300  # In a shrunk battery
 _SHORTEST_SLOT = 100  # Epochs, when shrunk
 _RUNGS_AN_OCTAVE, _OCTAVES = 16, 24
@@ -33,7 +34,7 @@ def trial_scenario(scenario: Scenario) -> Scenario:
     if (factor := _shrink_factor(scenario)) == 1:
         return scenario
     # A short life would meet only the start of a recording.
-    replays = any(isinstance(law, Replay) for law in scenario.importance)
+    replays = any(isinstance(distribution, Replay) for distribution in scenario.importance)
     return (scenario.replace(importance=as_planned(scenario).importance) if replays else scenario).shrunk(factor)
 
 
@@ -51,26 +52,26 @@ def seconds_a_trial(scenario: Scenario) -> float:
 
 
 def trial_episodes(scenario: Scenario) -> int:
-    most = min(_MOST_EPISODES, _MOST_LANE_NODES // scenario.num_nodes)
+    most = min(_MOST_EPISODES, _MOST_BATCH_NODES // scenario.num_nodes)
     return max(int(min(_WORK_A_TRIAL / _episode_work(scenario), most)), 1)
 
 
-def trial_return(lanes: EpisodeBatch, thresholds: Array, ties: Array | None = None) -> float:
+def trial_return(batch: EpisodeBatch, thresholds: FloatArray, ties: FloatArray | None = None) -> float:
     """The mean return of these thresholds. Every trial plays the same episodes, so that differences are paired."""
-    lanes.restart(range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + lanes.count))
-    lanes.play(thresholds, ties)
-    return float(lanes.state.status["total"].mean())
+    batch.restart(range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + batch.count))
+    batch.play(thresholds, ties)
+    return float(batch.state.status["total"].mean())
 
 
-def _ladder(scenario: Scenario) -> Array:
+def _ladder(scenario: Scenario) -> FloatArray:
     """Rising thresholds. The share of all messages that reach them halves with each octave of rungs."""
     shares = 2.0 ** -(np.arange(_RUNGS_AN_OCTAVE * _OCTAVES) / _RUNGS_AN_OCTAVE)
     slices = shares - np.append(shares[1:], 0.0)
     levels, weights = [], []
     for phase in scenario.phases:
-        for law, nodes in grouped(phase.importance):
+        for distribution, nodes in grouped(phase.importance):
             if rate := phase.source_probability[nodes].sum():
-                levels.append(law.level(shares))
+                levels.append(distribution.level(shares))
                 weights.append(rate * slices)
     falling = np.argsort(-np.concatenate(levels))
     reaching = np.cumsum(np.concatenate(weights)[falling])
@@ -82,11 +83,11 @@ def _ladder(scenario: Scenario) -> Array:
 def best_constant(scenario: Scenario) -> float:
     """Climb the ladder by octaves until the return falls away, then close in on the best rung."""
     played, ladder = trial_scenario(scenario), _ladder(scenario)
-    lanes = EpisodeBatch(played, trial_episodes(played))
+    batch = EpisodeBatch(played, trial_episodes(played))
 
     @functools.cache
     def return_at(threshold: float) -> float:
-        return trial_return(lanes, np.full(scenario.num_nodes, threshold))
+        return trial_return(batch, np.full(scenario.num_nodes, threshold))
 
     def return_on(rung: int) -> float:
         return return_at(ladder[rung])

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from censor_env import Harvest, Scenario
-from censor_env.core import Array, EpisodeBatch, once_per_scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import EpisodeBatch, once_per_scenario
 
 from ..fluid_model.network import as_planned
 from ..fluid_model.simulation import Plan
@@ -17,7 +18,9 @@ _TRIALS_A_STAGE = 40
 _MOST_DIRECTIONS = 10
 
 
-def _climb(earned: Callable[[Array], float], start: Array, directions: list[Array], factor: float) -> Array:
+def _climb(
+    earned: Callable[[FloatArray], float], start: FloatArray, directions: list[FloatArray], factor: float
+) -> FloatArray:
     """Scale the entries that each direction marks, for as long as that helps. Then again, in finer steps."""
     best, best_return, trials = start, earned(start), 0
     for step in (factor, factor**0.5, factor**0.25):
@@ -31,40 +34,40 @@ def _climb(earned: Callable[[Array], float], start: Array, directions: list[Arra
     return best
 
 
-def _leading(stakes: Array) -> Array:
+def _leading(stakes: FloatArray) -> IntArray:
     """The nodes that have a stake, the largest first."""
     return np.argsort(-stakes, kind="stable")[: min(np.count_nonzero(stakes), _MOST_DIRECTIONS)]
 
 
-def _best_rationed(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Plan], float]) -> Plan:
-    """Begin as `balanced`. Vary all the rations, then each of the dearest."""
+def _best_budgeted(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Plan], float]) -> Plan:
+    """Begin as `balanced`. Vary all the budgets, then each of the max_cost."""
     nodes = np.arange(scenario.num_nodes)
 
-    def earned_on(rations: Array) -> float:
-        return earned_by(plan_for_budgets(scenario, rations))
+    def earned_on(budgets: FloatArray) -> float:
+        return earned_by(plan_for_budgets(scenario, budgets))
 
-    rations = _climb(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
-    dearest = _leading(plan_for_budgets(scenario, rations).prices * rations)
-    return plan_for_budgets(scenario, _climb(earned_on, rations, [1.0 * (nodes == node) for node in dearest], 1.4))
+    budgets = _climb(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
+    scarcest = _leading(plan_for_budgets(scenario, budgets).prices * budgets)
+    return plan_for_budgets(scenario, _climb(earned_on, budgets, [1.0 * (nodes == node) for node in scarcest], 1.4))
 
 
 @once_per_scenario
 def best_fixed(scenario: Scenario) -> Plan:
     """Begin from a plan or from `constant`. Vary all thresholds, those behind the busiest nodes, then single ones."""
     played, tree, nodes = trial_scenario(scenario), scenario.routing.tree, np.arange(scenario.num_nodes)
-    lanes, everyone = EpisodeBatch(played, trial_episodes(played)), np.ones(len(nodes))
+    batch, everyone = EpisodeBatch(played, trial_episodes(played)), np.ones(len(nodes))
 
     def earned_by(plan: Plan) -> float:
-        return trial_return(lanes, plan.thresholds, plan.ties)
+        return trial_return(batch, plan.thresholds, plan.ties)
 
     if scenario.harvest is None:
         planned = plan_fluid(as_planned(scenario), scenario.energy, may_reprice=False)
     else:
-        planned = _best_rationed(scenario, scenario.harvest, earned_by)
+        planned = _best_budgeted(scenario, scenario.harvest, earned_by)
     constant = Plan(best_constant(scenario) * everyone, everyone, planned.prices)
     plan = max(planned, constant, key=earned_by)
 
-    def earned_at(thresholds: Array) -> float:
+    def earned_at(thresholds: FloatArray) -> float:
         return earned_by(plan._replace(thresholds=thresholds))
 
     subtrees = [1.0 * tree.relays_for(node, nodes) for node in _leading((tree.size - 1) * (tree.size < len(nodes)))]

@@ -1,39 +1,40 @@
-"""The plan of the `fluid` policy, from the fluid programme."""
+"""The plan of the `fluid` policy, from the fluid program."""
 
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, endings
+from censor_env.arrays import FloatArray
+from censor_env.core import endings
 from censor_env.simulator.api import DISCRETE
 
 from ..fluid_model import conic
 from ..fluid_model.network import Network
-from ..fluid_model.program import Program, on_fixed_routes
+from ..fluid_model.program import FluidProgram, on_fixed_routes
 from ..fluid_model.simulation import FluidSimulation, Plan, can_simulate, routes_interact
 
 _BYSTANDER_ROUNDS = 4
 
 
-def solve_plan(network: Network) -> tuple[Program, conic.Solution]:
-    """The programme to plan by on the network's present routes, and its solution."""
+def solve_plan(network: Network) -> tuple[FluidProgram, conic.FluidSolution]:
+    """The program to plan by on the network's present routes, and its solution."""
     costs = network.hop.tocoo()
     off_route = ~network.tree.relays_for(costs.row, costs.col)
     has_bystanders = costs.data[off_route].any()
     lifetimes = np.ones(len(network.nodes))
     for _ in range(_BYSTANDER_ROUNDS if has_bystanders else 1):
-        programme = on_fixed_routes(network, lifetimes)
-        solution = conic.solve(programme, tolerance=1e-5)
+        program = on_fixed_routes(network, lifetimes)
+        solution = conic.solve(program, tolerance=1e-5)
         lifetimes = solution.lifetimes
-    return programme, solution
+    return program, solution
 
 
-def plan_fluid(known: Scenario, levels: Array, may_reprice: bool) -> Plan:
-    """The programme's plan, amended where deaths change the survivors' costs, which the programme does not see."""
+def plan_fluid(known: Scenario, levels: FloatArray, may_reprice: bool) -> Plan:
+    """The program's plan, amended where deaths change the survivors' costs, which the program does not see."""
     endings.require_sure_end(known)
     network, count = Network.connected(known, levels), known.num_nodes
     if not network.rates.any():
         return Plan(np.full(count, np.inf), np.ones(count), np.zeros(count))
-    plan = programmes_plan(network)
+    plan = program_plan(network)
     return (
         FluidSimulation(known, levels).amended(plan, may_reprice)
         if routes_interact(known) and can_simulate(known)
@@ -41,11 +42,11 @@ def plan_fluid(known: Scenario, levels: Array, may_reprice: bool) -> Plan:
     )
 
 
-def programmes_plan(network: Network) -> Plan:
-    programme, solution = solve_plan(network)
-    thresholds = programme.priced(solution.prices) / network.delivery
+def program_plan(network: Network) -> Plan:
+    program, solution = solve_plan(network)
+    thresholds = program.priced(solution.prices) / network.delivery
     # A price that sits on an atom, or anywhere between two, doesn't say how much to send. The primal solution does.
-    discrete = (network.laws["kind"] == DISCRETE) & (network.rates > 0)
+    discrete = (network.distributions["kind"] == DISCRETE) & (network.rates > 0)
     levels = conic.levels_at(network, solution.sent)
     above = network.tails(np.nextafter(levels, np.inf))[0]
     at_level = np.maximum(network.tails(levels)[0] - above, 1e-300)

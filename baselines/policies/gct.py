@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from censor_env import Scenario
-from censor_env.core import Array, ScenarioLike, checks, endings, model_of
+from censor_env.arrays import BoolArray, FloatArray, IntArray
+from censor_env.core import ScenarioLike, checks, endings, model_of
 from censor_env.simulator.api import DISCRETE
 
 from ..fluid_model.network import Network, as_planned
@@ -26,14 +27,14 @@ _HURRIED_ROUNDS = 8
 class GctPlan:
     """What GCT expects of a network, and the thresholds that follow."""
 
-    thresholds: Array  # In units of importance: μ / Q. Infinite for a node that is cut off.
-    slopes: Array  # w: the worth of one more unit in each battery
+    thresholds: FloatArray  # In units of importance: μ / Q. Infinite for a node that is cut off.
+    slopes: FloatArray  # w: the worth of one more unit in each battery
     critical_nodes: tuple[int, ...]  # In the order in which they should die
     lifetimes: tuple[float, ...]  # The epoch of each of those deaths
     cycled: bool  # Algorithm 1 alternated somewhere, and the best of the alternatives was taken.
     hurried: bool  # The recursion outgrew its budget, and was finished with one pass a level.
     amended: bool = False  # Other slopes than the algorithms' would collect more, and the plan is theirs.
-    ties: Array | None = None  # If amended: the chance of sending a message that is exactly at its threshold
+    ties: FloatArray | None = None  # If amended: the chance of sending a message that is exactly at its threshold
 
 
 def plan_gct(scenario: ScenarioLike, energy: ArrayLike | None = None) -> GctPlan:
@@ -46,19 +47,19 @@ def plan_gct(scenario: ScenarioLike, energy: ArrayLike | None = None) -> GctPlan
     return plan_from(known, levels, amend=_is_discrete(known), may_reprice=False)
 
 
-def plan_from(known: Scenario, levels: Array, amend: bool, may_reprice: bool) -> GctPlan:
+def plan_from(known: Scenario, levels: FloatArray, amend: bool, may_reprice: bool) -> GctPlan:
     """With `may_reprice`, an amended plan counts on thresholds that follow its slopes anew after each death."""
     plan = _papers_plan(known, levels)
     has_pure_relays = not known.source_probability.all()
     in_doubt = plan.cycled or plan.hurried or has_pure_relays or _is_discrete(known) or routes_interact(known)
     if not (amend and in_doubt and can_simulate(known)):
         return plan
-    foresight, given = FluidSimulation(known, levels), Plan(plan.thresholds, np.ones(len(levels)), plan.slopes)
-    found = foresight.amended(given, may_reprice)
+    simulation, given = FluidSimulation(known, levels), Plan(plan.thresholds, np.ones(len(levels)), plan.slopes)
+    found = simulation.amended(given, may_reprice)
     if found is given:
         return plan
-    life = foresight.life_of(found)
-    deaths = tuple(life.critical_nodes.tolist()), tuple(np.cumsum(life.spans).tolist())
+    trajectory = simulation.run(found)
+    deaths = tuple(trajectory.critical_nodes.tolist()), tuple(np.cumsum(trajectory.spans).tolist())
     return GctPlan(found.thresholds, found.prices, *deaths, plan.cycled, plan.hurried, amended=True, ties=found.ties)
 
 
@@ -66,7 +67,7 @@ def _is_discrete(known: Scenario) -> bool:
     return bool((model_of(known).sources["kind"][0, :-1] == DISCRETE).any())
 
 
-def _papers_plan(known: Scenario, levels: Array) -> GctPlan:
+def _papers_plan(known: Scenario, levels: FloatArray) -> GctPlan:
     network = Network.connected(known, levels)
     thresholds, slopes = np.full(known.num_nodes, np.inf), np.zeros(known.num_nodes)
     deaths: list[tuple[float, int]] = []
@@ -85,7 +86,7 @@ def _papers_plan(known: Scenario, levels: Array) -> GctPlan:
     return GctPlan(thresholds, slopes, critical_nodes, lifetimes, cycled, hurried)
 
 
-def _independent_branches(network: Network) -> list[Array]:
+def _independent_branches(network: Network) -> list[IntArray]:
     if not len(network.nodes):
         return []
     children = np.flatnonzero(network.parents >= 0)
@@ -96,13 +97,13 @@ def _independent_branches(network: Network) -> list[Array]:
 
 
 class _Answer(NamedTuple):
-    slopes: Array
+    slopes: FloatArray
     deaths: tuple[int, ...] = ()  # The critical nodes, in order
     spans: tuple[float, ...] = ()  # The epochs from one death to the next
     cycled: bool = False
 
 
-_Recursion = Generator[tuple[Array, Array], _Answer, _Answer]  # Yields the survivors and their energy
+_Recursion = Generator[tuple[BoolArray, FloatArray], _Answer, _Answer]  # Yields the survivors and their energy
 
 
 class _Search:
@@ -111,12 +112,12 @@ class _Search:
     def __init__(self, network: Network, budget: float) -> None:
         self.network, self.budget = network, budget
         self.latest_sent = np.ones(len(network.nodes))
-        # Algorithm 3 has no finite slope for a node that spends nothing while it waits. At the fluid programme's price
+        # Algorithm 3 has no finite slope for a node that spends nothing while it waits. At the fluid program's price
         # it lasts as long as its sources, so it stays out of the order of deaths.
-        self.rationed = network.upkeep(network.rates) <= 0
+        self.waits_for_free = network.fixed_drain(network.rates) <= 0
 
     @functools.cached_property
-    def _fluid_prices(self) -> Array:
+    def _fluid_prices(self) -> FloatArray:
         endings.require_sure_end(self.network.scenario)
         return solve_plan(self.network)[1].prices
 
@@ -134,10 +135,10 @@ class _Search:
                 if not stack:
                     return finished.value
 
-    def _main(self, alive: Array, energy: Array, outermost: bool = False) -> _Recursion:
+    def _main(self, alive: BoolArray, energy: FloatArray, outermost: bool = False) -> _Recursion:
         if not (self.network.rates * alive).any():
-            priced = self.rationed.any() and not outermost
-            return _Answer(self.rationed * self._fluid_prices if priced else np.zeros(len(alive)))
+            priced = self.waits_for_free.any() and not outermost
+            return _Answer(self.waits_for_free * self._fluid_prices if priced else np.zeros(len(alive)))
         sent = np.ones(len(alive)) if self.budget >= 0 else self.latest_sent
         tried: list[_Answer] = []
         while True:
@@ -157,17 +158,19 @@ class _Search:
             if self.budget < 0 and len(tried) >= _HURRIED_ROUNDS:
                 return self._best(tried, alive, energy)
 
-    def _sent(self, slopes: Array) -> tuple[Array, Array]:
+    def _sent(self, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The share of each source's messages that is sent, and the importance delivered a message."""
         prices = self.network.priced(slopes)
         shares, excesses = self.network.tails(prices / self.network.delivery)
         return shares, self.network.delivery * excesses + shares * prices
 
-    def _critical_node(self, alive: Array, energy: Array, sent: Array) -> tuple[int, float, Array, Array]:
+    def _critical_node(
+        self, alive: BoolArray, energy: FloatArray, sent: FloatArray
+    ) -> tuple[int, float, BoolArray, FloatArray]:
         """Who dies first and when; who is then still connected, and with what energy."""
         self.budget -= 1
         drain = self.network.drain(self.network.rates * alive, sent)
-        mortal = alive & (drain > 0) & ~self.rationed
+        mortal = alive & (drain > 0) & ~self.waits_for_free
         lifetimes = np.divide(energy, drain, out=np.full(len(alive), np.inf), where=mortal)
         node = int(lifetimes.argmin())
         if lifetimes[node] == np.inf:
@@ -176,21 +179,21 @@ class _Search:
         survivors[self.network.tree.subtree(node)] = False
         return node, float(lifetimes[node]), survivors, np.maximum(energy - lifetimes[node] * drain, 0)
 
-    def _thresholds(self, alive: Array, energy: Array, sent: Array) -> _Recursion:
+    def _thresholds(self, alive: BoolArray, energy: FloatArray, sent: FloatArray) -> _Recursion:
         node, span, survivors, energy_left = self._critical_node(alive, energy, sent)
         later = yield survivors, energy_left
         network, rates = self.network, self.network.rates * alive
-        upkeep, slopes = network.upkeep(rates), later.slopes.copy()
-        if upkeep[node] > 0:
-            survivors_upkeep, survivors_charges = float(upkeep @ later.slopes), network.priced(later.slopes)
+        fixed_drain, slopes = network.fixed_drain(rates), later.slopes.copy()
+        if fixed_drain[node] > 0:
+            survivors_fixed_drain, survivors_charges = float(fixed_drain @ later.slopes), network.priced(later.slopes)
             slopes[node] = network.break_even(
-                upkeep[node], survivors_upkeep, rates, network.paid_by(node), survivors_charges
+                fixed_drain[node], survivors_fixed_drain, rates, network.paid_by(node), survivors_charges
             )
         else:
             slopes[node] = self._fluid_prices[node]
         return _Answer(slopes, (node, *later.deaths), (span, *later.spans), later.cycled)
 
-    def _best(self, answers: list[_Answer], alive: Array, energy: Array) -> _Answer:
+    def _best(self, answers: list[_Answer], alive: BoolArray, energy: FloatArray) -> _Answer:
         """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""
 
         def collected(answer: _Answer) -> float:

@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from censor_env import Harvest, InputError, Scenario
-from censor_env.core import Array, EpisodeBatch, Weather, largest_payments, mean_gains, model_of
+from censor_env.arrays import BoolArray, FloatArray, IntArray, RecordArray
+from censor_env.core import EpisodeBatch, Weather, largest_payments, mean_gains, model_of
 from censor_env.simulator.api import decide
 
+from .._compat import HoldsRecordArrays
 from ..fluid_model import slot_prices
 from ..fluid_model.network import Network, as_planned
 from ..fluid_model.simulation import Plan, means_of
@@ -18,28 +20,28 @@ _ROUNDS_FROM_SCRATCH = 500
 _GUESSED_SHARE_SENT = 0.1
 
 
-def _market(scenario: Scenario) -> Array:
-    market = np.zeros(scenario.num_nodes, slot_prices.MARKET)
+def _price_search(scenario: Scenario) -> RecordArray:
+    search = np.zeros(scenario.num_nodes, slot_prices.PRICE_SEARCH)
     attempts = np.minimum(1 / scenario.delivery, scenario.retries + 1)
-    market["dearest"] = attempts * largest_payments(scenario) + scenario.overhear
-    return market
+    search["max_cost"] = attempts * largest_payments(scenario) + scenario.overhear
+    return search
 
 
-def plan_for_budgets(scenario: Scenario, rations: Array) -> Plan:
-    """The thresholds that collect the most while no node drains more than its ration an epoch."""
+def plan_for_budgets(scenario: Scenario, budgets: FloatArray) -> Plan:
+    """The thresholds that collect the most while no node drains more than its budget an epoch."""
     known, count = as_planned(scenario), scenario.num_nodes
     plan = Plan(np.full(count, np.inf), np.ones(count), np.zeros(count))
-    room, results = (_market(known), np.zeros(count)), (plan.prices, plan.thresholds, plan.ties)
-    slot_prices.settle(means_of(known), known.energy.copy(), rations, _ROUNDS_FROM_SCRATCH, *room, *results)
+    scratch, results = (_price_search(known), np.zeros(count)), (plan.prices, plan.thresholds, plan.ties)
+    slot_prices.solve_prices(means_of(known), known.energy.copy(), budgets, _ROUNDS_FROM_SCRATCH, *scratch, *results)
     return plan
 
 
-def balanced_budgets(scenario: Scenario, harvest: Harvest) -> Array:
+def balanced_budgets(scenario: Scenario, harvest: Harvest) -> FloatArray:
     """Each node's mean harvest an epoch; or its battery spread over the episode, if that is more."""
     return np.maximum(mean_gains(scenario) / harvest.slot, scenario.energy / harvest.epochs)
 
 
-def blank_history(scenario: Scenario, harvest: Harvest) -> Array:
+def blank_history(scenario: Scenario, harvest: Harvest) -> RecordArray:
     """Before its first day is over, a node guesses that its panel and battery were sized for its work."""
     network = Network.connected(as_planned(scenario), scenario.energy)
     work = network.spread(network.drain(network.rates, np.full(len(network.nodes), _GUESSED_SHARE_SENT)), 0.0)
@@ -48,8 +50,8 @@ def blank_history(scenario: Scenario, harvest: Harvest) -> Array:
     return history
 
 
-class PlannerPolicy(WeatherPolicy):
-    """Solves the fluid programme again at the start of each slot, for a forecast made from the gains so far.
+class PlannerPolicy(WeatherPolicy, HoldsRecordArrays):
+    """Solves the fluid program again at the start of each slot, for a forecast made from the gains so far.
 
     `predict` remembers the gains, for each row of a batch, so show it an episode's observations in order. It starts
     afresh at `episode_start`, or when time runs backwards.
@@ -57,39 +59,41 @@ class PlannerPolicy(WeatherPolicy):
 
     def __init__(self, scenario: Scenario, harvest: Harvest) -> None:
         super().__init__(scenario)
-        self._planned, self._clock = (
+        self._planned, self._timing = (
             as_planned(scenario),
-            planner_kernel.Clock(harvest.slot, harvest.slots, harvest.day),
+            planner_kernel.SlotTiming(harvest.slot, harvest.slots, harvest.day),
         )
-        self._blank_history, self._market = blank_history(scenario, harvest), _market(scenario)
+        self._blank_history, self._price_search = blank_history(scenario, harvest), _price_search(scenario)
         self._known, self._epoch = self._blank(1), np.full(1, -1)
 
-    def _blank(self, rows: int) -> planner_kernel.Knowledge:
+    def _blank(self, rows: int) -> planner_kernel.PlannerState:
         shape = rows, self.scenario.num_nodes
-        return planner_kernel.Knowledge(
+        return planner_kernel.PlannerState(
             np.tile(self._blank_history, (rows, 1)), np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
         )
 
-    def _plan(self, known: planner_kernel.Knowledge, rows: Array, epoch: Array, energy: Array) -> None:
-        room = means_of(self._planned), self._market.copy(), np.zeros((2, self.scenario.num_nodes))
-        planner_kernel.plan_slots(self._clock, rows, epoch, energy, known, self.scenario.energy.copy(), *room)
+    def _plan(self, known: planner_kernel.PlannerState, rows: IntArray, epoch: IntArray, energy: IntArray) -> None:
+        scratch = means_of(self._planned), self._price_search.copy(), np.zeros((2, self.scenario.num_nodes))
+        planner_kernel.plan_slots(self._timing, rows, epoch, energy, known, self.scenario.energy.copy(), *scratch)
 
-    def _begin_slot(self, known: planner_kernel.Knowledge, beginning: Array, weather: Weather, energy: Array) -> None:
+    def _begin_slot(
+        self, known: planner_kernel.PlannerState, beginning: BoolArray, weather: Weather, energy: IntArray
+    ) -> None:
         rows = np.flatnonzero(beginning)
-        planner_kernel.note_gains(self._clock, rows, weather.epoch, weather.gains, known)
+        planner_kernel.note_gains(self._timing, rows, weather.epoch, weather.gains, known)
         self._plan(known, rows, weather.epoch, energy)
 
-    def thresholds(self, energy: ArrayLike | None = None) -> Array:
+    def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """What it would ask for at these levels, after the calls of `predict` so far (in a batch, its first row)."""
-        known = planner_kernel.Knowledge(*(rows[:1].copy() for rows in self._known))
+        known = planner_kernel.PlannerState(*(rows[:1].copy() for rows in self._known))
         self._plan(known, np.zeros(1, np.int64), np.maximum(self._epoch[:1], 0), self._levels(energy)[None].copy())
         return known.thresholds[0]
 
-    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
-        weather, slot = self._require_weather(self._weather), self._clock.slot
+    def _decide(self, energy: IntArray, sources: IntArray, importance: FloatArray, starts: BoolArray) -> IntArray:
+        weather, slot = self._require_weather(self._weather), self._timing.slot
         if len(self._epoch) != len(energy):
             self._known, self._epoch = self._blank(len(energy)), np.full(len(energy), -1)
-        epoch = np.minimum(weather.epoch, slot * self._clock.slots - 1)  # The last observation comes after the end.
+        epoch = np.minimum(weather.epoch, slot * self._timing.slots - 1)  # The last observation comes after the end.
         fresh = starts | (epoch < self._epoch) | (epoch == 0)
         if fresh.any():
             for rows, blank in zip(self._known, self._blank(1), strict=True):
@@ -110,10 +114,10 @@ class PlannerPolicy(WeatherPolicy):
 
     def _require_same_timing(self, played: Scenario) -> None:
         harvest = played.harvest
-        if harvest is None or (harvest.slot, harvest.slots, harvest.day) != self._clock:
+        if harvest is None or (harvest.slot, harvest.slots, harvest.day) != self._timing:
             raise InputError(
-                f"the planner was made for {self._clock.slots:,} slots of {self._clock.slot:,} epochs, "
-                f"{self._clock.day} a day, which {played.name!r} does not have; make one for it"
+                f"the planner was made for {self._timing.slots:,} slots of {self._timing.slot:,} epochs, "
+                f"{self._timing.day} a day, which {played.name!r} does not have; make one for it"
             )
 
     def _require_weather(self, weather: Weather | None) -> Weather:

@@ -2,56 +2,57 @@
 
 from typing import NamedTuple
 
-from censor_env.simulator.api import Array, compiled
+from censor_env.arrays import FloatArray, IntArray, RecordArray
+from censor_env.simulator.api import compiled
 
 from ..fluid_model.simulation_kernel import Means
-from ..fluid_model.slot_prices import settle
-from .adaptive.energy_budget import Calendar, note_gain, ration
+from ..fluid_model.slot_prices import solve_prices
+from .adaptive.energy_budget import Calendar, note_gain, slot_budget
 
 _ROUNDS = 30
 
 
-class Knowledge(NamedTuple):
+class PlannerState(NamedTuple):
     """What the planner holds: a row an episode, a column a node."""
 
-    history: Array  # HISTORY
-    prices: Array
-    thresholds: Array
-    ties: Array
+    history: RecordArray  # HISTORY
+    prices: FloatArray
+    thresholds: FloatArray
+    ties: FloatArray
 
 
-class Clock(NamedTuple):
+class SlotTiming(NamedTuple):
     slot: int  # In epochs
     slots: int
     day: int
 
 
 @compiled
-def note_gains(clock: Clock, rows: Array, epoch: Array, gains: Array, known: Knowledge) -> None:
+def note_gains(timing: SlotTiming, rows: IntArray, epoch: IntArray, gains: IntArray, known: PlannerState) -> None:
     for row in rows:
-        now = Calendar(epoch[row] // clock.slot, clock.slots, clock.day)
+        now = Calendar(epoch[row] // timing.slot, timing.slots, timing.day)
         for node in range(gains.shape[1]):
             note_gain(known.history[row, node], now, float(gains[row, node]))
 
 
 @compiled
 def plan_slots(
-    clock: Clock,
-    rows: Array,
-    epoch: Array,
-    energy: Array,
-    known: Knowledge,
-    capacity: Array,
+    timing: SlotTiming,
+    rows: IntArray,
+    epoch: IntArray,
+    energy: IntArray,
+    known: PlannerState,
+    capacity: IntArray,
     means: Means,
-    market: Array,
-    room: Array,
+    search: RecordArray,
+    scratch: FloatArray,
 ) -> None:
-    """Ration each battery, and price the rations."""
-    rations, drain = room[0], room[1]
+    """Ration each battery, and price the budgets."""
+    budgets, drain = scratch[0], scratch[1]
     for row in rows:
-        now = Calendar(epoch[row] // clock.slot, clock.slots, clock.day)
+        now = Calendar(epoch[row] // timing.slot, timing.slots, timing.day)
         for node in range(len(capacity)):
-            a_slot = ration(known.history[row, node], now, float(energy[row, node]), float(capacity[node]))
-            rations[node] = a_slot / clock.slot
+            a_slot = slot_budget(known.history[row, node], now, float(energy[row, node]), float(capacity[node]))
+            budgets[node] = a_slot / timing.slot
         prices, thresholds, ties = known.prices[row], known.thresholds[row], known.ties[row]
-        settle(means, energy[row], rations, _ROUNDS, market, drain, prices, thresholds, ties)
+        solve_prices(means, energy[row], budgets, _ROUNDS, search, drain, prices, thresholds, ties)

@@ -1,32 +1,36 @@
 """The thresholds of ST, SF and CT: three readings of μ = ρ·H(μ). docs/baselines.md says how they were chosen."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
-from censor_env.core import Array, model_of
+from censor_env import Scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import model_of
 
-from ..fluid_model.network import Network
+from ..fluid_model.network import Network, as_planned
 from . import st_sf_kernel
+from .thresholds import FixedPolicy
 
 _MAX_SWEEPS = 500
-_LAW_FIELDS = ["kind", "first", "second", "first_atom", "end_atom"]
+_DISTRIBUTION_FIELDS = ["kind", "first", "second", "first_atom", "end_atom"]
 
 
-def cooperative_thresholds(network: Network) -> Array:
+def cooperative_thresholds(network: Network) -> FloatArray:
     """CT: one threshold under each neighbour of a sink, set as if that neighbour were the first to die."""
-    thresholds, upkeep = np.zeros(len(network.nodes)), network.upkeep(network.rates)
+    thresholds, fixed_drain = np.zeros(len(network.nodes)), network.fixed_drain(network.rates)
     for gateway in network.tree.gateways:
         members = network.tree.subtree(gateway)
         branch = network.part(np.sort(members))
         if not branch.rates.any():
             continue
-        # A pure relay spends nothing while it waits, and would wait for ever. Its sources' upkeep stands in.
-        own_upkeep = upkeep[gateway] or upkeep[members][network.rates[members] > 0].mean()
+        # A pure relay spends nothing while it waits, and would wait for ever. Its sources' fixed_drain stands in.
+        own_fixed_drain = fixed_drain[gateway] or fixed_drain[members][network.rates[members] > 0].mean()
         drain_if_all_sent = branch.rates @ branch.paid_by(branch.tree.gateways[0])
         cost_of_an_arrival = drain_if_all_sent / (branch.rates @ branch.delivery)
         weights = cost_of_an_arrival * branch.rates
-        thresholds[members] = branch.break_even(own_upkeep, 0.0, weights, branch.delivery, np.zeros(len(members)))
+        thresholds[members] = branch.break_even(own_fixed_drain, 0.0, weights, branch.delivery, np.zeros(len(members)))
     return thresholds
 
 
@@ -40,30 +44,33 @@ class _Sweeper:
         nodes["sensing"], nodes["transmit"] = network.own_costs.T
         nodes["receive"] = scenario.receive[network.nodes]
         if scenario.censor is None:
-            nodes["law_number"], extra = np.unique(network.laws[_LAW_FIELDS], return_inverse=True)[1], np.zeros((0, 0))
+            nodes["distribution_id"], extra = (
+                np.unique(network.distributions[_DISTRIBUTION_FIELDS], return_inverse=True)[1],
+                np.zeros((0, 0)),
+            )
         else:  # Each source has costs of its own, so none are merged.
-            nodes["law_number"], extra = np.arange(count), np.ascontiguousarray(network.hop.toarray())
+            nodes["distribution_id"], extra = np.arange(count), np.ascontiguousarray(network.hop.toarray())
         sources, positions = np.zeros((2, count), np.int64)
         rates, floors, counted_from, zeros = np.zeros((4, count))
         streams = st_sf_kernel.Streams(
-            sources, network.laws.copy(), rates, floors, counted_from, positions, np.ones(count), zeros
+            sources, network.distributions.copy(), rates, floors, counted_from, positions, np.ones(count), zeros
         )
         self._count = count
-        self._arguments = nodes, network.tree.order, network.laws, model_of(scenario).atoms, extra, streams
+        self._arguments = nodes, network.tree.order, network.distributions, model_of(scenario).atoms, extra, streams
 
-    def sweep(self, previous: Array | None = None) -> Array:
+    def sweep(self, previous: FloatArray | None = None) -> FloatArray:
         """With `previous`, nodes heed their next hop's threshold in it."""
         own = np.empty(self._count)
         st_sf_kernel.sweep(*self._arguments, own[:0] if previous is None else previous, own)
         return own
 
 
-def transmitter_thresholds(network: Network) -> Array:
+def transmitter_thresholds(network: Network) -> FloatArray:
     """ST: the least importance that each node passes on, judged by its own battery alone."""
     return _Sweeper(network).sweep()
 
 
-def forwarder_thresholds(network: Network) -> Array:
+def forwarder_thresholds(network: Network) -> FloatArray:
     """SF: as ST, but a message must also clear the next hop's threshold."""
     sweeper = _Sweeper(network)
     own = sweeper.sweep()
@@ -79,3 +86,31 @@ def forwarder_thresholds(network: Network) -> Array:
     else:
         warnings.warn(f"SF's thresholds had not settled after {_MAX_SWEEPS} sweeps; using the last", stacklevel=2)
     return np.maximum(own, np.append(own, 0.0)[np.maximum(network.parents, -1)])
+
+
+def by_rule(scenario: Scenario, rule: Callable[[Network], FloatArray]) -> FloatArray:
+    """The thresholds that a rule gives the network at its start."""
+    network = Network.connected(as_planned(scenario), scenario.energy)
+    return network.spread(rule(network) if len(network.nodes) else np.zeros(0), 0.0)
+
+
+class HopByHopPolicy(FixedPolicy):
+    """Every node holds its threshold against the messages that it relays, too.
+
+    The two-action environment has no relay drops, so `predict` sends only what every hop would pass.
+    """
+
+    drops_at_relays = True
+
+    def __init__(self, scenario: Scenario, thresholds: FloatArray) -> None:
+        super().__init__(scenario, thresholds)
+        self._relay_thresholds = self._thresholds
+        self._strictest = self.scenario.routing.tree.along_route(self._thresholds, max)
+
+    def _end_to_end(self, thresholds: FloatArray, energy: IntArray) -> FloatArray:
+        if not self.scenario.reroute or energy.all():
+            return self._strictest[None]
+        return np.array([self._strictest_on(Network.connected(self.scenario, levels)) for levels in energy])
+
+    def _strictest_on(self, network: Network) -> FloatArray:
+        return network.spread(network.tree.along_route(self._thresholds[network.nodes], max), np.inf)

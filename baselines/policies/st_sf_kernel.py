@@ -6,7 +6,8 @@ are one stream, so that a sweep of a long line takes linear time.
 
 from typing import NamedTuple
 
-from censor_env.simulator.api import Array, compiled, inlined, record
+from censor_env.arrays import FloatArray, IntArray, RecordArray
+from censor_env.simulator.api import compiled, inlined, record
 
 from ..fluid_model.tails import break_even, tail
 
@@ -14,7 +15,7 @@ NODE = record(
     parent="i8",
     rate="f8",
     crossing="f8",
-    law_number="i8",  # Sources with the same number may share a stream.
+    distribution_id="i8",  # Sources with the same number may share a stream.
     sensing="f8",  # What it pays to censor a message of its own
     transmit="f8",
     receive="f8",
@@ -23,25 +24,32 @@ NODE = record(
 
 
 class Streams(NamedTuple):
-    sources: Array  # One of the stream's sources
-    laws: Array
-    rates: Array  # Of the messages that no link has lost so far
-    floors: Array  # The least importance that every node so far has passed
-    counted_from: Array  # Scratch: the least importance that the node at hand counts
-    position_of: Array  # Scratch, by law number
-    ones: Array
-    zeros: Array
+    sources: IntArray  # One of the stream's sources
+    distributions: RecordArray
+    rates: FloatArray  # Of the messages that no link has lost so far
+    floors: FloatArray  # The least importance that every node so far has passed
+    counted_from: FloatArray  # Scratch: the least importance that the node at hand counts
+    position_of: IntArray  # Scratch, by distribution number
+    ones: FloatArray
+    zeros: FloatArray
 
 
 @inlined
 def _own_threshold(
-    nodes: Array, node: int, extra: Array, atoms: Array, streams: Streams, top: int, next_threshold: float, heeds: bool
+    nodes: RecordArray,
+    node: int,
+    extra: FloatArray,
+    atoms: RecordArray,
+    streams: Streams,
+    top: int,
+    next_threshold: float,
+    heeds: bool,
 ) -> float:
     """Solve μ = ρ·H(μ) over the messages that reach the node. Its own stream is on top."""
     me, first = nodes[node], nodes[node].first_stream
     arriving = total_weight = total_cost = 0.0
     for stream in range(first, top):
-        reaching = streams.rates[stream] * tail(streams.laws[stream], atoms, streams.floors[stream])[0]
+        reaching = streams.rates[stream] * tail(streams.distributions[stream], atoms, streams.floors[stream])[0]
         weight = streams.rates[stream] if heeds else reaching
         cost = extra[node, streams.sources[stream]] if len(extra) else me.transmit + me.receive * (stream < top - 1)
         arriving += reaching
@@ -51,25 +59,35 @@ def _own_threshold(
     if me.sensing == 0.0 or arriving == 0.0 or total_cost == 0.0:
         return 0.0
     rho = total_cost / total_weight / me.sensing
-    laws, rates, floors = streams.laws[first:top], streams.rates[first:top], streams.counted_from[first:top]
-    return break_even(arriving / rho, 0.0, laws, atoms, rates, streams.ones, streams.ones, streams.zeros, floors)
+    distributions, rates, floors = (
+        streams.distributions[first:top],
+        streams.rates[first:top],
+        streams.counted_from[first:top],
+    )
+    return break_even(
+        arriving / rho, 0.0, distributions, atoms, rates, streams.ones, streams.ones, streams.zeros, floors
+    )
 
 
 @inlined
-def _pass_on(nodes: Array, node: int, streams: Streams, top: int, floor: float) -> int:
+def _pass_on(nodes: RecordArray, node: int, streams: Streams, top: int, floor: float) -> int:
     """Raise the node's streams to `floor`, merge those that are then alike, and send them over its link."""
     first = kept = nodes[node].first_stream
     for stream in range(first, top):
-        streams.position_of[nodes[streams.sources[stream]].law_number] = -1
+        streams.position_of[nodes[streams.sources[stream]].distribution_id] = -1
     for stream in range(first, top):
         source, rate = streams.sources[stream], streams.rates[stream] * nodes[node].crossing
-        law_number, is_raised = nodes[source].law_number, streams.floors[stream] <= floor
-        if is_raised and streams.position_of[law_number] >= 0:
-            streams.rates[streams.position_of[law_number]] += rate
+        distribution_id, is_raised = nodes[source].distribution_id, streams.floors[stream] <= floor
+        if is_raised and streams.position_of[distribution_id] >= 0:
+            streams.rates[streams.position_of[distribution_id]] += rate
         elif rate > 0.0:
             if is_raised:
-                streams.position_of[law_number] = kept
-            streams.sources[kept], streams.rates[kept], streams.laws[kept] = source, rate, streams.laws[stream]
+                streams.position_of[distribution_id] = kept
+            streams.sources[kept], streams.rates[kept], streams.distributions[kept] = (
+                source,
+                rate,
+                streams.distributions[stream],
+            )
             streams.floors[kept] = max(streams.floors[stream], floor)
             kept += 1
     return kept
@@ -77,7 +95,14 @@ def _pass_on(nodes: Array, node: int, streams: Streams, top: int, floor: float) 
 
 @compiled
 def sweep(
-    nodes: Array, order: Array, laws: Array, atoms: Array, extra: Array, streams: Streams, previous: Array, own: Array
+    nodes: RecordArray,
+    order: IntArray,
+    distributions: RecordArray,
+    atoms: RecordArray,
+    extra: FloatArray,
+    streams: Streams,
+    previous: FloatArray,
+    own: FloatArray,
 ) -> None:
     """Fill `own` with each node's threshold. Nodes heed their next hop's in `previous`, unless that is empty.
 
@@ -89,7 +114,12 @@ def sweep(
     for node in order[::-1]:
         me = nodes[node]
         me.first_stream = min(me.first_stream, top)
-        streams.sources[top], streams.laws[top], streams.rates[top], streams.floors[top] = node, laws[node], me.rate, 0
+        streams.sources[top], streams.distributions[top], streams.rates[top], streams.floors[top] = (
+            node,
+            distributions[node],
+            me.rate,
+            0,
+        )
         next_threshold = previous[me.parent] if heeds and me.parent >= 0 else 0.0
         own[node] = _own_threshold(nodes, node, extra, atoms, streams, top + 1, next_threshold, heeds)
         top = _pass_on(nodes, node, streams, top + 1, max(own[node], next_threshold))

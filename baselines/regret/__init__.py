@@ -1,4 +1,4 @@
-"""What theory says of anyone's episodes: how much of a return was luck, and where a policy lost. Not public."""
+"""Control variates for any policy's returns, and the decomposition of its regret by cause. Not public."""
 
 from .control_variates import epochs_connected, variance_reduced
 from .decomposition import Decomposition, Timeline

@@ -1,27 +1,38 @@
-"""Taking the luck of the messages out of returns, without bias. docs/comparing.md gives the reasons."""
+"""Control variates: terms of mean zero that follow a return's noise, so that subtracting them narrows its interval.
+
+At the fluid prices w, a good policy's return is close to w·e plus the profit of each message that it meets. So
+
+    C = Σ ((Q·x - μ)⁺ - w·c0 - the mean of that)
+
+over each source's messages while it is connected, plus like terms for link losses. Whether a source is still connected
+is settled before its next message is drawn, so C is a stopped martingale: its mean is 0 for any policy and any prices.
+With the exact solution, `records.py` uses the martingale of λ instead.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, available_cores, model_of
+from censor_env.arrays import FloatArray, IntArray, RecordArray
+from censor_env.core import EpisodeBatch, available_cores, model_of
 from censor_env.simulator.api import NEVER, STATUS
 
 from ..fluid_model.tails import tails
 from .replay_kernel import sum_surpluses
 
 _FEWEST_TO_FIT = 8  # Episodes
-_MOST_WEIGHT = 1.5
+_LARGEST_COEFFICIENT = 1.5
 _TASKS = 32
 
 
-def epochs_connected(lanes: EpisodeBatch) -> Array:
-    """For each finished episode and node: in how many epochs it could reach a sink."""
-    scenario, played = lanes.scenario, lanes.state.status["epoch"][:, None]
-    alive = np.minimum(lanes.state.ledger["died_at"], played - 1) + 1
+def epochs_connected(batch: EpisodeBatch) -> IntArray:
+    """The epochs in which each node could reach a sink, with shape (episodes, N). The episodes must have ended."""
+    scenario, played = batch.scenario, batch.state.status["epoch"][:, None]
+    alive = np.minimum(batch.state.ledger["died_at"], played - 1) + 1
     # The last column is the sinks'.
-    connected = np.column_stack([np.zeros_like(alive), np.full(lanes.count, NEVER)])
+    connected = np.column_stack([np.zeros_like(alive), np.full(batch.count, NEVER)])
     if not scenario.reroute:
         for node in scenario.routing.tree.order.tolist():
             connected[:, node] = np.minimum(alive[:, node], connected[:, max(scenario.parents[node], -1)])
@@ -37,18 +48,20 @@ def epochs_connected(lanes: EpisodeBatch) -> Array:
     return connected[:, :-1]
 
 
-def priced_luck(scenario: Scenario, pricing: Array, keys: Array, connected: Array) -> Array:
-    """For each episode and policy: what its sources' messages were worth at these prices, less what was expected.
+def priced_control_variate(
+    scenario: Scenario, pricing: RecordArray, keys: NDArray[np.uint64], connected: IntArray
+) -> FloatArray:
+    """The module's C, with shape (episodes, policies).
 
-    `connected` is by episode, policy and node. The luck has mean 0 whatever the policy and the prices.
+    `keys` has each episode's random key, and `connected` is `epochs_connected` with shape (episodes, policies, N).
     """
     model, found = model_of(scenario), np.empty(connected.shape)
 
-    def sum_episodes(episodes: Array) -> None:
+    def sum_episodes(episodes: IntArray) -> None:
         scratch = np.zeros(1, STATUS)
         for episode in episodes:
-            stops, sums = connected[episode].ravel(), np.zeros(len(pricing))
-            sum_surpluses(model, scratch, keys[episode], pricing, stops, stops.argsort(), sums, found[episode].ravel())
+            ends, sums = connected[episode].ravel(), np.zeros(len(pricing))
+            sum_surpluses(model, scratch, keys[episode], pricing, ends, ends.argsort(), sums, found[episode].ravel())
 
     pool = ThreadPoolExecutor(available_cores())
     try:
@@ -58,28 +71,27 @@ def priced_luck(scenario: Scenario, pricing: Array, keys: Array, connected: Arra
     return found.sum(axis=2) - _expected_surplus(scenario, pricing[:-1], connected)
 
 
-def _expected_surplus(scenario: Scenario, pricing: Array, connected: Array) -> Array:
+def _expected_surplus(scenario: Scenario, pricing: RecordArray, connected: IntArray) -> FloatArray:
     model, expected = model_of(scenario), np.zeros(connected.shape[:2])
     shares, excesses = np.empty(len(pricing)), np.empty(len(pricing))
-    for phase, laws in zip(scenario.phases, model.sources, strict=True):
-        tails(laws[:-1], model.atoms, pricing["threshold"].copy(), shares, excesses)
-        an_epoch = phase.source_probability * (pricing["delivery"] * excesses - pricing["upkeep"])
-        expected += (np.clip(connected, phase.epoch, laws["until"][0]) - phase.epoch) @ an_epoch
+    for phase, distributions in zip(scenario.phases, model.sources, strict=True):
+        tails(distributions[:-1], model.atoms, pricing["threshold"].copy(), shares, excesses)
+        an_epoch = phase.source_probability * (pricing["delivery"] * excesses - pricing["fixed_drain"])
+        expected += (np.clip(connected, phase.epoch, distributions["until"][0]) - phase.epoch) @ an_epoch
     return expected
 
 
-def variance_reduced(returns: Array, luck: Array) -> Array:
-    """Each return less its luck, weighted by how far the policy's returns follow it.
+def variance_reduced(returns: FloatArray, control: FloatArray) -> FloatArray:
+    """return - β·control for each episode, where β = Cov(return, control) / Var(control).
 
-    A poor policy follows it little, and the whole would add noise. Each weight is fitted on the other episodes alone,
-    so the mean stays unbiased.
+    Each episode's β is fitted on the other episodes (leave-one-out), so the mean stays unbiased. With few episodes β is 1.
     """
     count = len(returns)
     if count < _FEWEST_TO_FIT:
-        return returns - luck
-    own_luck, own_return = luck - luck.mean(), returns - returns.mean()
+        return returns - control
+    own_control, own_return = control - control.mean(), returns - returns.mean()
     without_own = count / (count - 1)
-    covariance = own_luck @ own_return - without_own * own_luck * own_return
-    variance = own_luck @ own_luck - without_own * own_luck**2
-    weights = np.divide(covariance, variance, out=np.ones(count), where=variance > 1e-12 * (luck @ luck))
-    return returns - np.clip(weights, 0, _MOST_WEIGHT) * luck
+    covariance = own_control @ own_return - without_own * own_control * own_return
+    variance = own_control @ own_control - without_own * own_control**2
+    coefficients = np.divide(covariance, variance, out=np.ones(count), where=variance > 1e-12 * (control @ control))
+    return returns - np.clip(coefficients, 0, _LARGEST_COEFFICIENT) * control

@@ -1,4 +1,12 @@
-"""What a policy did to a network, from its journals."""
+"""The regret decomposition: a policy's shortfall from the yardstick, by cause and by node.
+
+Sending a message gains Q·x - μ over censoring it, so each decision has a regret:
+
+    Σ (μ - Q·x)⁺ over messages sent  +  Σ (Q·x - μ)⁺ over messages censored  +  w·(energy left at the end)
+
+With the exact solution's μ the first two sums are the whole expected shortfall, by the performance difference lemma.
+With the fluid prices w, a remainder is left for the bound's own gap.
+"""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -6,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censor_env.core import Array, mean_importance
+from censor_env.arrays import FloatArray, IntArray, RecordArray
+from censor_env.core import mean_importance
 
 from .control_variates import epochs_connected
 from .replay_kernel import BINS, BINS_PER_DOUBLING
@@ -19,39 +28,40 @@ class Timeline(NamedTuple):
     """One episode, at even intervals."""
 
     seed: int
-    epochs: Array
-    charge: Array  # (moments, N): each battery's fraction
-    thresholds: Array  # Over each interval, the one threshold that would have sent as many messages; NaN for none
+    epochs: IntArray
+    charge: FloatArray  # (moments, N): each battery's fraction
+    thresholds: FloatArray  # Over each interval, the one threshold that would have sent as many messages; NaN for none
     first_death: int | None  # The epochs played by then; with harvest, perhaps up to the end of its slot
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Arrays are by node, and totals are means an episode."""
+    """Arrays have shape (N,), and totals are means over the episodes."""
 
     episodes: int
-    sent_too_cheaply: Array
-    censored_too_dearly: Array
-    unspent: Array  # The priced energy left at the end; 0 against the exact solution, which has counted it before
-    thresholds: Array  # The one that sends as many messages as the policy did; NaN without messages
-    least_sent: Array
-    most_censored: Array
-    yardstick_thresholds: Array | None  # None without prices, and then the three losses are 0.
-    sent: Array  # Shares of its messages
-    delivered: Array
-    lifetimes: Array | None  # Epochs connected; None with harvest, where nodes come back
+    sent_too_cheaply: FloatArray  # The regret of sending below the price
+    censored_too_dearly: FloatArray  # That of censoring above it
+    unspent: FloatArray  # The priced energy left at the end; 0 against the exact solution, which has counted it before
+    thresholds: FloatArray  # The one that sends as many messages as the policy did; NaN without messages
+    least_sent: FloatArray
+    most_censored: FloatArray
+    yardstick_thresholds: FloatArray | None  # None without prices, and then the three losses are 0.
+    sent: FloatArray  # Shares of its messages
+    delivered: FloatArray
+    lifetimes: FloatArray | None  # Epochs connected; None with harvest, where nodes come back
     timeline: Timeline
 
 
 def decomposition_of(new_replayer: Callable[[], Replayer], kept: Sequence[Journals]) -> Decomposition:
+    """Replay the journals, and sum the regrets of their decisions."""
     replayer = new_replayer()
     scenario, episodes = replayer.scenario, sum(len(journals.entries) for journals in kept)
     left, connected = np.zeros(scenario.num_nodes), np.zeros(scenario.num_nodes)
     for journals in kept:
-        lanes = replayer.begin(journals)
+        batch = replayer.begin(journals)
         replayer.advance()
-        left += lanes.state.energy.sum(axis=0)
-        connected += epochs_connected(lanes).sum(axis=0)
+        left += batch.state.energy.sum(axis=0)
+        connected += epochs_connected(batch).sum(axis=0)
     tallies, pricing = replayer.tallies, replayer.pricing[:-1]
     prices, yardstick_thresholds = pricing["price"], pricing["threshold"] if pricing["delivery"].any() else None
     if replayer.solution is not None:
@@ -59,10 +69,10 @@ def decomposition_of(new_replayer: Callable[[], Replayer], kept: Sequence[Journa
     messages = np.where(tallies["generated"] > 0, tallies["generated"], np.nan)
     return Decomposition(
         episodes,
-        sent_too_cheaply=tallies["too_cheap"] / episodes,
-        censored_too_dearly=tallies["too_dear"] / episodes,
+        sent_too_cheaply=tallies["sending_regret"] / episodes,
+        censored_too_dearly=tallies["censoring_regret"] / episodes,
         unspent=prices * left / episodes,
-        thresholds=_acting_thresholds(replayer),
+        thresholds=_effective_thresholds(replayer),
         least_sent=tallies["least_sent"],
         most_censored=tallies["most_censored"],
         yardstick_thresholds=yardstick_thresholds,
@@ -73,8 +83,8 @@ def decomposition_of(new_replayer: Callable[[], Replayer], kept: Sequence[Journa
     )
 
 
-def _level_reached_by(histogram: Array, sent: int, mean: float) -> float:
-    """The importance that so many of the counted messages reach."""
+def _level_reached_by(histogram: IntArray, sent: int, mean: float) -> float:
+    """The importance that `sent` of the histogram's messages reach."""
     if not histogram.any():
         return np.nan
     if sent in (0, histogram.sum()):
@@ -84,22 +94,22 @@ def _level_reached_by(histogram: Array, sent: int, mean: float) -> float:
     return mean * 2 ** ((position - BINS / 2) / BINS_PER_DOUBLING)
 
 
-def _acting_thresholds(replayer: Replayer) -> Array:
+def _effective_thresholds(replayer: Replayer) -> FloatArray:
     tallies, mean = replayer.tallies, mean_importance(replayer.scenario)
     counted = zip(replayer.histograms, tallies["sent"], strict=True)
     levels = np.array([_level_reached_by(histogram, sent, mean) for histogram, sent in counted])
     # The histogram is coarse, but the least sent and the most censored are exact.
-    return np.where(tallies["least_sent"] >= tallies["most_censored"], _if_any(tallies), levels)
+    return np.where(tallies["least_sent"] >= tallies["most_censored"], _consistent_thresholds(tallies), levels)
 
 
-def _if_any(tallies: Array) -> Array:
-    """The threshold of a node that kept to one."""
+def _consistent_thresholds(tallies: RecordArray) -> FloatArray:
+    """The threshold of a node whose decisions all agree with one."""
     censored_none = tallies["sent"] == tallies["generated"]
     return np.select([tallies["generated"] == 0, censored_none], [np.nan, 0.0], tallies["least_sent"])
 
 
 def _timeline(replayer: Replayer, journals: Journals) -> Timeline:
-    scenario, lanes, last = replayer.scenario, replayer.begin(journals), int(journals.last_epochs[0])
+    scenario, batch, last = replayer.scenario, replayer.begin(journals), int(journals.last_epochs[0])
     moments = min(scenario.harvest.slots, _MOST_MOMENTS) if scenario.harvest else _MOMENTS
     epochs = np.unique(np.linspace(0, last, moments + 1).round().astype(np.int64))
     charge, thresholds, first_death = [], [], None
@@ -107,9 +117,9 @@ def _timeline(replayer: Replayer, journals: Journals) -> Timeline:
         counted, sent = replayer.histograms.sum(axis=0), replayer.tallies["sent"].sum()
         replayer.advance(epoch)
         counted, sent = replayer.histograms.sum(axis=0) - counted, replayer.tallies["sent"].sum() - sent
-        charge.append(lanes.state.energy[0] / np.maximum(scenario.energy, 1))
+        charge.append(batch.state.energy[0] / np.maximum(scenario.energy, 1))
         thresholds.append(_level_reached_by(counted, sent, mean_importance(scenario)))
-        if first_death is None and lanes.state.status["deaths"][0] > (scenario.energy == 0).sum():
-            died_at = lanes.state.ledger["died_at"][0]
+        if first_death is None and batch.state.status["deaths"][0] > (scenario.energy == 0).sum():
+            died_at = batch.state.ledger["died_at"][0]
             first_death = int(died_at[died_at >= 0].min(initial=epoch - 1)) + 1
     return Timeline(journals.first_seed, epochs, np.array(charge), np.array(thresholds), first_death)

@@ -1,15 +1,16 @@
-"""What is noted of a policy's episodes while they are scored."""
+"""What is recorded of a policy's episodes while they are scored, for control variates and the decomposition."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, longest_life
-from censor_env.importance import Replay
+from censor_env.arrays import FloatArray
+from censor_env.core import EpisodeBatch, longest_life
 
+from .._compat import HoldsRecordArrays
 from ..bounds.yardstick import Yardstick
-from .control_variates import epochs_connected, priced_luck
+from .control_variates import epochs_connected, priced_control_variate
 from .decomposition import Decomposition, decomposition_of
 from .pricing import pricing_of
 from .replays import Journals, Replayer
@@ -19,8 +20,8 @@ _EPOCHS_TO_KEEP = 2e7  # A second or so to play again
 _MOST_NOTED_LIFETIMES = 20_000_000
 
 
-class Records:
-    """An `Recorder` of one policy's episodes."""
+class Records(HoldsRecordArrays):
+    """Records one policy's episodes. The evaluation calls `before` and `after` around each batch."""
 
     def __init__(self, scenario: Scenario, yardstick: Yardstick, episodes: int, seed: int, may_drop: bool) -> None:
         self.scenario, self.yardstick, self._seed, self._may_drop = scenario, yardstick, seed, may_drop
@@ -28,55 +29,59 @@ class Records:
         self._solution = yardstick.solution if scenario.stationary else None
         self._to_keep = int(np.clip(_EPOCHS_TO_KEEP / longest_life(scenario), 1, episodes))
         self._kept: dict[int, Journals | None] = {}
-        self.exact_luck = np.full(episodes, np.nan)
+        self.exact_control_variate = np.full(episodes, np.nan)
         self.keys = np.zeros(episodes, np.uint64)
-        is_noted = _has_priced_luck(scenario, yardstick) and episodes * scenario.num_nodes <= _MOST_NOTED_LIFETIMES
+        is_noted = (
+            _has_priced_control_variate(scenario, yardstick) and episodes * scenario.num_nodes <= _MOST_NOTED_LIFETIMES
+        )
         self.connected = np.zeros((episodes, scenario.num_nodes), np.int64) if is_noted else None
 
-    def before(self, lanes: EpisodeBatch, first: int) -> None:
+    def before(self, batch: EpisodeBatch, first: int) -> None:
         if self._solution is not None or first < self._to_keep:
-            lanes.keep_journal(int(min(_most_sendings(self.scenario), _MOST_JOURNAL_ENTRIES // lanes.count)))
+            batch.keep_journal(int(min(_most_sendings(self.scenario), _MOST_JOURNAL_ENTRIES // batch.count)))
 
-    def after(self, lanes: EpisodeBatch, first: int) -> None:
-        batch = slice(first, first + lanes.count)
-        self.keys[batch] = lanes.state.status["key"]
+    def after(self, batch: EpisodeBatch, first: int) -> None:
+        rows = slice(first, first + batch.count)
+        self.keys[rows] = batch.state.status["key"]
         if self.connected is not None:
-            self.connected[batch] = epochs_connected(lanes)
+            self.connected[rows] = epochs_connected(batch)
         if first < self._to_keep:
-            self._kept[first] = Journals.of(lanes, self._seed + first, self._to_keep - first)
-        if self._solution is not None and (journals := Journals.of(lanes, self._seed + first, lanes.count)):
+            self._kept[first] = Journals.of(batch, self._seed + first, self._to_keep - first)
+        if self._solution is not None and (journals := Journals.of(batch, self._seed + first, batch.count)):
             replayer = self._replayer()
             replayer.begin(journals)
             replayer.advance()
             # What was earned and what is still to come, less what was to be expected of the decisions taken
-            still_to_come = self._solution.values[tuple(lanes.state.energy.T)]
+            still_to_come = self._solution.values[tuple(batch.state.energy.T)]
             expected = self._solution.value() - replayer.regrets
-            self.exact_luck[batch] = lanes.state.status["total"] + still_to_come - expected
+            self.exact_control_variate[rows] = batch.state.status["total"] + still_to_come - expected
 
     def _replayer(self) -> Replayer:
         return Replayer(self.scenario, self._pricing, self._solution, self._may_drop)
 
-    def conduct(self) -> Decomposition | None:
-        """What the policy did, over as many of its first episodes as were kept. None if it sent too much to keep."""
+    def decomposition(self) -> Decomposition | None:
+        """The regret decomposition of the first episodes. None if the policy sent too much for a journal."""
         kept = [journals for _, journals in sorted(self._kept.items()) if journals is not None]
         return decomposition_of(self._replayer, kept) if len(kept) == len(self._kept) else None
 
+    conduct = decomposition  # As `censor_bench` calls it
 
-def control_variates_of(records: Sequence[Records]) -> list[Array | None]:
-    """The luck in each policy's episodes, which are the same ones. None where it cannot be told without bias."""
-    if all(np.isfinite(own.exact_luck).all() for own in records):
-        return [own.exact_luck for own in records]
+
+def control_variates_of(records: Sequence[Records]) -> list[FloatArray | None]:
+    """Each policy's control variate, with shape (episodes,); None without an unbiased one. All played the same seeds."""
+    if all(np.isfinite(own.exact_control_variate).all() for own in records):
+        return [own.exact_control_variate for own in records]
     first, noted = records[0], [own.connected for own in records if own.connected is not None]
     if len(noted) < len(records):
         return [None] * len(records)
     pricing = pricing_of(first.scenario, first.yardstick.prices)
-    return list(priced_luck(first.scenario, pricing, first.keys, np.stack(noted, axis=1)).T)
+    return list(priced_control_variate(first.scenario, pricing, first.keys, np.stack(noted, axis=1)).T)
 
 
-def _has_priced_luck(scenario: Scenario, yardstick: Yardstick) -> bool:
-    """A recording's next reading is no draw, and a harvesting node is not connected for one stretch."""
-    replays = any(isinstance(law, Replay) for phase in scenario.phases for law in phase.importance)
-    return yardstick.prices is not None and not replays and scenario.harvest is None
+def _has_priced_control_variate(scenario: Scenario, yardstick: Yardstick) -> bool:
+    """Its mean is 0 only for independent messages, and for nodes that stay cut off once they are."""
+    has_independent_messages = not scenario.replays and scenario.regimes is None
+    return yardstick.prices is not None and has_independent_messages and scenario.harvest is None
 
 
 def _most_sendings(scenario: Scenario) -> float:

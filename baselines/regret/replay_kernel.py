@@ -1,15 +1,15 @@
-"""Going through episodes again: through their messages alone, or through all that a journal says was done."""
+"""Replaying episodes: their messages alone for a control variate, or their journals for the decomposition."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from censor_env.arrays import FloatArray, IntArray, RecordArray
 from censor_env.simulator.api import (
     BLOCK,
     RECEIVED,
     VANISHED,
-    Array,
     Model,
     Record,
     State,
@@ -26,24 +26,26 @@ from censor_env.simulator.api import (
     skip_silence,
 )
 
-from ..dp.bellman import Tables, weigh_message
+from ..dp.bellman import Tables, message_terms
 
 BINS, BINS_PER_DOUBLING = 192, 8  # Of importance, around its mean
 TALLY = record(
     generated="i8",
     sent="i8",  # And not dropped by a relay
     received="i8",
-    too_cheap="f8",  # What was lost by sending, and by censoring
-    too_dear="f8",
+    sending_regret="f8",  # Σ (μ - Q·x)⁺ over messages sent
+    censoring_regret="f8",  # Σ (Q·x - μ)⁺ over messages censored
     least_sent="f8",
     most_censored="f8",
 )
 
 
 @compiled
-def _link_luck(model: Model, pricing: Array, key: np.uint64, epoch: int, source: int, importance: float) -> float:
-    """What a message sent along its first route gains by the links' draws. Each hop's term has mean 0."""
-    most_attempts, luck, node = model.rules[0].attempts, 0.0, np.int64(source)
+def _link_noise(
+    model: Model, pricing: RecordArray, key: np.uint64, epoch: int, source: int, importance: float
+) -> float:
+    """The part of a sent message's profit that is due to link losses on its first route. Each hop's term has mean 0."""
+    most_attempts, noise, node = model.rules[0].attempts, 0.0, np.int64(source)
     while node >= 0:
         link, hop = model.links[model.nodes[node].home_link], pricing[node]
         needed = attempts_needed(link.probability, key, epoch, node)
@@ -53,63 +55,70 @@ def _link_luck(model: Model, pricing: Array, key: np.uint64, epoch: int, source:
             onward = pricing[link.receiver]
             reception = onward.price * model.nodes[link.receiver].receive
             worth_across = onward.delivery * (importance - onward.threshold) - reception
-        luck += (crossed - hop.crossing) * worth_across
-        luck -= (min(needed, most_attempts) - hop.crossing / link.probability) * hop.attempt
+        noise += (crossed - hop.crossing) * worth_across
+        noise -= (min(needed, most_attempts) - hop.crossing / link.probability) * hop.attempt
         node = link.receiver if crossed else np.int64(VANISHED)
-    return luck
+    return noise
 
 
 @compiled
 def sum_surpluses(
-    model: Model, scratch: Array, key: np.uint64, pricing: Array, stops: Array, order: Array, sums: Array, found: Array
+    model: Model,
+    scratch: RecordArray,
+    key: np.uint64,
+    pricing: RecordArray,
+    ends: IntArray,
+    order: IntArray,
+    sums: FloatArray,
+    found: FloatArray,
 ) -> None:
-    """Sum (Q·x - μ)⁺ - w·c0 over each source's messages in the episode of `key`, with the links' luck.
+    """Sum (Q·x - μ)⁺ - w·c0 over each source's messages in the episode of `key`, with `_link_noise`.
 
-    `stops` is by policy and source, flattened, and `order` sorts it. `found` gets the sums up to each stop, so that one
-    pass serves all policies.
+    `ends` has the epochs connected by policy and source, flattened, and `order` sorts it. `found` gets the sum up to each
+    end, so that one pass serves all policies.
     """
     status, nodes = scratch[0], len(model.nodes)
     status.key, status.block_end, status.phase_end = key, 0, model.sources[0, 0].until
     epoch = phase = 0
     lossy = model.rules[0].lossy
     for entry in order:
-        while epoch < stops[entry]:
+        while epoch < ends[entry]:
             if epoch >= status.phase_end:
                 phase += 1
                 status.phase_end = model.sources[phase, 0].until
             if epoch >= status.block_end:
                 status.epoch = epoch
                 draw_block(status, model.sources[phase])
-            end = min(status.block_end, stops[entry])
+            end = min(status.block_end, ends[entry])
             for now in range(epoch, end):
                 slot = np.uint64(now & (BLOCK - 1))
                 source, importance = np.uint64(status.next_source[slot]), status.next_importance[slot]
                 if importance == math.inf:
                     importance = other_importance(model.sources[phase, source], model.atoms, key, now)
                 terms = pricing[source]
-                sums[source] += terms.delivery * max(importance - terms.threshold, 0.0) - terms.upkeep
+                sums[source] += terms.delivery * max(importance - terms.threshold, 0.0) - terms.fixed_drain
                 if lossy and terms.delivery > 0 and importance > terms.threshold:
-                    sums[source] += _link_luck(model, pricing, key, now, source, importance)
+                    sums[source] += _link_noise(model, pricing, key, now, source, importance)
             epoch = end
         found[entry] = sums[entry % nodes]
 
 
-class Replay(NamedTuple):
-    """The episodes to play again, and what is counted on the way."""
+class ReplayState(NamedTuple):
+    """The episodes to replay, and the counts that are kept meanwhile."""
 
-    journals: Array  # (lanes, entries) SENDING
-    next_entry: Array  # (lanes,)
-    last_epochs: Array  # (lanes,)
-    pricing: Array
+    journals: RecordArray  # (episodes, entries) SENDING
+    next_entry: IntArray  # (episodes,)
+    last_epochs: IntArray  # (episodes,)
+    pricing: RecordArray
     may_drop: bool  # Whether the policy's relays could have dropped messages
     mean_importance: float
-    tallies: Array  # (N,) TALLY
-    histograms: Array  # (N, BINS): of each source's importances
-    regrets: Array  # (lanes,)
+    tallies: RecordArray  # (N,) TALLY
+    histograms: IntArray  # (N, BINS): of each source's importances
+    regrets: FloatArray  # (episodes,)
 
 
 @inlined
-def _worth(energy: Array, pricing: Array, tables: Tables | None) -> float:
+def _value_of(energy: IntArray, pricing: RecordArray, tables: Tables | None) -> float:
     """λ(e), or w·e without the exact solution."""
     if tables is not None:
         index = 0
@@ -123,17 +132,17 @@ def _worth(energy: Array, pricing: Array, tables: Tables | None) -> float:
 
 
 @inlined
-def _gain_from_sending(state: State, pricing: Array, tables: Tables | None) -> float:
+def _gain_from_sending(state: State, pricing: RecordArray, tables: Tables | None) -> float:
     """Q·x - μ."""
     source, importance = state.status.source, state.status.importance
     if tables is not None:
-        delivery, price = weigh_message(tables, state.energy, source)
+        delivery, price = message_terms(tables, state.energy, source)
         return delivery * importance - price
     return pricing[source].delivery * (importance - pricing[source].threshold)
 
 
 @inlined
-def _count(tally: Record, histogram: Array, importance: float, mean: float, sent: bool) -> None:
+def _count(tally: Record, histogram: IntArray, importance: float, mean: float, sent: bool) -> None:
     position = BINS / 2 + BINS_PER_DOUBLING * math.log2(max(importance / mean, 1e-300))
     histogram[int(min(max(position, 0.0), BINS - 1.0))] += 1
     tally.generated += 1
@@ -145,50 +154,52 @@ def _count(tally: Record, histogram: Array, importance: float, mean: float, sent
 
 
 @inlined
-def _replay_message(model: Model, state: State, lane: int, replay: Replay, tables: Tables | None) -> None:
+def _replay_message(model: Model, state: State, episode: int, replay: ReplayState, tables: Tables | None) -> None:
     source, importance = state.status.source, state.status.importance
-    journal, entry = replay.journals[lane], replay.next_entry[lane]
+    journal, entry = replay.journals[episode], replay.next_entry[episode]
     left_source = entry <= journal[0].epoch and journal[entry].epoch == state.status.epoch
     destination = journal[entry].holder if left_source else source
-    replay.next_entry[lane] += left_source
+    replay.next_entry[episode] += left_source
     sent, gain = destination < 0, _gain_from_sending(state, replay.pricing, tables)
 
     sense(model, state)
     # What a relay would have done is unknown, so such a policy's sendings count as they went, not as expected.
-    as_it_went = left_source and (not sent or (replay.may_drop and tables is not None))
-    before = _worth(state.energy, replay.pricing, tables) if as_it_went else 0.0
+    use_realised = left_source and (not sent or (replay.may_drop and tables is not None))
+    before = _value_of(state.energy, replay.pricing, tables) if use_realised else 0.0
     holder = source
     while holder >= 0 and holder != destination:
         holder = forward(model, state, holder)
-    spent = before - _worth(state.energy, replay.pricing, tables) if as_it_went else 0.0
+    spent = before - _value_of(state.energy, replay.pricing, tables) if use_realised else 0.0
     received = conclude(model, state, holder) == RECEIVED
 
-    too_cheap = max(-gain, 0.0) if sent else spent
-    too_dear = 0.0 if sent else max(gain, 0.0)
-    replay.regrets[lane] += max(gain, 0.0) + spent - received * importance if as_it_went else too_cheap + too_dear
+    sending_regret = max(-gain, 0.0) if sent else spent
+    censoring_regret = 0.0 if sent else max(gain, 0.0)
+    replay.regrets[episode] += (
+        max(gain, 0.0) + spent - received * importance if use_realised else sending_regret + censoring_regret
+    )
     tally = replay.tallies[source]
-    tally.too_cheap += too_cheap
-    tally.too_dear += too_dear
+    tally.sending_regret += sending_regret
+    tally.censoring_regret += censoring_regret
     tally.received += received
     _count(tally, replay.histograms[source], importance, replay.mean_importance, sent)
 
 
 @compiled
 def play_again(
-    model: Model, lanes: State, lane: int, budget: int, max_epochs: int, replay: Replay, tables: Tables | None
+    model: Model, batch: State, episode: int, budget: int, max_epochs: int, replay: ReplayState, tables: Tables | None
 ) -> int:
-    """Play each lane as its journal says. Returns the lane to carry on from once `budget` epochs are spent."""
-    while lane < len(lanes.status):
-        state = episode_of(lanes, lane)
+    """Play each episode as its journal says. Returns the episode to carry on from once `budget` epochs are spent."""
+    while episode < len(batch.status):
+        state = episode_of(batch, episode)
         status, pause = state.status, state.status.epoch + budget
-        last = min(pause, max_epochs, replay.last_epochs[lane])
+        last = min(pause, max_epochs, replay.last_epochs[episode])
         while status.live_sources and status.epoch < last:
             if status.source == len(model.nodes):
                 skip_silence(model, state, last)
             else:
-                _replay_message(model, state, lane, replay, tables)
+                _replay_message(model, state, episode, replay, tables)
         budget = pause - status.epoch
         if budget == 0:
             break
-        lane += 1
-    return lane
+        episode += 1
+    return episode

@@ -1,11 +1,12 @@
-"""Finished episodes, kept so that they can be played again."""
+"""Journals of finished episodes, and their replay."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, mean_importance
+from censor_env.arrays import IntArray, RecordArray
+from censor_env.core import EpisodeBatch, mean_importance
 
 from ..dp.exact import ExactSolution
 from . import replay_kernel
@@ -15,17 +16,17 @@ class Journals(NamedTuple):
     """What a policy did in episodes of consecutive seeds."""
 
     first_seed: int
-    entries: Array  # A row an episode
-    last_epochs: Array
+    entries: RecordArray  # A row an episode
+    last_epochs: IntArray
 
     @classmethod
-    def of(cls, lanes: EpisodeBatch, first_seed: int, most: int) -> "Journals | None":
-        """Of the first lanes; None if a journal was too short."""
-        journals = lanes.state.journal[:most]
+    def of(cls, batch: EpisodeBatch, first_seed: int, most: int) -> "Journals | None":
+        """Of the batch's first `most` episodes; None if a journal was too short."""
+        journals = batch.state.journal[:most]
         longest = journals[:, 0]["epoch"].max()
         if longest >= journals.shape[1]:
             return None
-        return cls(first_seed, journals[:, : longest + 1].copy(), lanes.state.status["epoch"][:most].copy())
+        return cls(first_seed, journals[:, : longest + 1].copy(), batch.state.status["epoch"][:most].copy())
 
     def first_episode(self) -> "Journals":
         return Journals(self.first_seed, self.entries[:1], self.last_epochs[:1])
@@ -34,7 +35,9 @@ class Journals(NamedTuple):
 class Replayer:
     """Plays journals again, and tallies each decision against the exact solution, or else against prices."""
 
-    def __init__(self, scenario: Scenario, pricing: Array, solution: ExactSolution | None, may_drop: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, pricing: RecordArray, solution: ExactSolution | None, may_drop: bool
+    ) -> None:
         self.scenario, self.pricing, self.solution, self._may_drop = scenario, pricing, solution, may_drop
         self.tallies = np.zeros(scenario.num_nodes, replay_kernel.TALLY)
         self.tallies["least_sent"], self.tallies["most_censored"] = np.inf, -np.inf
@@ -42,9 +45,9 @@ class Replayer:
 
     def begin(self, journals: Journals) -> EpisodeBatch:
         count = len(journals.entries)
-        self._lanes, self.regrets = EpisodeBatch(self.scenario, count), np.zeros(count)
-        self._lanes.restart(range(journals.first_seed, journals.first_seed + count))
-        self._replay = replay_kernel.Replay(
+        self._batch, self.regrets = EpisodeBatch(self.scenario, count), np.zeros(count)
+        self._batch.restart(range(journals.first_seed, journals.first_seed + count))
+        self._replay = replay_kernel.ReplayState(
             journals.entries,
             np.ones(count, np.int64),
             journals.last_epochs,
@@ -55,9 +58,9 @@ class Replayer:
             self.histograms,
             self.regrets,
         )
-        return self._lanes
+        return self._batch
 
     def advance(self, until: int | None = None) -> None:
         """Play the episodes that were begun up to an epoch; to their end by default."""
-        self._lanes.max_epochs = int(self._replay.last_epochs.max()) if until is None else until
-        self._lanes.run(replay_kernel.play_again, self._replay, self.solution and self.solution.tables)
+        self._batch.max_epochs = int(self._replay.last_epochs.max()) if until is None else until
+        self._batch.run(replay_kernel.play_again, self._replay, self.solution and self.solution.tables)

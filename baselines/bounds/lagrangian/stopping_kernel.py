@@ -3,11 +3,14 @@
 import math
 from typing import NamedTuple
 
-from censor_env.simulator.api import Array, Model, State, compiled, episode_of, inlined, skip_silence, transition
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.simulator.api import Model, State, compiled, episode_of, inlined, skip_silence, transition
 
 
 @compiled
-def choose_stops(order: Array, parents: Array, windows: Array, profits: Array, stops: Array) -> None:
+def choose_stop_times(
+    order: IntArray, parents: IntArray, windows: IntArray, profits: FloatArray, stop_times: IntArray
+) -> None:
     """`profits[node, stop]` becomes that of the node's subtree. A node's stop is within `windows[:, node]`."""
     for position in range(len(order) - 1, -1, -1):
         node, best = order[position], -math.inf
@@ -18,17 +21,19 @@ def choose_stops(order: Array, parents: Array, windows: Array, profits: Array, s
             if parents[node] >= 0:
                 profits[parents[node], stop] += best
     for node in order:
-        latest = stops[parents[node]] if parents[node] >= 0 else profits.shape[1] - 1
-        stops[node] = 0
+        latest = stop_times[parents[node]] if parents[node] >= 0 else profits.shape[1] - 1
+        stop_times[node] = 0
         for stop in range(latest + 1):
-            if profits[node, stop] > profits[node, stops[node]]:
-                stops[node] = stop
+            if profits[node, stop] > profits[node, stop_times[node]]:
+                stop_times[node] = stop
 
 
 @compiled
-def list_messages(model: Model, lanes: State, last_epoch: int, sources: Array, epochs: Array, values: Array) -> int:
-    """Censor in lane 0, and note each message, until the end, `last_epoch` or the arrays are full. Returns how many."""
-    state, count = episode_of(lanes, 0), 0
+def list_messages(
+    model: Model, batch: State, last_epoch: int, sources: IntArray, epochs: IntArray, values: FloatArray
+) -> int:
+    """Censor and note the first episode's messages, until its end, `last_epoch` or full arrays. Returns how many."""
+    state, count = episode_of(batch, 0), 0
     status = state.status
     while status.live_sources and status.epoch < last_epoch and count < len(sources):
         if status.source == len(model.nodes):
@@ -43,26 +48,26 @@ def list_messages(model: Model, lanes: State, last_epoch: int, sources: Array, e
 class Messages(NamedTuple):
     """An episode's messages, node by node, in blocks of time."""
 
-    rewards: Array  # Q·x
-    epochs: Array
-    firsts: Array  # (N, blocks + 1): where each block's begin
+    rewards: FloatArray  # Q·x
+    epochs: IntArray
+    firsts: IntArray  # (N, blocks + 1): where each block's begin
     block: int  # Epochs
 
 
-class Tariff(NamedTuple):
+class DualCosts(NamedTuple):
     """Priced costs, for each node."""
 
-    sending: Array  # μ
-    sensing: Array  # A message
-    waiting: Array  # An epoch
+    sending: FloatArray  # μ
+    sensing: FloatArray  # A message
+    waiting: FloatArray  # An epoch
 
 
 @inlined
 def _through_block(
-    messages: Messages, tariff: Tariff, node: int, block: int, profit: float
+    messages: Messages, dual_costs: DualCosts, node: int, block: int, profit: float
 ) -> tuple[float, float, int]:
     """From the profit before the block: that after it, the best of stopping in it, and the message after that stop."""
-    sending, sensing, waiting = tariff.sending[node], tariff.sensing[node], tariff.waiting[node]
+    sending, sensing, waiting = dual_costs.sending[node], dual_costs.sensing[node], dual_costs.waiting[node]
     best, end = profit - waiting * block * messages.block, messages.firsts[node, block]
     for message in range(end, messages.firsts[node, block + 1]):
         profit += max(messages.rewards[message] - sending, 0.0) - sensing
@@ -73,23 +78,23 @@ def _through_block(
 
 
 @compiled
-def running_profits(messages: Messages, tariff: Tariff, profits: Array) -> None:
+def running_profits(messages: Messages, dual_costs: DualCosts, profits: FloatArray) -> None:
     """The most that each node makes by stopping in each block."""
     for node in range(len(profits)):
         profit = 0.0
         for block in range(profits.shape[1]):
-            profit, profits[node, block], _ = _through_block(messages, tariff, node, block, profit)
+            profit, profits[node, block], _ = _through_block(messages, dual_costs, node, block, profit)
 
 
 @compiled
-def tally(messages: Messages, tariff: Tariff, stops: Array, totals: Array) -> None:
+def tally(messages: Messages, dual_costs: DualCosts, stop_times: IntArray, totals: FloatArray) -> None:
     """Each node's epochs, messages, messages sent and reward, up to its best moment in the block of its stop."""
-    for node in range(len(stops)):
-        first, block = messages.firsts[node, 0], stops[node]
-        end = _through_block(messages, tariff, node, block, 0.0)[2]
+    for node in range(len(stop_times)):
+        first, block = messages.firsts[node, 0], stop_times[node]
+        end = _through_block(messages, dual_costs, node, block, 0.0)[2]
         sent, reward = 0.0, 0.0
         for worth in messages.rewards[first:end]:
-            worth_sending = worth > tariff.sending[node]
+            worth_sending = worth > dual_costs.sending[node]
             sent += worth_sending
             reward += worth_sending * worth
         epochs = messages.epochs[end - 1] + 1 if end > messages.firsts[node, block] else block * messages.block

@@ -1,4 +1,4 @@
-"""What the bounds for changing and replayed traffic share: a course is a time for each node to stop."""
+"""What the bounds for changing and replayed traffic share: a column is a time for each node to stop."""
 
 import dataclasses
 from typing import NamedTuple
@@ -6,38 +6,39 @@ from typing import NamedTuple
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, mean_importance, once_per_scenario
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import mean_importance, once_per_scenario
 
 from ...fluid_model import conic
 from ...fluid_model.network import Network, as_independent
-from ...fluid_model.program import Program
-from ..fluid import bounding_programme
-from .accounts import Upkeep
-from .bundle import Course, Descent, bounds_by_part, descend
-from .stopping_kernel import Tariff, choose_stops
+from ...fluid_model.program import FluidProgram
+from ..fluid import bounding_program
+from .bundle import Column, DualSolution, bounds_by_part, minimise_dual
+from .sources import FixedCosts
+from .stopping_kernel import DualCosts, choose_stop_times
 
 MOST_GROUPS = 10
-_LEAST_SPREAD = 0.01  # Of the stops in a mixture, weighted by the share of the bound at stake
+_LEAST_SPREAD = 0.01  # Of the stop_times in a mixture, weighted by the share of the bound at stake
 
 
 class Group(NamedTuple):
     """Nodes that share no counted cost with the others: a branch, several small ones, or all with rerouting."""
 
-    programme: Program
-    upkeep: Upkeep
-    parts: Array
-    guesses: list[Array]  # Prices to begin with
+    program: FluidProgram
+    fixed_costs: FixedCosts
+    parts: IntArray
+    guesses: list[FloatArray]  # Prices to begin with
 
 
-def _guesses(network: Network) -> list[Array]:
+def _guesses(network: Network) -> list[FloatArray]:
     """The fluid prices of the first phase and of the richest, were they to last."""
-    upkeep, phases = Upkeep.of(network), network.scenario.phases
+    fixed_costs, phases = FixedCosts.of(network), network.scenario.phases
     in_phase = [dataclasses.replace(network, phase=phase) for phase in range(len(phases))]
     riches = np.array([each.rates @ each.tails(np.zeros(len(each.nodes)))[1] for each in in_phase])
     guesses = [mean_importance(network.scenario) / (1 + network.own_costs.sum(axis=1))]
     for each in (in_phase[phase] for phase in sorted({0, int(riches.argmax())}) if riches[phase] > 0):
-        if np.isfinite(upkeep.lives(network, each.rates)[each.rates > 0]).all():
-            guesses.append(conic.solve(bounding_programme(each)).prices)
+        if np.isfinite(fixed_costs.lives(network, each.rates)[each.rates > 0]).all():
+            guesses.append(conic.solve(bounding_program(each)).prices)
     return guesses
 
 
@@ -55,56 +56,66 @@ def groups_of(scenario: Scenario) -> list[Group]:
     for rank in range(min(branches.max() + 1, MOST_GROUPS)):
         members = np.flatnonzero(np.minimum(branches, MOST_GROUPS - 1) == rank)
         network, prices = whole.part(members), [guess[members] for guess in guesses]
-        groups.append(Group(bounding_programme(network), Upkeep.of(network), branches[members] - rank, prices))
+        groups.append(Group(bounding_program(network), FixedCosts.of(network), branches[members] - rank, prices))
     return groups
 
 
-class Lives:
-    """A relaxation whose stops are indices into `times`. A case has each node's earliest stop, and its latest."""
+class StoppingRelaxation:
+    """A relaxation whose stops are indices into `times`. A region has each node's earliest stop, and its latest."""
 
     tolerance = 3e-5
 
-    def __init__(self, group: Group, times: Array) -> None:
-        self.programme, self.upkeep, self.parts, self._guesses = group
-        self.budget, self.times = self.programme.budget, times
-        self._sensing_by_source = self.upkeep.on_route.T.tocsr()
+    def __init__(self, group: Group, times: FloatArray) -> None:
+        self.program, self.fixed_costs, self.parts, self._guesses = group
+        self.budget, self.times = self.program.budget, times
+        self._sensing_by_source = self.fixed_costs.on_route.T.tocsr()
 
-    def best_courses(self, prices: Array, case: Array) -> list[Course]:
+    def best_columns(self, prices: FloatArray, region: IntArray) -> list[Column]:
         raise NotImplementedError
 
-    def tariff(self, prices: Array) -> Tariff:
-        return Tariff(self.programme.priced(prices), self._sensing_by_source @ prices, self.upkeep.waiting * prices)
+    def dual_costs(self, prices: FloatArray) -> DualCosts:
+        return DualCosts(
+            self.program.priced(prices), self._sensing_by_source @ prices, self.fixed_costs.waiting * prices
+        )
 
-    def best_stops(self, profits: Array, case: Array) -> Array:
-        tree, stops = self.programme.guardians, np.empty(len(profits), np.int64)
-        choose_stops(tree.order, tree.parents, case, profits, stops)
-        return stops
+    def best_stop_times(self, profits: FloatArray, region: IntArray) -> IntArray:
+        tree, stop_times = self.program.dominators, np.empty(len(profits), np.int64)
+        choose_stop_times(tree.order, tree.parents, region, profits, stop_times)
+        return stop_times
 
-    def course(
-        self, prices: Array, stops: Array, epochs: Array, messages: Array, sent: Array, rewards: Array
-    ) -> Course:
-        spent = self.upkeep.waiting * epochs + self.upkeep.on_route @ messages + self.programme.spent(prices, sent)
-        return Course(np.bincount(self.parts, rewards), spent, stops)
+    def column(
+        self,
+        prices: FloatArray,
+        stop_times: IntArray,
+        epochs: FloatArray,
+        messages: FloatArray,
+        sent: FloatArray,
+        rewards: FloatArray,
+    ) -> Column:
+        spent = (
+            self.fixed_costs.waiting * epochs + self.fixed_costs.on_route @ messages + self.program.spent(prices, sent)
+        )
+        return Column(np.bincount(self.parts, rewards), spent, stop_times)
 
-    def solve(self, most_rounds: int) -> Descent:
-        """The case of all courses, from the best guess for each part."""
+    def solve(self, most_rounds: int) -> DualSolution:
+        """The region of all columns, from the best guess for each part."""
         anything = np.repeat([[0], [len(self.times) - 1]], len(self.budget), axis=1)
-        bounds = [bounds_by_part(self, guess, self.best_courses(guess, anything)) for guess in self._guesses]
+        bounds = [bounds_by_part(self, guess, self.best_columns(guess, anything)) for guess in self._guesses]
         prices = np.choose(np.argmin(bounds, axis=0)[self.parts], self._guesses)
-        return descend(self, anything, prices, [], most_rounds)
+        return minimise_dual(self, anything, prices, [], most_rounds)
 
-    def admits(self, case: Array, course: Course) -> bool:
-        return bool(((case[0] <= course.mark) & (course.mark <= case[1])).all())
+    def admits(self, region: IntArray, column: Column) -> bool:
+        return bool(((region[0] <= column.stop_times) & (column.stop_times <= region[1])).all())
 
-    def split(self, descent: Descent) -> list[Array]:
-        """At the mean stop of the node whose stops the mixture spreads the most."""
+    def split(self, dual: DualSolution) -> list[IntArray]:
+        """At the mean stop of the node whose stop_times the mixture spreads the most."""
         if self.parts.any() or len(self.times) < 3:
             return []
-        weights, stops = descent.weights[:, 0], np.array([course.mark for course in descent.courses])
-        used = stops[weights > 1e-6]
+        weights, stop_times = dual.weights[:, 0], np.array([column.stop_times for column in dual.columns])
+        used = stop_times[weights > 1e-6]
         if not len(used):
             return []
-        times = self.times[stops]
+        times = self.times[stop_times]
         mean_times = weights @ times
         nearest = np.rint(np.interp(mean_times, self.times, np.arange(len(self.times)))).astype(int)
         middles = np.maximum(
@@ -112,11 +123,11 @@ class Lives:
         )
         lateness = times - self.times[middles]
         spreads = np.minimum(weights @ np.maximum(lateness, 0), weights @ np.maximum(-lateness, 0))
-        at_stake = self.programme.guardians.summed_over_subtree(descent.prices * self.budget)
+        at_stake = self.program.dominators.summed_over_subtree(dual.prices * self.budget)
         scores = at_stake * spreads / np.maximum(mean_times, 1)
         node = int(scores.argmax())
-        if scores[node] <= _LEAST_SPREAD * abs(descent.bound):
+        if scores[node] <= _LEAST_SPREAD * abs(dual.bound):
             return []
-        earlier, later = descent.case.copy(), descent.case.copy()
+        earlier, later = dual.region.copy(), dual.region.copy()
         earlier[1, node] = later[0, node] = middles[node]
         return [earlier, later]

@@ -1,6 +1,6 @@
 """How fast one harvesting node may spend, judged by the gains that it has had.
 
-With one battery and steady traffic, the fluid programme's best spending is as even as the battery allows, whatever the
+With one battery and steady traffic, the fluid program's best spending is as even as the battery allows, whatever the
 importance. So it can be found without prices: it is the taut string between running empty and spilling.
 """
 
@@ -96,7 +96,7 @@ def _taut_rate(past: Record, now: Calendar, battery: float, capacity: float, ano
 
 
 @compiled
-def ration(past: Record, now: Calendar, battery: float, capacity: float) -> float:
+def slot_budget(past: Record, now: Calendar, battery: float, capacity: float) -> float:
     """What to spend in this slot: the geometric mean over a dull, a usual and a bright future."""
     persistence = past.foreseen / past.foreseen_squares if past.foreseen_squares > 0.0 else 0.5
     anomaly = min(max(persistence, 0.0), 1.0) * _anomaly(past)

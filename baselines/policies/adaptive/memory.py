@@ -58,9 +58,9 @@ MEMORY = record(
     route_experience="f8",
     # Its harvest
     stored="f8",  # So far
-    ration="f8",  # An epoch
-    ration_time="f8",  # When that was set
-    earlier_rations="f8",  # What it was allowed between its last transmission and then
+    budget="f8",  # An epoch
+    budget_time="f8",  # When that was set
+    earlier_budgets="f8",  # What it was allowed between its last transmission and then
 )
 
 

@@ -10,13 +10,13 @@ from censor_env.simulator.api import Record, compiled, inlined
 from .memory import Gauges, Packet, Quote
 from .prices import (
     WINDOW,
+    budgets_due,
     clipped,
     energy_price,
     life_left,
     next_weight,
     onward_price,
     priced_threshold,
-    rations_due,
     urgency,
 )
 from .source import PATIENCE
@@ -87,7 +87,7 @@ def _learn(me: Record, now: Gauges, packet: Packet, gain: float, attempts: int, 
     me.mean_attempts += (attempts - me.mean_attempts) / min(me.transmitted + 1.0, WINDOW)
     me.mean_crossing += (crossed - me.mean_crossing) / min(me.transmitted + 1.0, WINDOW)
     me.last_battery, me.last_time, me.last_serial = now.battery, now.time, packet.serial
-    me.bills = me.tolls_earned = me.tolls_credited = me.earlier_rations = 0.0
+    me.bills = me.tolls_earned = me.tolls_credited = me.earlier_budgets = 0.0
 
 
 @compiled
@@ -110,10 +110,10 @@ def transmit(me: Record, now: Gauges, packet: Packet, attempts: int, crossed: bo
 
 
 @inlined
-def recharge(me: Record, now: Gauges, stored_so_far: float, ration: float) -> None:
-    """Begin a slot, with a new ration an epoch."""
-    me.earlier_rations = rations_due(me, now)
+def recharge(me: Record, now: Gauges, stored_so_far: float, budget: float) -> None:
+    """Begin a slot, with a new budget an epoch."""
+    me.earlier_budgets = budgets_due(me, now)
     me.last_battery += stored_so_far - me.stored
-    if me.ration > 0.0 and ration > 0.0:  # The price moves at once, without waiting to overspend.
-        me.last_urgency -= clipped(math.log(ration / me.ration), -1.0, 1.0) / 4
-    me.stored, me.ration, me.ration_time = stored_so_far, ration, now.time
+    if me.budget > 0.0 and budget > 0.0:  # The price moves at once, without waiting to overspend.
+        me.last_urgency -= clipped(math.log(budget / me.budget), -1.0, 1.0) / 4
+    me.stored, me.budget, me.budget_time = stored_so_far, budget, now.time

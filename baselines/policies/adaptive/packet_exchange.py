@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censor_env.arrays import FloatArray, IntArray, RecordArray
 from censor_env.simulator.api import (
     VANISHED,
-    Array,
     HarvestModel,
     Model,
     State,
@@ -24,24 +24,24 @@ from censor_env.simulator.api import (
 
 from . import node as node
 from . import source as source
-from .energy_budget import Calendar, note_gain, ration
+from .energy_budget import Calendar, note_gain, slot_budget
 from .memory import Gauges, Quote
 
 NEWS = record(deaths="i8", slot="i8")  # The latest that the nodes were told of
 
 
-class Knowledge(NamedTuple):
-    """Of one episode's nodes; or of many, with a leading axis of lanes on every array."""
+class NodeStates(NamedTuple):
+    """Of one episode's nodes; or of many, with a leading axis of batch on every array."""
 
-    memory: Array  # (N,) MEMORY
-    history: Array  # (N,) HISTORY; empty without harvest
-    tolls: Array  # (links,) what each link's receiver last heard its sender ask; empty without overhearing
-    news: Array  # (1,) NEWS
+    memory: RecordArray  # (N,) MEMORY
+    history: RecordArray  # (N,) HISTORY; empty without harvest
+    tolls: FloatArray  # (links,) what each link's receiver last heard its sender ask; empty without overhearing
+    news: RecordArray  # (1,) NEWS
 
 
 @expanded
-def _knowledge_of(known: Knowledge, lane: int) -> Knowledge:
-    return Knowledge(known.memory[lane], known.history[lane], known.tolls[lane], known.news[lane])
+def _states_of(known: NodeStates, episode: int) -> NodeStates:
+    return NodeStates(known.memory[episode], known.history[episode], known.tolls[episode], known.news[episode])
 
 
 @inlined
@@ -50,13 +50,13 @@ def _gauges(state: State, index: int) -> Gauges:
 
 
 @inlined
-def _set_toll(known: Knowledge, link: int, hearer: int, toll: float) -> None:
+def _set_toll(known: NodeStates, link: int, hearer: int, toll: float) -> None:
     known.memory[hearer].neighbours_tolls += toll - known.tolls[link]
     known.tolls[link] = toll
 
 
 @inlined
-def _broadcast(model: Model, state: State, known: Knowledge, sender: int, serial: int) -> None:
+def _broadcast(model: Model, state: State, known: NodeStates, sender: int, serial: int) -> None:
     """A transmission tells all in range the sender's quote and toll."""
     quote = node.quote(known.memory[sender], _gauges(state, sender))
     for link in range(model.nodes[sender].first_link, model.nodes[sender].end_link):
@@ -72,7 +72,9 @@ def _broadcast(model: Model, state: State, known: Knowledge, sender: int, serial
 
 
 @compiled
-def _tell_of_deaths(nodes: Array, links: Array, routes: Array, known: Knowledge, reroute: bool) -> None:
+def _tell_of_deaths(
+    nodes: RecordArray, links: RecordArray, routes: RecordArray, known: NodeStates, reroute: bool
+) -> None:
     """Nodes notice at once which neighbours are gone, as their routing does."""
     for index in range(len(nodes)):
         me = known.memory[index]
@@ -88,28 +90,28 @@ def _tell_of_deaths(nodes: Array, links: Array, routes: Array, known: Knowledge,
 
 
 @compiled
-def _begin_slot(state: State, known: Knowledge, now: Calendar, slot_epochs: int) -> None:
+def _begin_slot(state: State, known: NodeStates, now: Calendar, slot_epochs: int) -> None:
     for index in range(len(known.memory)):
         me, past, panel, gauges = known.memory[index], known.history[index], state.panels[index], _gauges(state, index)
         stored_so_far = float(panel.gained - panel.spilt)
         if known.news[0].slot < 0:
             me.stored = stored_so_far  # The node was switched on with that in its battery.
         note_gain(past, now, float(panel.gain))
-        node.recharge(me, gauges, stored_so_far, ration(past, now, gauges.battery, me.capacity) / slot_epochs)
+        node.recharge(me, gauges, stored_so_far, slot_budget(past, now, gauges.battery, me.capacity) / slot_epochs)
     known.news[0].slot = now.slot
 
 
 @inlined
-def _follow_the_sun(sky: HarvestModel | None, state: State, known: Knowledge, day: int) -> None:
-    if sky is None:  # Decided when this is compiled
+def _follow_slots(harvest: HarvestModel | None, state: State, known: NodeStates, day: int) -> None:
+    if harvest is None:  # Decided when this is compiled
         return
-    climate = sky.climate[0]
+    climate = harvest.climate[0]
     if state.status.epoch >= (known.news[0].slot + 1) * climate.slot:
         _begin_slot(state, known, Calendar(state.status.epoch // climate.slot, climate.slots, day), climate.slot)
 
 
 @compiled
-def _carry(model: Model, state: State, known: Knowledge) -> int:
+def _carry(model: Model, state: State, known: NodeStates) -> int:
     """Take the message from its source for as far as the relays pass it. Returns where it ends."""
     status, memory, holder = state.status, known.memory, np.int64(state.status.source)
     packet, passed_on = source.new_packet(memory[holder], _gauges(state, holder), status.importance), True
@@ -127,7 +129,7 @@ def _carry(model: Model, state: State, known: Knowledge) -> int:
 
 
 @inlined
-def _play_message(model: Model, state: State, known: Knowledge) -> bool:
+def _play_message(model: Model, state: State, known: NodeStates) -> bool:
     """Returns whether no node refused the message."""
     status, holder = state.status, state.status.source
     if status.deaths != known.news[0].deaths:
@@ -143,30 +145,30 @@ def _play_message(model: Model, state: State, known: Knowledge) -> bool:
 
 @compiled
 def play_adaptively(
-    model: Model, lanes: State, lane: int, budget: int, max_epochs: int, knowledge: Knowledge, day: int
+    model: Model, batch: State, episode: int, budget: int, max_epochs: int, all_states: NodeStates, day: int
 ) -> int:
-    """Play one lane for at most `budget` epochs. Returns the lane to carry on from."""
-    state, known = episode_of(lanes, lane), _knowledge_of(knowledge, lane)
+    """Play one episode for at most `budget` epochs. Returns the episode to carry on from."""
+    state, known = episode_of(batch, episode), _states_of(all_states, episode)
     status, last = state.status, min(state.status.epoch + budget, max_epochs)
     while status.live_sources and status.epoch < last:
-        _follow_the_sun(model.harvest, state, known, day)
+        _follow_slots(model.harvest, state, known, day)
         if status.source < len(model.nodes):
             _play_message(model, state, known)
         else:
             skip_silence(model, state, last)
-    return lane + (status.live_sources == 0 or status.epoch >= max_epochs)
+    return episode + (status.live_sources == 0 or status.epoch >= max_epochs)
 
 
 @compiled
-def rehearse(model: Model, lanes: State, knowledge: Knowledge, day: int, actions: Array) -> None:
-    """Play each lane's current message, for the nodes to decide on and learn from."""
-    for lane in range(len(actions)):
-        state, known = episode_of(lanes, lane), _knowledge_of(knowledge, lane)
-        _follow_the_sun(model.harvest, state, known, day)
-        actions[lane] = state.routes[state.status.source].connected and _play_message(model, state, known)
+def play_current_messages(model: Model, batch: State, all_states: NodeStates, day: int, actions: IntArray) -> None:
+    """Play each episode's current message, for the nodes to decide on and learn from."""
+    for episode in range(len(actions)):
+        state, known = episode_of(batch, episode), _states_of(all_states, episode)
+        _follow_slots(model.harvest, state, known, day)
+        actions[episode] = state.routes[state.status.source].connected and _play_message(model, state, known)
 
 
 @compiled
-def current_thresholds(memory: Array, energy: Array, time: float, thresholds: Array) -> None:
+def current_thresholds(memory: RecordArray, energy: IntArray, time: float, thresholds: FloatArray) -> None:
     for index in range(len(memory)):
         thresholds[index] = source.threshold(memory[index], Gauges(float(energy[index]), time))

@@ -4,17 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, OwnsItsArrays, Weather
+from censor_env.arrays import BoolArray, FloatArray, IntArray, RecordArray
+from censor_env.core import EpisodeBatch, Weather
 
+from ..._compat import HoldsRecordArrays
 from ..harvesting import blank_history
 from ..thresholds import WeatherPolicy
 from . import packet_exchange
 from .energy_budget import HISTORY
 from .memory import MEMORY
-from .packet_exchange import NEWS, Knowledge
+from .packet_exchange import NEWS, NodeStates
 
 
-def _blank_memory(scenario: Scenario, energy: Array) -> Array:
+def _blank_memory(scenario: Scenario, energy: IntArray) -> RecordArray:
     """Nodes as they are switched on: each knows its battery, its own costs and its hops from the sink."""
     memory, harvests = np.zeros(energy.shape, MEMORY), scenario.harvest is not None
     memory["address"] = np.arange(scenario.num_nodes)
@@ -32,25 +34,25 @@ def _blank_memory(scenario: Scenario, energy: Array) -> Array:
     return memory
 
 
-def _blank_knowledge(scenario: Scenario, energy: Array) -> Knowledge:
+def _blank_states(scenario: Scenario, energy: IntArray) -> NodeStates:
     rows, harvest = len(energy), scenario.harvest
     history = np.zeros(0, HISTORY) if harvest is None else blank_history(scenario, harvest)
     tolls = np.zeros((rows, len(scenario.routing.links.sender) if scenario.overhear.any() else 0))
-    return Knowledge(_blank_memory(scenario, energy), np.tile(history, (rows, 1)), tolls, np.full((rows, 1), -1, NEWS))
+    return NodeStates(_blank_memory(scenario, energy), np.tile(history, (rows, 1)), tolls, np.full((rows, 1), -1, NEWS))
 
 
 def _slots_a_day(scenario: Scenario) -> int:
     return 1 if scenario.harvest is None else scenario.harvest.day
 
 
-class _Rehearsal(OwnsItsArrays):
+class _ShadowSimulation(HoldsRecordArrays):
     """Episodes that are known only by their observations, played out one message at a time."""
 
-    def __init__(self, scenario: Scenario, energy: Array) -> None:
-        self._scenario, self._lanes = scenario, EpisodeBatch(scenario, len(energy))
-        self.known, self.energy, self.time = _blank_knowledge(scenario, energy), energy, np.full(len(energy), -1)
+    def __init__(self, scenario: Scenario, energy: IntArray) -> None:
+        self._scenario, self._batch = scenario, EpisodeBatch(scenario, len(energy))
+        self.known, self.energy, self.time = _blank_states(scenario, energy), energy, np.full(len(energy), -1)
 
-    def observe(self, energy: Array, weather: Weather | None, starts: Array) -> None:
+    def observe(self, energy: IntArray, weather: Weather | None, starts: BoolArray) -> None:
         harvest = self._scenario.harvest
         if harvest is None or weather is None:
             fresh = starts | (energy > self.energy).any(axis=1)
@@ -59,22 +61,24 @@ class _Rehearsal(OwnsItsArrays):
             time = np.minimum(weather.epoch, harvest.epochs - 1)  # The last observation comes after the end.
             fresh = starts | (time < self.time) | (time == 0)
         if fresh.any():
-            for rows, blank in zip(self.known, _blank_knowledge(self._scenario, energy[fresh]), strict=True):
+            for rows, blank in zip(self.known, _blank_states(self._scenario, energy[fresh]), strict=True):
                 rows[fresh] = blank
-        self._lanes.restart(energy=energy, first_gain=False)
-        self._lanes.state.status["epoch"] = time
+        self._batch.restart(energy=energy, first_gain=False)
+        self._batch.state.status["epoch"] = time
         if weather is not None:
             # Observations don't show what was spilt, but a battery that is not full has stored it all.
             risen = np.clip(energy - self.energy, 0, weather.gains)
             stored = np.where(energy < self._scenario.energy, weather.gains, risen)
-            panels = self._lanes.state.panels
+            panels = self._batch.state.panels
             panels["gain"], panels["gained"] = weather.gains, self.known.memory["stored"] + stored
         self.energy, self.time = energy, time
 
-    def decide(self, sources: Array, importance: Array) -> Array:
-        lanes, actions = self._lanes, np.empty(len(sources), np.int64)
-        lanes.state.status["source"], lanes.state.status["importance"] = sources, importance
-        packet_exchange.rehearse(lanes.model, lanes.state, self.known, _slots_a_day(self._scenario), actions)
+    def decide(self, sources: IntArray, importance: FloatArray) -> IntArray:
+        batch, actions = self._batch, np.empty(len(sources), np.int64)
+        batch.state.status["source"], batch.state.status["importance"] = sources, importance
+        packet_exchange.play_current_messages(
+            batch.model, batch.state, self.known, _slots_a_day(self._scenario), actions
+        )
         return actions
 
 
@@ -88,24 +92,24 @@ class AdaptivePolicy(WeatherPolicy):
     """
 
     drops_at_relays = True
-    _rehearsal: _Rehearsal | None = None
+    _shadow: _ShadowSimulation | None = None
 
-    def thresholds(self, energy: ArrayLike | None = None) -> Array:
+    def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """What the nodes would ask for now, after the calls of `predict` so far (in a batch, its first row)."""
         levels, thresholds = self._levels(energy).copy(), np.empty(self.scenario.num_nodes)
-        if self._rehearsal is None:
+        if self._shadow is None:
             memory, time = _blank_memory(self.scenario, levels), 0.0
         else:
-            memory, time = self._rehearsal.known.memory[0], float(self._rehearsal.time[0])
+            memory, time = self._shadow.known.memory[0], float(self._shadow.time[0])
         packet_exchange.current_thresholds(memory, levels, time, thresholds)
         return thresholds
 
-    def _decide(self, energy: Array, sources: Array, importance: Array, starts: Array) -> Array:
-        if self._rehearsal is None or self._rehearsal.energy.shape != energy.shape:
-            self._rehearsal = _Rehearsal(self.scenario, energy)
-        self._rehearsal.observe(energy, self._weather, starts)
-        return self._rehearsal.decide(sources, importance)
+    def _decide(self, energy: IntArray, sources: IntArray, importance: FloatArray, starts: BoolArray) -> IntArray:
+        if self._shadow is None or self._shadow.energy.shape != energy.shape:
+            self._shadow = _ShadowSimulation(self.scenario, energy)
+        self._shadow.observe(energy, self._weather, starts)
+        return self._shadow.decide(sources, importance)
 
     def play(self, lanes: EpisodeBatch) -> None:
-        known = _blank_knowledge(lanes.scenario, lanes.state.energy)
+        known = _blank_states(lanes.scenario, lanes.state.energy)
         lanes.run(packet_exchange.play_adaptively, known, _slots_a_day(lanes.scenario))

@@ -43,21 +43,21 @@ def life_left(me: Record, now: Gauges) -> float:
 
 
 @inlined
-def rations_due(me: Record, now: Gauges) -> float:
+def budgets_due(me: Record, now: Gauges) -> float:
     """What a harvesting node was allowed to spend since its last transmission."""
-    return me.earlier_rations + me.ration * (now.time - max(me.ration_time, me.last_time))
+    return me.earlier_budgets + me.budget * (now.time - max(me.budget_time, me.last_time))
 
 
 @inlined
 def urgency(me: Record, now: Gauges) -> float:
     """It rises while the node spends faster than it may, and falls while it spends more slowly.
 
-    A harvesting node may spend its ration. Any other may spend what lets it last as long as its route; a pure relay,
+    A harvesting node may spend its budget. Any other may spend what lets it last as long as its route; a pure relay,
     no longer than its sources.
     """
     used, a_message = me.last_battery - now.battery, max(me.mean_energy, me.transmit, 1.0)
     if me.harvests:
-        return clipped(me.last_urgency + (used - rations_due(me, now)) / (HARVESTING_OVERDRAFT * a_message), 0.0, 1.0)
+        return clipped(me.last_urgency + (used - budgets_due(me, now)) / (HARVESTING_OVERDRAFT * a_message), 0.0, 1.0)
     needed_for = me.route_deadline - me.last_time
     if me.sensed == 0.0:
         margin = 1.0 + RELAYS_MARGIN * me.mean_new_origin
@@ -83,8 +83,8 @@ def energy_price(me: Record, now: Gauges) -> float:
         return 0.0
     gain = me.mean_gain + next_weight(me) * me.tolls_credited
     break_even = max(gain, 0.0) / max(_energy_a_message(me, now), 1.0)
-    caution = 1.0 + 2.0 / (me.transmitted + 8.0)  # A young estimate errs low.
-    return share * caution * break_even
+    bias_correction = 1.0 + 2.0 / (me.transmitted + 8.0)  # A young estimate errs low.
+    return share * bias_correction * break_even
 
 
 @inlined

@@ -34,19 +34,19 @@ def test_tight_on_two_nodes():
     assert 1 <= baselines.upper_bound(scenario) / baselines.solve_exact(scenario).value() < 1.01
 
 
-@pytest.mark.parametrize("law", LAWS, ids=repr)
-def test_one_node_has_a_closed_form(law):
-    slope = optimize.brentq(lambda slope: excess(law, 5 * slope) - slope, 0, 10)
-    assert baselines.upper_bound(Scenario.line(1, importance=law)) == pytest.approx(10_000 * slope, rel=1e-5)
+@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+def test_one_node_has_a_closed_form(distribution):
+    slope = optimize.brentq(lambda slope: excess(distribution, 5 * slope) - slope, 0, 10)
+    assert baselines.upper_bound(Scenario.line(1, importance=distribution)) == pytest.approx(10_000 * slope, rel=1e-5)
 
 
 @given(seed=st.integers(0, 10**6))
 @settings(max_examples=20)
 def test_any_prices_certify_a_true_bound(seed):
     scenario, random = Scenario.load("line10"), np.random.default_rng(seed)
-    programme = on_fixed_routes(Network.connected(scenario, scenario.energy))
+    program = on_fixed_routes(Network.connected(scenario, scenario.energy))
     prices = np.append(random.normal(size=9) * 10.0 ** random.integers(-9, 0), random.uniform(0, 0.4))
-    assert 3724.498 <= programme.certify(prices) < np.inf
+    assert 3724.498 <= program.certify(prices) < np.inf
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
@@ -72,9 +72,9 @@ def test_dead_or_worthless_networks_are_bounded_by_zero():
     assert baselines.upper_bound(Scenario.line(2, importance=Discrete([0]))) == 0
 
 
-@pytest.mark.parametrize("law", LAWS, ids=repr)
-def test_fluid_nearly_reaches_it_with_every_distribution(law):
-    assert 0.985 < share_of_bound("fluid", Scenario.random_tree(8, seed=2, importance=law)) < 1.005
+@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+def test_fluid_nearly_reaches_it_with_every_distribution(distribution):
+    assert 0.985 < share_of_bound("fluid", Scenario.random_tree(8, seed=2, importance=distribution)) < 1.005
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,8 @@ def test_fluid_nearly_reaches_it_in_every_model(scenario):
 
 def test_fluid_randomises_a_tie():
     # The relay can afford 2,000 of 10,000 messages: the 1,000 that are worth 9, and a ninth of those worth 1.
-    law = Discrete([1, 9], [0.9, 0.1])
-    scenario = Scenario.line(2, source_probability=[1, 0], transmit=[0, 5], receive=0, importance=law)
+    distribution = Discrete([1, 9], [0.9, 0.1])
+    scenario = Scenario.line(2, source_probability=[1, 0], transmit=[0, 5], receive=0, importance=distribution)
     assert evaluate(baselines.make("fluid", scenario), scenario, 50).mean == pytest.approx(10_000, rel=0.02)
 
 

@@ -1,5 +1,6 @@
 import os
 import sys
+from pathlib import Path
 
 import clairvoyant
 import gymnasium as gym
@@ -31,9 +32,9 @@ def every_kind(test):
 def changing(scenario, seed):
     random, count = np.random.default_rng([seed, 2]), scenario.num_nodes
     rates = random.dirichlet(np.ones(count)) * random.choice([1, 0.5])
-    laws = [LAWS[pick] for pick in random.integers(len(LAWS), size=count)]
+    distributions = [LAWS[pick] for pick in random.integers(len(LAWS), size=count)]
     first, second = np.sort(random.choice(np.arange(1, 9), 2, replace=False)).tolist()
-    return scenario.replace(changes=[Change(first, source_probability=rates), Change(second, importance=laws)])
+    return scenario.replace(changes=[Change(first, source_probability=rates), Change(second, importance=distributions)])
 
 
 def harvesting(scenario, seed):
@@ -200,9 +201,11 @@ def test_recordings_too_long_to_follow_get_a_bound_that_allows_for_their_order()
 @pytest.mark.parametrize("kind", ["radio", "lossy", "overhearing"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_dp_with_random_gains_matches_the_slow_solver_and_stays_under_the_bound(kind, seed):
-    laws, harvest = LAWS[1:3], Harvest.random(1.5 + seed % 3, slot=1 + seed % 3, slots=4, scale=[1, 0.5])
+    distributions, harvest = LAWS[1:3], Harvest.random(1.5 + seed % 3, slot=1 + seed % 3, slots=4, scale=[1, 0.5])
     costs = {"radio": {"idle": [0, 1]}, "lossy": {"delivery": 0.6, "retries": 1}, "overhearing": {"overhear": 1}}[kind]
-    scenario = Scenario.line(2, energy=[4, 5], transmit=1, receive=1, importance=laws, harvest=harvest, **costs)
+    scenario = Scenario.line(
+        2, energy=[4, 5], transmit=1, receive=1, importance=distributions, harvest=harvest, **costs
+    )
     solution = baselines.solve_exact(scenario)
     assert solution.value() == pytest.approx(clairvoyant.optimum_with_harvest(scenario, drops=False))
     assert baselines.yardstick(scenario).value == pytest.approx(clairvoyant.optimum_with_harvest(scenario))
@@ -211,7 +214,7 @@ def test_dp_with_random_gains_matches_the_slow_solver_and_stays_under_the_bound(
     assert solution.value() <= baselines.yardstick(scenario, exact=False, episodes=5).value
 
 
-def test_the_weather_bound_is_the_optimum_of_its_linear_programme():
+def test_the_weather_bound_is_the_optimum_of_its_linear_program():
     harvest, values, chances = Harvest.solar(150, slot=100, slots=48), np.array([1, 3, 8]), np.array([0.6, 0.3, 0.1])
     scenario = Scenario.line(1, energy=900, importance=Discrete(values, chances), harvest=harvest)
     gains, slots = episode_gains(scenario, 4)[:, 0], np.eye(48)
@@ -250,11 +253,10 @@ def test_bad_options_are_named(options):
 def test_dp_under_a_memory_limit_says_so_and_the_yardstick_falls_back():
     import resource
 
-    import psutil
-
     scenario, before = Scenario.line(2, energy=4_000), resource.getrlimit(resource.RLIMIT_AS)
     bottleneck_bound(scenario)
-    resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 100_000_000, before[1]))
+    in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (in_use + 100_000_000, before[1]))
     try:
         with pytest.raises(ValueError, match="too large to solve exactly.*128 MB of memory"):
             baselines.solve_exact(scenario)

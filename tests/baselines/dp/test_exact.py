@@ -113,5 +113,5 @@ def test_a_rare_source_loses_nothing_to_rounding(rate):
 def test_solving_runs_of_states_changes_no_value(monkeypatch, scenario, discount):
     scenario = scenario.replace(energy=40, idle=1, importance="gamma", source_probability=0.3)
     in_runs = baselines.solve_exact(scenario, discount).values
-    monkeypatch.setattr(baselines.dp.exact, "_OUTCOMES_PER_CALL", 0)  # One state a call
+    monkeypatch.setattr("baselines.dp.exact._OUTCOMES_PER_CALL", 0)  # One state a call
     assert baselines.solve_exact(scenario, discount).values == pytest.approx(in_runs, rel=1e-12)

@@ -25,7 +25,7 @@ BOUND_IS_TIGHT = {
     "log-normal": Scenario.line(3, importance=LogNormal(0, 0.8)),
     "pareto": Scenario.line(3, importance=Pareto(4, 1)),
     "empirical": Scenario.line(3, importance=Empirical(np.random.default_rng(0).exponential(size=50))),
-    "mixed laws": Scenario.line(3, importance=[Exponential(5), Discrete([1, 9], [0.9, 0.1]), Uniform(0, 2)]),
+    "mixed distributions": Scenario.line(3, importance=[Exponential(5), Discrete([1, 9], [0.9, 0.1]), Uniform(0, 2)]),
     "a price above the largest value": Scenario.line(
         2, source_probability=[1, 0], energy=[10_000, 1_000], importance=Discrete([1, 2, 3, 4, 5])
     ),

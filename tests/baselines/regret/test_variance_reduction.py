@@ -17,7 +17,9 @@ KINDS = {
     "tree": TREE,
     "lossy": TREE.replace(delivery=0.7, retries=1),
     "overhearing and idle": TREE.replace(overhear=2, idle=1),
-    "other laws": TREE.replace(importance=["gamma", "uniform", "lognormal", "pareto", Discrete([1, 5]), "gamma"]),
+    "other distributions": TREE.replace(
+        importance=["gamma", "uniform", "lognormal", "pareto", Discrete([1, 5]), "gamma"]
+    ),
     "changes": TREE.replace(changes=[Change(333, importance=Exponential(2)), Change(900, 0.05)]),
     "rerouting": diamond(reroute=True, delivery=0.8, energy=[2_000, 300, 2_000]),
     "exact": Scenario.load("two-node"),

@@ -7,27 +7,28 @@ import numpy as np
 from scipy import sparse
 
 from censor_env import Scenario
-from censor_env.core import Array, grouped, is_lossy, model_of
+from censor_env.arrays import FloatArray, RecordArray
+from censor_env.core import grouped, is_lossy, model_of
 from censor_env.importance import Replay
 from censor_env.simulator.api import EXPONENTIAL, GAMMA
 
 from ...fluid_model.network import Matrix, Network
-from ...fluid_model.program import Program
+from ...fluid_model.program import FluidProgram
 from ...fluid_model.tails import tails
 
 _KNOTS = np.append(0.0, 2.0 ** np.arange(-9, 2))  # Of θ·gain, for a broken line above exp(θ·gain) - 1
 _BENDS = np.diff(np.diff(np.expm1(_KNOTS)) / np.diff(_KNOTS), prepend=0.0)
 
 
-class Upkeep(NamedTuple):
-    """The costs that no action avoids. Unlike a programme's, they hold epoch by epoch, and not just on average."""
+class FixedCosts(NamedTuple):
+    """The costs that no action avoids. Unlike a program's, they hold epoch by epoch, and not just on average."""
 
-    waiting: Array  # What any epoch costs each node
+    waiting: FloatArray  # What any epoch costs each node
     sensing: Matrix  # [payer, source]: what a message costs on top of that
     on_route: Matrix  # The part of `sensing` whose payers are sure to be alive
 
     @classmethod
-    def of(cls, network: Network) -> "Upkeep":
+    def of(cls, network: Network) -> "FixedCosts":
         censor, nodes = network.scenario.censor, network.nodes
         if censor is None:
             return cls(network.idle.astype(float), network.sensing, network.sensing)
@@ -35,7 +36,7 @@ class Upkeep(NamedTuple):
         sensing = censor[np.ix_(nodes, nodes)] - waiting[:, None]
         return cls(waiting, sparse.csr_array(sensing), sparse.csr_array(sensing * network.tree.route_matrix()))
 
-    def lives(self, network: Network, rates: Array) -> Array:
+    def lives(self, network: Network, rates: FloatArray) -> FloatArray:
         """About how many epochs each node stays connected if nothing is sent."""
         drain = self.waiting + self.on_route @ rates
         lives = np.divide(network.energy, drain, out=np.full(len(drain), np.inf), where=drain > 0)
@@ -43,59 +44,65 @@ class Upkeep(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """The sources in several settings, such as phases. `laws` and `rates` have a row for each, or one for all."""
+    """Sources in many settings, such as phases. `distributions` and `rates` have a row for each, or one for all."""
 
     scenario: Scenario
-    laws: Array
-    rates: Array
-    delivery: Array
+    distributions: RecordArray
+    rates: FloatArray
+    delivery: FloatArray
 
     @property
     def work(self) -> float:
         """Of finding every H once, where that of an exponential takes 1."""
-        kinds = self.laws["kind"]
+        kinds = self.distributions["kind"]
         return float(np.where(kinds == EXPONENTIAL, 1, np.where(kinds == GAMMA, 6, 1.5)).sum())
 
-    def _tails(self, levels: Array) -> tuple[Array, Array]:
-        shape = np.broadcast_shapes(levels.shape, self.laws.shape)
+    def _tails(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        shape = np.broadcast_shapes(levels.shape, self.distributions.shape)
         shares, excesses = np.empty((2, *shape))
         levels = np.broadcast_to(levels, shape).flatten()
-        tails(self.laws.reshape(-1), model_of(self.scenario).atoms, levels, shares.reshape(-1), excesses.reshape(-1))
+        tails(
+            self.distributions.reshape(-1),
+            model_of(self.scenario).atoms,
+            levels,
+            shares.reshape(-1),
+            excesses.reshape(-1),
+        )
         return shares, excesses
 
-    def earnings(self, thresholds: Array, sensing: Array) -> tuple[Array, Array, Array]:
+    def earnings(self, thresholds: FloatArray, sensing: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """An epoch's profit, messages sent and reward. `sensing` is the priced cost of having a message at all."""
         shares, excesses = self._tails(thresholds)
         sent, surplus = self.rates * shares, self.rates * self.delivery * excesses
         return surplus - self.rates * sensing, sent, surplus + sent * self.delivery * thresholds
 
-    def cautious_profits(self, thresholds: Array, sensing: Array, caution: float) -> Array:
-        """Bounds that add up over the sources to one on log E[exp(θ·an epoch's profit)] / θ, for θ = `caution`.
+    def entropic_profits(self, thresholds: FloatArray, sensing: FloatArray, theta: float) -> FloatArray:
+        """Bounds that add up over the sources to one on log E[exp(θ·an epoch's profit)] / θ, for θ = `theta`.
 
         Importance beyond a cap counts by its mean, which keeps heavy tails out of the exponent.
         """
-        if caution == 0:
+        if theta == 0:
             return self.earnings(thresholds, sensing)[0]
         if is_lossy(self.scenario):  # Luck can make a message cheap.
-            spread = caution * (self.scenario.retries + 1)
+            spread = theta * (self.scenario.retries + 1)
             thresholds = -np.expm1(-spread * thresholds) / spread
-        beyond_cap = self._tails(np.array(_KNOTS[-1] / caution))[1]
+        beyond_cap = self._tails(np.array(_KNOTS[-1] / theta))[1]
         growth = np.zeros(thresholds.shape)
         for knot, bend in zip(_KNOTS, _BENDS, strict=False):
-            excesses = self._tails(thresholds + knot / caution / self.delivery)[1]
-            growth = growth + bend * caution * self.delivery * np.maximum(excesses - beyond_cap, 0)
-        return self.rates * (np.expm1(np.log1p(growth) - caution * sensing) / caution + self.delivery * beyond_cap)
+            excesses = self._tails(thresholds + knot / theta / self.delivery)[1]
+            growth = growth + bend * theta * self.delivery * np.maximum(excesses - beyond_cap, 0)
+        return self.rates * (np.expm1(np.log1p(growth) - theta * sensing) / theta + self.delivery * beyond_cap)
 
 
-def order_allowance(scenario: Scenario, programme: Program, thresholds_by_phase: Iterable[Array]) -> float:
+def order_allowance(scenario: Scenario, program: FluidProgram, thresholds_by_phase: Iterable[FloatArray]) -> float:
     """The most that runs of recorded readings can exceed these thresholds by, beyond what their means would."""
-    total, nodes = 0.0, programme.network.nodes
+    total, nodes = 0.0, program.network.nodes
     for phase, thresholds in zip(scenario.phases, thresholds_by_phase, strict=False):
-        for law, members in grouped([phase.importance[node] for node in nodes]):
-            if isinstance(law, Replay):
-                readings = np.array(law.values)
+        for distribution, members in grouped([phase.importance[node] for node in nodes]):
+            if isinstance(distribution, Replay):
+                readings = np.array(distribution.values)
                 for source in members[phase.source_probability[nodes[members]] > 0]:
                     excesses = np.maximum(readings - thresholds[source], 0)
                     lead = np.append(0.0, np.cumsum(excesses - excesses.mean()))
-                    total += programme.delivery[source] * (lead.max() - (lead.min() if phase.epoch else 0.0))
+                    total += program.delivery[source] * (lead.max() - (lead.min() if phase.epoch else 0.0))
     return total

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censor_env.core import Array
+from censor_env.arrays import FloatArray
 
-from ..fluid_model.program import ROUNDING
-from .lagrangian import subproblem
-from .stages import Profits, Spending, StagedProgramme, Stages
+from ...fluid_model.program import ROUNDING
+from ..lagrangian import subproblem
+from .program import Profits, Spending, StagedProgram, Stages
 
 ROUNDS = 80
 _STEPS = np.geomspace(0.4, 0.015, ROUNDS)  # As shares of a price
@@ -29,14 +29,14 @@ class Case(NamedTuple):
     """
 
     stages: Stages
-    prices: Array
-    lengths: Array  # (stages,): in epochs, as far as the search has got
-    shares: Array  # (stages, nodes without a guardian): for how much of that each is connected
+    prices: FloatArray
+    lengths: FloatArray  # (stages,): in epochs, as far as the search has got
+    shares: FloatArray  # (stages, nodes without a dominator): for how much of that each is connected
     bound: float
-    doubts: Array  # For each node, the share of the traffic that it carries with energy that it would not have
+    doubts: FloatArray  # For each node, the share of the traffic that it carries with energy that it would not have
 
 
-def _lead(gross: Array, net: Array) -> Array:
+def _lead(gross: FloatArray, net: FloatArray) -> FloatArray:
     """Net profit against the turnover, from -1 to 1."""
     return net / np.maximum(2 * gross - net, 1e-300)
 
@@ -44,7 +44,7 @@ def _lead(gross: Array, net: Array) -> Array:
 class Batch:
     """Several cases, with their stages in one array."""
 
-    def __init__(self, staged: StagedProgramme, cases: list[Case]) -> None:
+    def __init__(self, staged: StagedProgram, cases: list[Case]) -> None:
         self._staged, self._cases = staged, cases
         self._stages = Stages(*(np.vstack(rows) for rows in zip(*(case.stages for case in cases), strict=True)))
         counts = [len(case.lengths) for case in cases]
@@ -80,32 +80,32 @@ class Batch:
         found = zip(self._cases, prices, *by_case, np.minimum(bounds, first_bounds), doubts, strict=True)
         return [Case(case.stages, *rest) for case, *rest in found]
 
-    def bounds(self, caution: float = 0.0) -> Array:
+    def bounds(self, theta: float = 0.0) -> FloatArray:
         """For each case, the priced energy at the least multiple of its prices at which no stage makes a profit."""
         staged, budget = self._staged, self._budget
         everyone = 1e-4 * (self._prices * budget).mean(axis=1, keepdims=True) / budget  # So that a price of 0 rises too
         prices = self._prices + everyone
-        routes, sensing = staged.tariff(self._stages, prices[self._case_of])
+        routes, sensing = staged.dual_costs(self._stages, prices[self._case_of])
         low, high = (np.full(len(prices), factor) for factor in _FACTORS)
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low * high)
             factors = middle[self._case_of, None]
-            of_sources = staged.sources.cautious_profits(factors * routes.thresholds, factors * sensing, caution)
+            of_sources = staged.sources.entropic_profits(factors * routes.thresholds, factors * sensing, theta)
             profits = staged.profits(self._stages, factors * prices[self._case_of], of_sources)
             is_safe = np.maximum.reduceat(profits.best, self._firsts) <= 0
             low, high = np.where(is_safe, low, middle), np.where(is_safe, middle, high)
         return np.where(high < _FACTORS[1], high * (prices * budget).sum(axis=1) * ROUNDING, math.inf)
 
-    def _by_case(self, by_stage: Array) -> Array:
+    def _by_case(self, by_stage: FloatArray) -> FloatArray:
         return np.add.reduceat(by_stage, self._firsts)
 
-    def _total(self, profits: Profits) -> Array:
+    def _total(self, profits: Profits) -> FloatArray:
         return self._by_case(self._lengths * (profits.of_sure + (self._shares * profits.gateways).sum(axis=1)))
 
-    def _play(self) -> tuple[Spending, Array, Array]:
+    def _play(self) -> tuple[Spending, FloatArray, FloatArray]:
         """Lengthen what makes a profit. Returns what is then spent, the epochs connected, and each case's lead."""
         staged, stages, prices = self._staged, self._stages, self._prices[self._case_of]
-        routes, sensing = staged.tariff(stages, prices)
+        routes, sensing = staged.dual_costs(stages, prices)
         of_sources, sent, _ = staged.sources.earnings(routes.thresholds, sensing)
         net = staged.profits(stages, prices, of_sources)
         gross = staged.profits(stages, 0 * prices, of_sources + staged.sources.rates * sensing)
@@ -117,23 +117,23 @@ class Batch:
         self._shares = np.clip(self._shares * np.exp(share_rise), _SHORTEST**2, self._most_share)
         lengths = (self._lengths * np.exp(_DAMPING * stage_rise))[:, None]
         shares = np.minimum(self._shares * np.exp(_DAMPING * share_rise), self._most_share)
-        optional = subproblem.epochs_connected(staged.programme, net.totals, lengths * shares)
+        optional = subproblem.epochs_connected(staged.program, net.totals, lengths * shares)
         epochs = np.where(stages.sure, lengths, optional * ~stages.gone)
         return staged.spending(routes, sent, epochs), epochs, mean_lead
 
-    def _stretch(self, factors: Array) -> None:
+    def _stretch(self, factors: FloatArray) -> None:
         lengths = self._lengths * factors[self._case_of]
         self._lengths = np.maximum(lengths, _SHORTEST * np.maximum.reduceat(lengths, self._firsts)[self._case_of])
 
-    def _doubts(self, spending: Spending, epochs: Array, fit: Array) -> Array:
+    def _doubts(self, spending: Spending, epochs: FloatArray, fit: FloatArray) -> FloatArray:
         """How much traffic each node would lose, if it paid in full up to the last stage in which it carries any."""
-        staged, sender = self._staged, self._staged.programme.flows.sender
+        staged, sender = self._staged, self._staged.program.flows.sender
         carried = np.zeros(epochs.shape)
         np.add.at(carried.T, sender, spending.loads.T)
         all_carried, rows = self._by_case(carried), np.arange(len(epochs))[:, None]
         last_row = np.maximum.reduceat(rows * (carried > 0.05 * all_carried[self._case_of]), self._firsts)
         idle_epochs = epochs.max(axis=1, keepdims=True) - epochs
-        uncounted = (spending.if_sure + staged.own_upkeep * idle_epochs) * (rows <= last_row[self._case_of])
+        uncounted = (spending.if_sure + staged.own_fixed_drain * idle_epochs) * (rows <= last_row[self._case_of])
         on_top = fit[:, None] * self._by_case(uncounted * ~self._stages.sure)
         counted = fit[:, None] * self._by_case(spending.anyway + spending.if_sure * self._stages.sure)
         overspent = np.clip(counted + on_top - self._budget, 0, np.maximum(on_top, 0))
