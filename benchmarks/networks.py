@@ -90,8 +90,6 @@ def features(scenario: Scenario) -> list[str]:
         "losses": (scenario.delivery < 1).any(),
         "pure relays": not scenario.source_probability.all(),
         "rerouting": scenario.reroute,
-        "discrete importance": any(
-            isinstance(distribution, Discrete | Empirical) for distribution in scenario.importance
-        ),
+        "discrete importance": any(isinstance(each, Discrete | Empirical) for each in scenario.importance),
     }
     return [feature for feature, is_present in present.items() if is_present]

@@ -55,10 +55,10 @@ def _simulation(nodes: int, energy: int, lone_battery: int = 1) -> list[str]:
 def _bound(shape: str, nodes: int, empirical: bool) -> list[str]:
     baselines.upper_bound("line10")
     generator = np.random.default_rng(0)
-    distributions = (
+    samples = (
         [Empirical(generator.lognormal(size=1_000).tolist()) for _ in range(nodes)] if empirical else "exponential"
     )
-    seconds, _ = _timed(baselines.upper_bound, getattr(Scenario, shape)(nodes, importance=distributions))
+    seconds, _ = _timed(baselines.upper_bound, getattr(Scenario, shape)(nodes, importance=samples))
     kind = "empirical, 1,000 values a node" if empirical else "exponential"
     return [f"{shape}, {nodes:,} nodes, {kind}", f"{seconds:.2f}", _peak_megabytes()]
 

@@ -26,7 +26,7 @@ KINDS = ["radio", "matrix", "lossy", "overhearing", "sinks", "rerouting"]
 
 
 @functools.cache
-def scipy_distribution(distribution):
+def scipy_law(distribution):
     match distribution:
         case Exponential(mean):
             return stats.expon(scale=mean)
@@ -44,13 +44,13 @@ def scipy_distribution(distribution):
 @functools.cache
 def _excess_table(distribution):
     """H on a fine grid, by integrating SciPy's survival function."""
-    distribution = scipy_distribution(distribution)
+    distribution = scipy_law(distribution)
     grid = np.union1d(np.linspace(0, 8, 200_001) ** 2, [bound for bound in distribution.support() if bound < 64])
     return grid, distribution.mean() - integrate.cumulative_trapezoid(distribution.sf(grid), grid, initial=0)
 
 
 def excess(distribution, level):
-    if scipy_distribution(distribution) is None:
+    if scipy_law(distribution) is None:
         return np.average(
             np.maximum(np.array(distribution.values) - level, 0),
             weights=getattr(distribution, "probabilities", ()) or None,

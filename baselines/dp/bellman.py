@@ -10,6 +10,7 @@ arrives. Batteries only drain, so one sweep from empty batteries upwards solves 
 expectation over x is in closed form (`fluid_model/tails.py`).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from censor_env.simulator.api import (
 
 from ..fluid_model.tails import break_even, surplus
 
-# A source's outcomes are first:end. The first is censoring; the others are the ways in which sending can go.
+# A source's outcomes are first:end. The first is censoring; the others are the possible results of sending.
 CHOICE = record(route="i8", first="i8", end="i8", rate="f8")
 OUTCOME = record(chance="f8", arrives="?")
 
@@ -232,3 +233,12 @@ def message_terms(tables: Tables, energy: IntArray, source: int) -> tuple[float,
     censored, delivery, price, _ = sending_terms(tables, energy, choice, np.uint64(0), False)
     only_rounding = delivery == 0.0 and abs(price) <= 1e-12 * tables.values[censored]
     return delivery, 0.0 if only_rounding else price
+
+
+@inlined
+def threshold_of(tables: Tables, energy: IntArray, source: int) -> float:
+    """μ / Q. If the message cannot arrive it is infinite, and negative where spending the energy helps."""
+    delivery, price = message_terms(tables, energy, source)
+    if delivery > 0.0:
+        return price / delivery
+    return -math.inf if price < 0.0 else math.inf

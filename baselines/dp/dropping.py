@@ -98,7 +98,7 @@ def fill(
 ) -> None:
     """Solve drift = 0 for the states from span[0] to span[1], as `bellman.fill` does.
 
-    The drift is convex and decreasing in λ(here), so the secant method reaches its root from below without overshooting.
+    The drift is convex and decreasing in λ(here), so the secant method reaches its root without overshooting.
     """
     for here in range(span[0], span[1]):
         drift, slope = _drift(tables, distributions, atoms, energy, here)

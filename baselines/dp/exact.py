@@ -162,7 +162,7 @@ def _backward_induction(scenario: Scenario, harvest: Harvest, tables: bellman.Ta
 
 
 class ExactSolution(CompiledPolicy):
-    """The optimal value and thresholds at every energy vector, as `solve_exact` returns them. It is also the `dp` policy.
+    """The optimal value and thresholds at every energy vector, from `solve_exact`. It is also the `dp` policy.
 
     Example:
         >>> solution = baselines.solve_exact(Scenario.line(2, energy=40))

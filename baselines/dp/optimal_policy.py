@@ -6,9 +6,9 @@ With a harvest, `Tables.values` has a layer of `states` values for each epoch. W
 import math
 
 from censor_env.arrays import FloatArray, IntArray
-from censor_env.simulator.api import Model, State, compiled, episode_of, expanded, inlined, skip_silence, transition
+from censor_env.simulator.api import Model, State, compiled, episode_of, expanded, skip_silence, transition
 
-from .bellman import Tables, message_terms
+from .bellman import Tables, threshold_of
 
 
 @expanded
@@ -16,15 +16,6 @@ def _layer(tables: Tables, states: int, epoch: int) -> Tables:
     """The tables with λ just after `epoch`, before any gain."""
     choices, outcomes, costs, strides, offsets, max_cost, values, discount = tables
     return Tables(choices, outcomes, costs, strides, offsets, max_cost, values[epoch * states :], discount)
-
-
-@inlined
-def threshold_of(tables: Tables, energy: IntArray, source: int) -> float:
-    """μ / Q. If the message cannot arrive it is infinite, and negative where spending the energy helps."""
-    delivery, price = message_terms(tables, energy, source)
-    if delivery > 0.0:
-        return price / delivery
-    return -math.inf if price < 0.0 else math.inf
 
 
 @compiled

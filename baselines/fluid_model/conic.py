@@ -107,9 +107,9 @@ class _Problem:
         count = self.count = len(network.nodes)
         self.width = 3 * count + program.hop.shape[1]
         drain = program.fixed_drain @ np.ones(count)
-        lives = np.divide(program.budget, drain, out=np.full(count, np.inf), where=drain > 0)
-        lives = program.dominators.along_route(lives, min)
-        self.epochs = np.where(np.isfinite(lives), lives, lives[np.isfinite(lives)].max(initial=1.0))
+        lifetimes = np.divide(program.budget, drain, out=np.full(count, np.inf), where=drain > 0)
+        lifetimes = program.dominators.along_route(lifetimes, min)
+        self.epochs = np.where(np.isfinite(lifetimes), lifetimes, lifetimes[np.isfinite(lifetimes)].max(initial=1.0))
         self.messages = np.maximum(network.rates * self.epochs, 1e-9 * (network.rates * self.epochs).max())
         means = network.tails(np.zeros(count))[1]
         self.means = np.where(means > 0, means, mean_importance(network.scenario))
@@ -129,7 +129,7 @@ class _Problem:
         self.limits = [
             _scaled(1 / program.budget, program.fixed_drain @ epochs + program.hop @ flows),
             _scaled(1 / self.epochs[dominators], epochs[children] - epochs[dominators]),
-            self.sent - _scaled(1.0 * (network.rates > 0), self.lifetime),
+            self.sent - _scaled((network.rates > 0).astype(float), self.lifetime),
             -self.lifetime,
             -self.sent[~self.conic],
             # On a tree the flows follow from what is sent, and needless constraints only slow the solver.

@@ -112,7 +112,7 @@ def _slack(network: Network) -> FloatArray:
 def on_fixed_routes(network: Network, lifetimes: FloatArray | None = None) -> FluidProgram:
     """Without `lifetimes`, the program that is a bound. With them, the one that the `fluid` policy plans by.
 
-    The latter has no slack, and charges a node that overhears for the share of each sender's life that it lives through.
+    The latter has no slack, and charges a node for overhearing a sender only while both are alive.
     """
     costs, count = network.hop.tocoo(), len(network.nodes)
     payer, sender = costs.row, costs.col

@@ -116,8 +116,8 @@ class FluidSimulation:
     def _best_from(self, prices: FloatArray) -> Trajectory:
         """The best trajectory of the damped fixed-point iteration w ← w + step·(slopes(w) - w).
 
-        Full steps would be the paper's Algorithm 1, which cycles where nodes ought to die together. Shrinking steps converge
-        between the members of the cycle.
+        Full steps would be the paper's Algorithm 1, which cycles where nodes ought to die together. Shrinking steps
+        converge between the members of the cycle.
         """
         best = trajectory = self._run_at(prices)
         work, work_a_death = 0.0, _work_a_death(self._scenario)

@@ -219,7 +219,7 @@ def simulate(
 
 @compiled
 def find_slopes(periods: RecordArray, drains: FloatArray, slopes: FloatArray) -> None:
-    """The derivative of the return by each battery: w of the critical node = (income - Σ w·drain of the others) / its drain.
+    """The return's derivative by each battery: the critical node's w = (income - Σ the others' w·drain) / its drain.
 
     This is the paper's equation for the slopes (section "Asymptotic thresholds"), solved from the last death back.
     """

@@ -40,8 +40,8 @@ def _sum_profits(means: Means, count: int, prices: FloatArray, search: RecordArr
 def _adjust(me: Record, flows: Record, price: float, drain: float, budget: float, shift_ahead: float) -> float:
     """The node's next price, once the price of the route ahead has risen by `shift_ahead`.
 
-    It is Newton's step if importance is exponential. The price goes no higher than that at which the subtree just pays for
-    its fixed drain, since it is then better to spend the energy and switch off.
+    It is Newton's step if importance is exponential. The price goes no higher than that at which the subtree just
+    pays for its fixed drain, since it is then better to spend the energy and switch off.
     """
     traffic, allowed = drain - flows.fixed_drain, budget - flows.fixed_drain
     if traffic <= 0.0 or me.profit <= 1e-12 * flows.flow * flows.price or flows.flow <= 0.0:

@@ -1,4 +1,4 @@
-"""The paper's H(v) = E[(x - v)⁺] in closed form for every distribution, and the one equation in it that all solvers meet.
+"""The paper's H(v) = E[(x - v)⁺] in closed form for every distribution, and the equation in it that all solvers meet.
 
 H is known as the stop-loss transform, or first-order loss function. It is convex, and its slope is -P(x >= v).
 """
@@ -69,7 +69,7 @@ def tail(distribution: Record, atoms: RecordArray, level: float) -> tuple[float,
 def tails(
     distributions: RecordArray, atoms: RecordArray, levels: FloatArray, shares: FloatArray, excesses: FloatArray
 ) -> None:
-    """`tail` for each distribution. `levels` may hold several rows, flattened, each with a level for every distribution."""
+    """`tail` for each distribution. `levels` may hold several such rows, flattened."""
     for first in range(0, len(levels), max(len(distributions), 1)):
         for source in range(len(distributions)):
             shares[first + source], excesses[first + source] = tail(

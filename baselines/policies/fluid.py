@@ -3,7 +3,7 @@
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.arrays import FloatArray
+from censor_env.arrays import IntArray
 from censor_env.core import endings
 from censor_env.simulator.api import DISCRETE
 
@@ -28,7 +28,7 @@ def solve_plan(network: Network) -> tuple[FluidProgram, conic.FluidSolution]:
     return program, solution
 
 
-def plan_fluid(known: Scenario, levels: FloatArray, may_reprice: bool) -> Plan:
+def plan_fluid(known: Scenario, levels: IntArray, may_reprice: bool) -> Plan:
     """The program's plan, amended where deaths change the survivors' costs, which the program does not see."""
     endings.require_sure_end(known)
     network, count = Network.connected(known, levels), known.num_nodes

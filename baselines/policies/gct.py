@@ -47,7 +47,7 @@ def plan_gct(scenario: ScenarioLike, energy: ArrayLike | None = None) -> GctPlan
     return plan_from(known, levels, amend=_is_discrete(known), may_reprice=False)
 
 
-def plan_from(known: Scenario, levels: FloatArray, amend: bool, may_reprice: bool) -> GctPlan:
+def plan_from(known: Scenario, levels: IntArray, amend: bool, may_reprice: bool) -> GctPlan:
     """With `may_reprice`, an amended plan counts on thresholds that follow its slopes anew after each death."""
     plan = _papers_plan(known, levels)
     has_pure_relays = not known.source_probability.all()
@@ -67,7 +67,7 @@ def _is_discrete(known: Scenario) -> bool:
     return bool((model_of(known).sources["kind"][0, :-1] == DISCRETE).any())
 
 
-def _papers_plan(known: Scenario, levels: FloatArray) -> GctPlan:
+def _papers_plan(known: Scenario, levels: IntArray) -> GctPlan:
     network = Network.connected(known, levels)
     thresholds, slopes = np.full(known.num_nodes, np.inf), np.zeros(known.num_nodes)
     deaths: list[tuple[float, int]] = []
@@ -201,7 +201,7 @@ class _Search:
             total, living, left = 0.0, alive, energy
             while (rate := (self.network.rates * living) @ worth) > 0:
                 _, span, living, left = self._critical_node(living, left, sent)
-                total += span * rate
+                total += span * float(rate)
             return total
 
         return max(answers, key=collected)

@@ -85,7 +85,7 @@ class PlannerPolicy(WeatherPolicy, HoldsRecordArrays):
 
     def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """What it would ask for at these levels, after the calls of `predict` so far (in a batch, its first row)."""
-        known = planner_kernel.PlannerState(*(rows[:1].copy() for rows in self._known))
+        known = planner_kernel.PlannerState._make(rows[:1].copy() for rows in self._known)
         self._plan(known, np.zeros(1, np.int64), np.maximum(self._epoch[:1], 0), self._levels(energy)[None].copy())
         return known.thresholds[0]
 

@@ -84,7 +84,7 @@ def _expected_surplus(scenario: Scenario, pricing: RecordArray, connected: IntAr
 def variance_reduced(returns: FloatArray, control: FloatArray) -> FloatArray:
     """return - β·control for each episode, where β = Cov(return, control) / Var(control).
 
-    Each episode's β is fitted on the other episodes (leave-one-out), so the mean stays unbiased. With few episodes β is 1.
+    Each β is fitted on the other episodes (leave-one-out), so the mean stays unbiased. With few episodes β is 1.
     """
     count = len(returns)
     if count < _FEWEST_TO_FIT:

@@ -68,7 +68,7 @@ class Records(HoldsRecordArrays):
 
 
 def control_variates_of(records: Sequence[Records]) -> list[FloatArray | None]:
-    """Each policy's control variate, with shape (episodes,); None without an unbiased one. All played the same seeds."""
+    """Each policy's control variate, with shape (episodes,); None if there is none. All played the same seeds."""
     if all(np.isfinite(own.exact_control_variate).all() for own in records):
         return [own.exact_control_variate for own in records]
     first, noted = records[0], [own.connected for own in records if own.connected is not None]

@@ -44,7 +44,7 @@ TALLY = record(
 def _link_noise(
     model: Model, pricing: RecordArray, key: np.uint64, epoch: int, source: int, importance: float
 ) -> float:
-    """The part of a sent message's profit that is due to link losses on its first route. Each hop's term has mean 0."""
+    """The part of a sent message's profit that is due to losses on its first route. Each hop's term has mean 0."""
     most_attempts, noise, node = model.rules[0].attempts, 0.0, np.int64(source)
     while node >= 0:
         link, hop = model.links[model.nodes[node].home_link], pricing[node]
@@ -74,8 +74,8 @@ def sum_surpluses(
 ) -> None:
     """Sum (Q·x - μ)⁺ - w·c0 over each source's messages in the episode of `key`, with `_link_noise`.
 
-    `ends` has the epochs connected by policy and source, flattened, and `order` sorts it. `found` gets the sum up to each
-    end, so that one pass serves all policies.
+    `ends` has the epochs connected by policy and source, flattened, and `order` sorts it. `found` gets the sum up to
+    each end, so that one pass serves all policies.
     """
     status, nodes = scratch[0], len(model.nodes)
     status.key, status.block_end, status.phase_end = key, 0, model.sources[0, 0].until

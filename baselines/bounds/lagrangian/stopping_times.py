@@ -65,7 +65,7 @@ class StoppingRelaxation:
 
     tolerance = 3e-5
 
-    def __init__(self, group: Group, times: FloatArray) -> None:
+    def __init__(self, group: Group, times: FloatArray | IntArray) -> None:
         self.program, self.fixed_costs, self.parts, self._guesses = group
         self.budget, self.times = self.program.budget, times
         self._sensing_by_source = self.fixed_costs.on_route.T.tocsr()
@@ -95,7 +95,7 @@ class StoppingRelaxation:
         spent = (
             self.fixed_costs.waiting * epochs + self.fixed_costs.on_route @ messages + self.program.spent(prices, sent)
         )
-        return Column(np.bincount(self.parts, rewards), spent, stop_times)
+        return Column(np.bincount(self.parts, rewards).astype(float), spent, stop_times)
 
     def solve(self, most_rounds: int) -> DualSolution:
         """The region of all columns, from the best guess for each part."""

@@ -13,7 +13,7 @@ from . import subproblem_kernel
 from .sources import Sources
 
 
-def times(rows: IntArray, matrix: Matrix) -> FloatArray:
+def times(rows: FloatArray, matrix: Matrix) -> FloatArray:
     """`matrix` applied to each row."""
     return np.ascontiguousarray((matrix @ rows.T).T)
 
