@@ -1,23 +1,20 @@
-"""The problem: scenarios, their Gymnasium environments, and `evaluate`, which plays a policy on them."""
+"""The problem: scenarios, their Gymnasium environments, and `evaluate`, which plays a policy on them.
+
+Importing it registers `CooperativeCensoring-v0`, `CooperativeCensoringFlat-v0` and `CooperativeCensoringThreshold-v0`,
+each also in the namespace `censor_env/`.
+
+Example:
+    >>> gym.make("censor_env/CooperativeCensoring-v0", scenario=Scenario.line(2, energy=40)).action_space
+    Discrete(2)
+"""
+
+import importlib
+from typing import TYPE_CHECKING
 
 import gymnasium
 
-from . import _compat, importance  # noqa: F401
-from .constructors import Scenario
+from . import _compat  # noqa: F401
 from .errors import InputError
-from .evaluation.batched import Batched
-from .evaluation.evaluate import evaluate
-from .evaluation.policy import Thresholds
-from .evaluation.result import Result
-from .evaluation.threshold_agent import HeldThresholds
-from .evaluation.video import record_video
-from .evaluation.wrapped import Wrapped
-from .io.units import physical_units
-from .scenario.harvest import Harvest
-from .scenario.measure import Measure
-from .scenario.regimes import Regimes
-from .scenario.traffic import Change
-from .simulator.layout import Outcome
 
 __version__ = "0.3.0"
 __all__ = [
@@ -25,19 +22,61 @@ __all__ = [
     "Scenario", "Thresholds", "Wrapped", "evaluate", "importance", "physical_units", "record_video",
 ]  # fmt: skip
 
-gymnasium.register(
-    "CooperativeCensoring-v0",
-    entry_point="censor_env.envs.decisions:CensoringEnv",
-    vector_entry_point="censor_env.envs.decisions:CensoringVectorEnv",
-)
-gymnasium.register(
-    "CooperativeCensoringFlat-v0",
-    entry_point="censor_env.envs.decisions:CensoringEnv",
-    vector_entry_point="censor_env.envs.decisions:CensoringVectorEnv",
-    kwargs={"flat": True},
-)
-gymnasium.register(
-    "CooperativeCensoringThreshold-v0",
-    entry_point="censor_env.envs.thresholds:ThresholdEnv",
-    vector_entry_point="censor_env.envs.thresholds:ThresholdVectorEnv",
-)
+# A name is imported when it is first used, so that stepping an environment loads no scoring and no readers.
+_MODULE_OF = {
+    "Batched": ".evaluation.batched",
+    "Change": ".scenario.traffic",
+    "Harvest": ".scenario.harvest",
+    "HeldThresholds": ".evaluation.threshold_agent",
+    "Measure": ".scenario.measure",
+    "Outcome": ".simulator.layout",
+    "Regimes": ".scenario.regimes",
+    "Result": ".evaluation.result",
+    "Scenario": ".constructors",
+    "Thresholds": ".evaluation.policy",
+    "Wrapped": ".evaluation.wrapped",
+    "evaluate": ".evaluation.evaluate",
+    "physical_units": ".io.units",
+    "record_video": ".evaluation.video",
+}
+
+if TYPE_CHECKING:
+    from . import importance
+    from .constructors import Scenario
+    from .evaluation.batched import Batched
+    from .evaluation.evaluate import evaluate
+    from .evaluation.policy import Thresholds
+    from .evaluation.result import Result
+    from .evaluation.threshold_agent import HeldThresholds
+    from .evaluation.video import record_video
+    from .evaluation.wrapped import Wrapped
+    from .io.units import physical_units
+    from .scenario.harvest import Harvest
+    from .scenario.measure import Measure
+    from .scenario.regimes import Regimes
+    from .scenario.traffic import Change
+    from .simulator.layout import Outcome
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "importance":
+            return importlib.import_module(".importance", __name__)
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_MODULE_OF[name], __name__), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _register(name: str, entry_point: str, **arguments: bool) -> None:
+    single, vector = f"censor_env.envs.{entry_point}Env", f"censor_env.envs.{entry_point}VectorEnv"
+    for env_id in (name, f"censor_env/{name}"):
+        gymnasium.register(env_id, entry_point=single, vector_entry_point=vector, kwargs=dict(arguments))
+
+
+_register("CooperativeCensoring-v0", "decisions:Censoring")
+_register("CooperativeCensoringFlat-v0", "decisions:Censoring", flat=True)
+_register("CooperativeCensoringThreshold-v0", "thresholds:Threshold")

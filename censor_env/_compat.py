@@ -92,7 +92,9 @@ keep_released(
     },
     attributes={
         "SingleEnv": {"lanes": "batch"},
-        "_Nodes": {"lanes": "batch"},
+        "ThresholdEnv": {"_stretching": "_stepping"},
+        "ThresholdVectorEnv": {"_stretching": "_stepping"},
+        "_Nodes": {"lanes": "batch", "_weather": "_context"},
         "NativeVectorEnv": {"lanes": "batch"},
     },
 )

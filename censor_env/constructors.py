@@ -274,9 +274,9 @@ class Scenario(Description):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as TOML. A file with other content is replaced only with `overwrite`."""
-        text = storage.to_toml(self.keywords())
-        if not (os.path.isfile(path) and os.path.getsize(path) == len(text.encode()) and storage.holds(path, text)):
-            write_file(path, text, overwrite=overwrite)
+        content = storage.to_toml(self.keywords())
+        if not storage.holds(path, content):
+            write_file(path, content, overwrite=overwrite)
 
     def replace(self, **settings: Unpack[Settings]) -> "Scenario":
         """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again."""

@@ -1,20 +1,22 @@
 """The network as PettingZoo environments, in which every node is an agent."""
 
 from collections.abc import Mapping
-from typing import SupportsInt, TypeAlias, cast
+from typing import SupportsInt, TypeAlias
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
+from numpy.typing import NDArray
 
+from .arrays import Float32Array, FloatArray
 from .constructors import ScenarioLike
+from .envs.clipping import MaxImportance
 from .envs.decisions import CensoringEnv
 from .envs.harvest_view import WeatherView
-from .envs.interface import read_action
+from .envs.interface import Observer, read_action
 from .errors import InputError
 from .pickling import OwnsItsArrays
-from .scenario.facts import mean_importance
-from .simulator.layout import RECEIVED, Array, Outcome
+from .simulator.layout import RECEIVED, Outcome
 from .simulator.steps import step_hop
 
 try:
@@ -25,81 +27,118 @@ except ImportError as error:
 
 __all__ = ["env", "parallel_env"]
 
-Observations: TypeAlias = dict[str, Array]
+Observations: TypeAlias = dict[str, NDArray]
 Infos: TypeAlias = dict[str, dict[str, int]]
 Flags: TypeAlias = dict[str, bool]
 
 _METADATA = {**CensoringEnv.metadata, "name": "cooperative_censoring_v0"}
 
 
-def env(scenario: ScenarioLike = "line10", render_mode: str | None = None, *, bounded: bool = False) -> AECEnv:
+def env(
+    scenario: ScenarioLike = "line10",
+    render_mode: str | None = None,
+    *,
+    bounded: bool = False,
+    max_importance: MaxImportance = None,
+) -> AECEnv:
     """The node that holds a message acts: 1 forwards it by one hop, and 0 drops it.
 
     Agents are called `node_NAME`. An observation is local: the node's energy in units, whether it holds a message,
-    whether that is its own, and its importance. With `bounded=True` it is float32 in [0, 1], as networks and
-    SuperSuit's wrappers expect: energy is the battery's fraction, and importance is `x / (x + mean importance)`.
-
-    A harvesting scenario appends the time of day, the epochs left and the node's own latest gain. Bounded, they are
-    scaled as in the flat observation, where the time of day takes two values. A node that is off stays an agent.
+    whether that is its own, and its importance. A harvesting scenario appends the time of day, the epochs left and the
+    node's own latest gain; a node that is off stays an agent. Observed `Regimes` append the regime, one-hot.
 
     `state()` is the flat observation of `CooperativeCensoring-v0`, followed by the holder one-hot.
 
     Every agent is rewarded with the importance of each message that arrives, and all stay until the network ends.
     Silent epochs pass without a turn. Seeds, `options={"energy": ...}`, `info` and rendering are those of
     `CooperativeCensoring-v0`.
+
+    Args:
+        scenario: A name, a path or a `Scenario`.
+        render_mode: "rgb_array", "human" or "ansi".
+        bounded: Observe float32 in [0, 1], as networks and SuperSuit's wrappers expect. Each value is scaled as in the
+            flat observation, where the time of day takes two.
+        max_importance: Keep the units, within tight bounds. The observed importance, and never the reward, is clipped
+            to this number, or with "auto" to a high quantile.
+
+    Example:
+        >>> from censor_env import multiagent
+        >>> nodes = multiagent.env(Scenario.line(2, energy=40))
+        >>> nodes.reset(seed=0)
+        >>> nodes.observe(nodes.agent_selection)[:3].tolist()
+        [40.0, 1.0, 1.0]
     """
-    return OrderEnforcingWrapper(_TurnsEnv(scenario, render_mode, bounded))
+    return OrderEnforcingWrapper(_TurnsEnv(scenario, render_mode, bounded, max_importance))
 
 
 def parallel_env(
-    scenario: ScenarioLike = "line10", render_mode: str | None = None, *, bounded: bool = False
+    scenario: ScenarioLike = "line10",
+    render_mode: str | None = None,
+    *,
+    bounded: bool = False,
+    max_importance: MaxImportance = None,
 ) -> ParallelEnv:
-    """`env` in PettingZoo's parallel form. A step is still one hop, so only the holder's action counts.
+    """`env`, with the same arguments, in PettingZoo's parallel form. A policy earns the same in both.
 
-    A policy earns the same in both forms.
+    A step is still one hop, so only the holder's action counts.
+
+    Example:
+        >>> from censor_env import multiagent
+        >>> observations, infos = multiagent.parallel_env(Scenario.line(2, energy=40)).reset(seed=0)
+        >>> list(observations)
+        ['node_0', 'node_1']
     """
-    return _ParallelEnv(scenario, render_mode, bounded)
+    return _ParallelEnv(scenario, render_mode, bounded, max_importance)
 
 
 class _Nodes(OwnsItsArrays):
     """What both forms share: a network that is stepped one hop at a time, and what each node sees of it."""
 
-    def __init__(self, scenario: ScenarioLike, render_mode: str | None, bounded: bool) -> None:
+    _regimes, _max_importance = 0, np.finfo(np.float64).max
+
+    def __init__(
+        self, scenario: ScenarioLike, render_mode: str | None, bounded: bool, max_importance: MaxImportance
+    ) -> None:
         self._network = CensoringEnv(scenario, flat=True, render_mode=render_mode)
         self.batch, self.scenario = self._network.batch, self._network.scenario
         self.render_mode, self.bounded = render_mode, bounded
         self.possible_agents = [f"node_{name}" for name in self.scenario.names]
         self._node_of = {agent: node for node, agent in enumerate(self.possible_agents)}
-        self._capacity = np.maximum(self.scenario.energy, 1)
-        self._mean_importance = mean_importance(self.scenario)
+        observer = Observer(self.scenario, bounded, max_importance)
+        self._capacity, self._mean_importance, self._regimes = observer.capacity, observer.scale, observer.regimes
+        self._max_importance = observer.max_importance or self._max_importance
         self._holder = self._nobody = self.scenario.num_nodes
         self._outcome = int(Outcome.SILENT)
-        harvest = self.scenario.harvest
-        self._weather_view = None if harvest is None else WeatherView(harvest, self.scenario.num_nodes)
-        self._weather = self._weather_by_node()
+        harvest, clipped = self.scenario.harvest, max_importance is not None
+        self._weather_view = None if harvest is None else WeatherView(harvest, self.scenario.num_nodes, clipped)
+        self._context = self._context_by_node()
         self.observation_spaces = {agent: self._local_space() for agent in self.possible_agents}
         self.action_spaces = {agent: Discrete(2) for agent in self.possible_agents}
         self.state_space = Box(0, 1, self.state().shape, np.float32)
 
     def _local_space(self) -> Box:
         if self.bounded:
-            return Box(0, 1, (4 + self._weather.shape[1],), np.float32)
-        highs = [self._capacity.max(), 1, 1, np.finfo(np.float64).max]
+            return Box(0, 1, (4 + self._context.shape[1],), np.float32)
+        highs = [self._capacity.max(), 1, 1, self._max_importance]
         if self._weather_view is not None:
-            highs += [cast(Box, space).high[0] for space in self._weather_view.spaces().values()]
-        return Box(0, np.array(highs), dtype=np.float64)
+            highs += [space.high.max() for space in self._weather_view.spaces().values()]
+        return Box(0, np.array(highs + [1] * self._regimes), dtype=np.float64)
 
-    def _weather_by_node(self) -> Array:
-        """For each node, a row of the clock and its own gain; an empty row without harvest."""
+    def _context_by_node(self) -> FloatArray:
+        """For each node: with harvest the clock and its own gain, and then the observed regime, one-hot."""
         nodes, view = self.scenario.num_nodes, self._weather_view
-        if view is None:
-            return np.empty((nodes, 0))
-        if self.bounded:
-            columns = np.asarray(self._network.observe())[-view.width :]
-        else:
-            columns = np.hstack(list(view.by_key(self.batch.weather()).values()))[0]
-        clock, gains = columns[:-nodes], columns[-nodes:]
-        return np.column_stack([np.tile(clock, (nodes, 1)), gains])
+        context = np.empty((nodes, 0))
+        if view is not None:
+            if self.bounded:
+                columns = np.empty((1, view.width), np.float32)
+                view.fill(columns, self.batch.weather())
+            else:
+                columns = np.hstack(list(view.by_key(self.batch.weather()).values()))
+            clock, gains = columns[0, :-nodes], columns[0, -nodes:]
+            context = np.column_stack([np.tile(clock, (nodes, 1)), gains])
+        if self._regimes:
+            context = np.hstack([context, np.tile(np.arange(self._regimes) == self.batch.regime, (nodes, 1))])
+        return context
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -107,21 +146,21 @@ class _Nodes(OwnsItsArrays):
     def action_space(self, agent: str) -> Discrete:
         return self.action_spaces[agent]
 
-    def observe(self, agent: str) -> Array:
+    def observe(self, agent: str) -> NDArray:
         node, status = self._node_of[agent], self.batch.state.status[0]
         holds = node == self._holder
         is_own = holds and node == status["source"]
-        importance = status["importance"] if holds else 0.0
+        importance = min(status["importance"], self._max_importance) if holds else 0.0
         energy = self.batch.state.energy[0, node]
         if self.bounded:
             energy, importance = energy / self._capacity[node], importance / (importance + self._mean_importance)
-        return np.array([energy, holds, is_own, importance, *self._weather[node]], self.observation_spaces[agent].dtype)
+        return np.array([energy, holds, is_own, importance, *self._context[node]], self.observation_spaces[agent].dtype)
 
-    def state(self) -> Array:
+    def state(self) -> Float32Array:
         is_holder = np.arange(self.scenario.num_nodes) == self._holder
         return np.concatenate([np.asarray(self._network.observe()), is_holder], dtype=np.float32)
 
-    def render(self) -> Array | str | None:
+    def render(self) -> NDArray[np.uint8] | str | None:
         return self._network.render()
 
     def close(self) -> None:
@@ -139,7 +178,7 @@ class _Nodes(OwnsItsArrays):
         while not self.batch.ended[0] and status["source"][0] == self._nobody:
             self.batch.pass_silence()
         self._holder = int(status["source"][0])
-        self._weather = self._weather_by_node()
+        self._context = self._context_by_node()
         self._ended = bool(self.batch.ended[0])  # Asked only between messages: one under way finishes its journey.
 
     def _hop(self, action: SupportsInt | None) -> float:
@@ -190,10 +229,7 @@ class _TurnsEnv(_Nodes, AECEnv):
 
 class _ParallelEnv(_Nodes, ParallelEnv):
     metadata = _METADATA
-
-    def __init__(self, scenario: ScenarioLike, render_mode: str | None, bounded: bool) -> None:
-        super().__init__(scenario, render_mode, bounded)
-        self.agents = []
+    agents: list[str] = []  # Until the first reset
 
     def reset(self, seed: int | None = None, options: Mapping[str, object] | None = None) -> tuple[Observations, Infos]:
         self._restart(seed, options)

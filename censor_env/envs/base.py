@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..constructors import ScenarioLike
 from ..episodes.batch import EpisodeBatch
 from ..errors import InputError
@@ -18,7 +19,7 @@ from ..files import check_known
 from ..pickling import OwnsItsArrays
 from ..rendering.viewer import RENDER_MODES, Viewer
 from ..scenario import checks
-from ..simulator.layout import NEVER, Array
+from ..simulator.layout import NEVER
 from ..simulator.steps import keep_time, move_counts
 from .interface import Shown
 from .spec import HasScenarioSpec
@@ -36,11 +37,15 @@ class VectorOptions(TypedDict, total=False):
 
 
 def _read_options(options: Mapping[str, Any] | None, *known: str) -> list[Any]:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dict, not {options!r:.60}")
     check_known(options or {}, known, "reset option")
     return [(options or {}).get(key) for key in known]
 
 
 class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
+    """One episode at a time. A subclass gives the spaces, `observe` and `step`."""
+
     metadata = _METADATA
     info_keys: tuple[str, ...] = ()
 
@@ -74,6 +79,8 @@ class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
 
 
 class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
+    """Sub-environments that one compiled call steps. A subclass gives the spaces, `observe` and `_advance`."""
+
     metadata = {**_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
     info_keys: tuple[str, ...] = ()
 
@@ -88,6 +95,8 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
         self.batch = EpisodeBatch(scenario, num_envs)
         self.num_envs, self.scenario, self.render_mode = self.batch.count, self.batch.scenario, render_mode
         self._viewer = Viewer(self.scenario, render_mode)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_known([autoreset_mode], [mode.value for mode in AutoresetMode], "autoreset_mode")
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._resets_by_hand = self.autoreset_mode is AutoresetMode.DISABLED
@@ -107,8 +116,8 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
     def observe(self) -> Shown:
         raise NotImplementedError
 
-    def _advance(self, actions: ArrayLike, resting: Array) -> tuple[Shown, Array, Array, Array]:
-        """Restart the resting lanes and step the others. Returns observations, rewards, endings, and `info`'s rows."""
+    def _advance(self, actions: ArrayLike, resting: BoolArray) -> tuple[Shown, FloatArray, BoolArray, IntArray]:
+        """Restart the resting episodes and step the rest. Returns observations, rewards, endings and `info`'s rows."""
         raise NotImplementedError
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Shown, Info]:
@@ -132,14 +141,14 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
             first = checks.whole_number("seed", seed)
             super().reset(seed=first)
             return list(range(first, first + self.num_envs))
-        seeds: list[int | None] = [None] * self.num_envs if seed is None else list(seed)
+        seeds: list[int | None] = [None] * self.num_envs if seed is None else checks.as_list("seed", seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
         if self.started:
             return seeds
         return [int(self.np_random.integers(2**63)) if own is None else own for own in seeds]
 
-    def step(self, actions: ArrayLike) -> tuple[Shown, Array, Array, Array, Info]:
+    def step(self, actions: ArrayLike) -> tuple[Shown, FloatArray, BoolArray, BoolArray, Info]:
         resting = self._finished
         if not self.started or (self._resets_by_hand and resting.any()):
             raise gym.error.ResetNeeded("reset the environments that have not begun, or have finished, before a step")
@@ -154,35 +163,35 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
             self.render()
         return observations, rewards, terminated, truncated, info
 
-    def _info(self, counts: Array, present: Array) -> Info:
-        """A vector `info`: a column for each key, and a mask of the lanes that it speaks for."""
+    def _info(self, counts: IntArray, present: BoolArray) -> Info:
+        """A vector `info`: a column for each key, and a mask of the sub-environments that it speaks for."""
         info = {}
         for row, key, mask_key in self._info_rows:
             info[key], info[mask_key] = counts[row], present
         return info
 
-    def _reset_in_step(self, last: Shown, counts: Array) -> Info:
-        """Restart the finished lanes, and move their `counts` to the `final_info` returned."""
+    def _reset_in_step(self, last: Shown, counts: IntArray) -> Info:
+        """Restart the finished episodes, and move their `counts` to the `final_info` returned."""
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
-        (lanes,) = finished.nonzero()
+        (episodes,) = finished.nonzero()
         endings: Iterable[Shown]
         if isinstance(last, dict):
-            endings = ({key: rows[lane] for key, rows in last.items()} for lane in lanes.tolist())
+            endings = ({key: rows[episode] for key, rows in last.items()} for episode in episodes.tolist())
         else:
-            endings = last.take(lanes, axis=0)
+            endings = last.take(episodes, axis=0)
         final = np.empty(self.num_envs, object)
-        final[lanes] = np.fromiter(endings, object, len(lanes))
+        final[episodes] = np.fromiter(endings, object, len(episodes))
         self.batch.restart(chosen=finished)
-        self.steps[lanes] = 0
+        self.steps[episodes] = 0
         final_counts = np.zeros(counts.shape, np.int64)
-        move_counts(lanes, counts, final_counts)
+        move_counts(episodes, counts, final_counts)
         final_info = self._info(final_counts, finished)
         return {"final_obs": final, "_final_obs": finished, "final_info": final_info, "_final_info": finished}
 
     def render(self) -> Any:
         if self.render_mode == "human":
             return self._viewer.render(self.batch, 0)
-        return tuple(self._viewer.render(self.batch, lane) for lane in range(self.num_envs))
+        return tuple(self._viewer.render(self.batch, episode) for episode in range(self.num_envs))
 
     def close_extras(self, **_: object) -> None:
         self._viewer.close()

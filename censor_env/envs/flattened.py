@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..errors import InputError
-from ..simulator.layout import Array
 
 REMEDY = (
     "give the policy the environment's own observations, the Dict or those of flat=True, "
@@ -17,7 +17,7 @@ class FormFinder:
     def __init__(self) -> None:
         self._last_certain: dict[np.dtype, bool] = {}
 
-    def in_units(self, energy: Array, importance: Array, dtype: np.dtype | None) -> bool:
+    def in_units(self, energy: FloatArray, importance: FloatArray, dtype: np.dtype | None) -> bool:
         """`dtype` is that of the array given, or None for a list, which no wrapper returns."""
         in_units = bool(energy.max() > 1 or importance.max() > 1)
         if dtype is None:

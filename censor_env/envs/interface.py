@@ -5,92 +5,147 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import FloatArray, IntArray
 from ..constructors import Scenario
 from ..episodes.batch import EpisodeBatch
 from ..episodes.gains import Weather
 from ..errors import InputError
 from ..scenario import checks
 from ..scenario.facts import mean_importance
-from ..simulator.layout import Array
+from .clipping import MaxImportance, importance_bound
 from .flattened import REMEDY, FormFinder
 from .harvest_view import WeatherView
 from .labels import labelled
 from .observation_kernel import show_message
+from .regime_view import checked_regime, fill_regime, observed_regimes
 
-Shown: TypeAlias = dict[str, Array] | Array  # An observation or a batch, as an environment gives it
+Shown: TypeAlias = dict[str, NDArray] | NDArray  # An observation or a batch, as an environment gives it
 Observation: TypeAlias = Mapping[str, ArrayLike] | ArrayLike  # As a policy takes it
 
 _EXACT_IN_FLOAT32 = 2**24  # Below this, no rounding of a reciprocal can change a fraction's float32.
 
 
 class Observer:
-    """Turns energy, source and importance into an observation, and back. Its callers know which form they chose."""
+    """Writes an observation, as a Dict or flat, and reads one in either form or under `FlattenObservation`.
 
-    def __init__(self, scenario: Scenario, flat: bool = False) -> None:
+    The methods that write take a `regime` for any scenario, and show it only where the regimes are observed.
+    """
+
+    def __init__(self, scenario: Scenario, flat: bool = False, max_importance: MaxImportance = None) -> None:
+        if flat and max_importance is not None:
+            raise InputError("max_importance is for observations in units; these are within [0, 1] already")
         self.scenario, self.flat = scenario, bool(flat)
-        self.nodes = scenario.num_nodes
+        self.max_importance = importance_bound(scenario, max_importance)
+        self.nodes, self.regimes = scenario.num_nodes, observed_regimes(scenario)
         self.capacity = np.maximum(scenario.energy, 1)
         self._per_unit = 1 / self.capacity if self.capacity.max() < _EXACT_IN_FLOAT32 else np.zeros(0)
         self.scale = mean_importance(scenario)
-        self._weather_view = None if scenario.harvest is None else WeatherView(scenario.harvest, self.nodes)
+        harvest, clipped = scenario.harvest, max_importance is not None
+        self._weather_view = None if harvest is None else WeatherView(harvest, self.nodes, clipped)
+        self.message_only = harvest is None and not self.regimes  # Whether `one` needs no weather and no regime
         self._importance_column = 2 * self.nodes + 1
-        self.width = 2 * self.nodes + 2 + (self._weather_view.width if self._weather_view else 0)
+        self._first_regime_column = 2 * self.nodes + 2 + (self._weather_view.width if self._weather_view else 0)
+        self.width = self._first_regime_column + self.regimes
         self._source_numbers = np.arange(self.nodes + 1, dtype=np.int64)
         self._forms = FormFinder()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Derives everything anew, so that the pickles of every release load."""
+        Observer.__init__(self, state["scenario"], state["flat"], state.get("max_importance"))
+        self._forms = state.get("_forms", self._forms)
 
     def space(self) -> spaces.Space:
         if self.flat:
             return labelled(spaces.Box(0, 1, (self.width,), np.float32), self.scenario, "flat")
-        parts = spaces.Dict(
-            energy=spaces.Box(0, self.capacity, dtype=np.int64),
-            source=spaces.Discrete(self.nodes + 1),
-            importance=spaces.Box(0, np.finfo(np.float64).max, (1,), np.float64),
-        )
-        for key, part in self._weather_view.spaces().items() if self._weather_view else ():
-            parts[key] = part
-        return labelled(parts, self.scenario, "dict")
+        parts: list[tuple[str, spaces.Space]] = [
+            ("energy", spaces.Box(0, self.capacity, dtype=np.int64)),
+            ("source", spaces.Discrete(self.nodes + 1)),
+        ]
+        if self.max_importance:
+            parts.reverse()  # Or else, flattened and rescaled to [0, 1], it would pass for flat=True and be misread.
+        parts.append(("importance", spaces.Box(0, self.max_importance or np.finfo(np.float64).max, (1,), np.float64)))
+        if self._weather_view:
+            parts.extend(self._weather_view.spaces().items())
+        if self.regimes:
+            parts.append(("regime", spaces.Discrete(self.regimes)))
+        return labelled(spaces.Dict(parts), self.scenario, "dict", max_importance=self.max_importance)
 
-    def one(self, energy: Array, source: int, importance: float, weather: Weather | None = None) -> Any:
-        """With harvest, `weather` has one row."""
+    def one(
+        self,
+        energy: IntArray,
+        source: int,
+        importance: float,
+        weather: Weather | None = None,
+        regime: ArrayLike | None = None,
+    ) -> Any:
+        """One observation. With harvest, `weather` has one row."""
         if not self.flat:
             shown = np.empty(1)  # Quicker than making it from a list, as is looking up the source's np.int64
-            shown[0] = importance
+            shown[0] = min(importance, self.max_importance) if self.max_importance else importance
             parts: dict = {"energy": energy.copy(), "source": self._source_numbers[source], "importance": shown}
-            if self._weather_view:
-                parts |= {key: rows[0] for key, rows in self._weather_view.by_key(weather).items()}
+            if not self.message_only:
+                parts |= {key: rows[0] for key, rows in self._other_keys(weather, regime, 1).items()}
             return parts
         observation = np.zeros(self.width, np.float32)
         observation[: self.nodes] = energy / self.capacity
         observation[self.nodes + source] = 1
         observation[self._importance_column] = importance / (importance + self.scale)
-        if self._weather_view:
-            self._weather_view.fill(observation[None], weather)
+        if not self.message_only:
+            self._fill_other_columns(observation[None], weather, regime)
         return observation
 
-    def many(self, lanes: EpisodeBatch, rows: Array | None = None) -> Any:
-        """The observations of all the lanes, or of `rows`."""
-        energy, source, importance = lanes.state.energy, lanes.state.status["source"], lanes.state.status["importance"]
-        if rows is None:
-            return self.batch(energy, source.copy(), importance.copy(), lanes.weather())
-        return self.batch(energy[rows], source[rows], importance[rows], lanes.weather(rows))
+    def first(self, batch: EpisodeBatch) -> Any:
+        """The observation of a batch's only episode."""
+        status, regime = batch.state.status[0], batch.regime if self.regimes else None
+        source, importance = int(status["source"]), float(status["importance"])
+        return self.one(batch.state.energy[0], source, importance, batch.weather(), regime)
 
-    def batch(self, energy: Array, source: Array, importance: Array, weather: Weather | None = None) -> Any:
-        """`energy` is copied, so it may be the lanes' own."""
-        if not self.flat:
-            parts = {"energy": energy.copy(), "source": source, "importance": importance[:, None]}
-            return parts | self._weather_view.by_key(weather) if self._weather_view else parts
+    def many(self, batch: EpisodeBatch, rows: IntArray | None = None) -> Any:
+        """The observations of all the episodes, or of `rows`."""
+        energy, source, importance = batch.state.energy, batch.state.status["source"], batch.state.status["importance"]
+        regime = batch.regime if self.regimes else None
+        if rows is None:
+            return self.batch(energy, source.copy(), importance.copy(), batch.weather(), regime)
+        regime = None if regime is None else regime[rows]
+        return self.batch(energy[rows], source[rows], importance[rows], batch.weather(rows), regime)
+
+    def batch(
+        self,
+        energy: IntArray,
+        source: IntArray,
+        importance: FloatArray,
+        weather: Weather | None = None,
+        regime: IntArray | None = None,
+    ) -> Any:
+        """An observation a row. `energy` is copied, so it may be the episodes' own."""
         rows = len(source)
+        if not self.flat:
+            shown = np.minimum(importance, self.max_importance) if self.max_importance else importance
+            parts = {"energy": energy.copy(), "source": source, "importance": shown[:, None]}
+            return parts if self.message_only else parts | self._other_keys(weather, regime, rows)
         if energy.shape != (rows, self.nodes) or len(importance) != rows:
             raise InputError(f"{rows} sources need as many importances, and rows of {self.nodes} batteries")
         observations = np.zeros((rows, self.width), np.float32)
         show_message(energy, source, importance, self.capacity, self._per_unit, self.scale, observations)
-        if self._weather_view:
-            self._weather_view.fill(observations, weather)
+        if not self.message_only:
+            self._fill_other_columns(observations, weather, regime)
         return observations
 
-    def read(self, observation: Observation) -> tuple[Array, Array, Array, bool]:
+    def _other_keys(self, weather: Weather | None, regime: ArrayLike | None, rows: int) -> dict[str, NDArray]:
+        parts = self._weather_view.by_key(weather) if self._weather_view else {}
+        if self.regimes:
+            parts["regime"] = checked_regime(regime, rows, self.regimes)
+        return parts
+
+    def _fill_other_columns(self, observations: NDArray, weather: Weather | None, regime: ArrayLike | None) -> None:
+        if self._weather_view:
+            self._weather_view.fill(observations[:, : self._first_regime_column], weather)
+        if self.regimes:
+            fill_regime(observations, regime, self.regimes)
+
+    def read(self, observation: Observation) -> tuple[IntArray, IntArray, FloatArray, bool]:
         """Rows of energy, sources and importance from any form, and whether there was a batch axis."""
         if isinstance(observation, Mapping):
             energy, source, importance = (np.asarray(observation[key]) for key in ("energy", "source", "importance"))
@@ -112,7 +167,7 @@ class Observer:
             return None
         if isinstance(observation, Mapping):
             time_left, gains = view.read_keys(observation)
-        elif self._is_flattened_harvest(flat := self._of_known_width(observation)):
+        elif self._is_flattened_harvest(flat := self._split(observation)[0]):
             time_left, gains = flat[..., -self.nodes - 1], flat[..., -self.nodes :]
         else:
             time_left, gains = view.read_columns(flat)
@@ -122,25 +177,35 @@ class Observer:
             raise InputError(f"the policy is for episodes of {view.harvest.epochs:,} epochs, but this one is longer")
         return Weather(epoch, _whole("gains", gains).reshape(len(epoch), self.nodes))
 
-    def _is_flattened_harvest(self, flat: Array) -> bool:
-        """`FlattenObservation` has one value for the time of day, where `flat=True` has two."""
-        return self._weather_view is not None and flat.shape[-1] == self.width - 1
+    def read_regime(self, observation: Observation) -> IntArray | None:
+        """(rows,): the rows' regimes, from any form; None unless the scenario's are observed."""
+        if not self.regimes:
+            return None
+        if isinstance(observation, Mapping):
+            return checked_regime(observation.get("regime"), np.size(observation["source"]), self.regimes)
+        return _marked("regime", self._split(observation)[1]).reshape(-1)
 
-    def _of_known_width(self, observation: Observation) -> Array:
+    def _is_flattened_harvest(self, before_regime: FloatArray) -> bool:
+        """`FlattenObservation` has one value for the time of day, where `flat=True` has two."""
+        return self._weather_view is not None and before_regime.shape[-1] == self._first_regime_column - 1
+
+    def _split(self, observation: Observation) -> tuple[FloatArray, FloatArray]:
+        """A flat observation's columns before the regime's, and the regime's."""
         flat = np.array(observation, float, ndmin=1)
-        if flat.shape[-1] != self.width and not self._is_flattened_harvest(flat):
+        width = flat.shape[-1]
+        if width != self.width and not (self._weather_view and width == self.width - 1):
             raise InputError(
                 f"the policy is for a network of {self.nodes} nodes, whose flat observations have {self.width} values, "
-                f"but this one has {flat.shape[-1]}"
+                f"but this one has {width}"
             )
-        return flat
+        return flat[..., : width - self.regimes], flat[..., width - self.regimes :]
 
-    def _unflattened(self, observation: Observation) -> tuple[Array, Array, Array]:
-        flat, last = self._of_known_width(observation), self._importance_column
-        energy, one_hot, importance = flat[..., : self.nodes], flat[..., self.nodes : last], flat[..., last]
-        is_one_hot = np.count_nonzero(one_hot) == importance.size and (one_hot.max(-1) == 1).all()
-        if not (is_one_hot and flat.min() >= 0):
-            raise InputError(f"a flat observation has one source marked 1, and nothing negative; {REMEDY}")
+    def _unflattened(self, observation: Observation) -> tuple[FloatArray, IntArray, FloatArray]:
+        flat, last = self._split(observation)[0], self._importance_column
+        energy, importance = flat[..., : self.nodes], flat[..., last]
+        source = _marked("source", flat[..., self.nodes : last])
+        if not flat.min() >= 0:
+            raise InputError(f"a flat observation has nothing negative; {REMEDY}")
         if self._weather_view:
             in_units = self._is_flattened_harvest(flat)
         else:
@@ -150,14 +215,21 @@ class Observer:
                 raise InputError(f"the values of a flat observation are at most 1; {REMEDY}")
             energy = np.rint(energy * self.capacity)
             importance = self.scale * importance / np.maximum(1 - importance, 1e-12)
-        return energy, one_hot.argmax(-1), importance
+        return energy, source, importance
 
     def require_nodes(self, nodes: int) -> None:
         if nodes != self.nodes:
             raise InputError(f"the policy is for a network of {self.nodes} nodes, but this one has {nodes}")
 
 
-def _whole(name: str, values: Array) -> Array:
+def _marked(name: str, one_hot: FloatArray) -> IntArray:
+    """The place of the 1 in each row."""
+    if np.count_nonzero(one_hot) != one_hot[..., 0].size or not (one_hot.max(-1) == 1).all():
+        raise InputError(f"a flat observation has one {name} marked 1; {REMEDY}")
+    return one_hot.argmax(-1)
+
+
+def _whole(name: str, values: NDArray) -> IntArray:
     """A copy of an observation's part that can only hold whole numbers."""
     is_whole = values.dtype.kind in "iu" or (np.isfinite(values) & (values == np.rint(values))).all()
     if not is_whole or values.min() < 0:
@@ -179,8 +251,8 @@ def read_action(action: object) -> bool:
     return bool(action)
 
 
-def read_actions(actions: object, count: int) -> Array:
-    """One integer a lane. The kernel checks that each is 0 or 1."""
+def read_actions(actions: object, count: int) -> IntArray:
+    """One integer an episode. The kernel checks that each is 0 or 1."""
     given = np.asarray(actions)
     if given.dtype == np.int64 and given.shape == (count,) and given.flags.carray:
         return given

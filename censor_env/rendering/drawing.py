@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from numpy.typing import NDArray
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..constructors import Scenario
 from ..files import printable
-from ..simulator.layout import Array
 
 _MOST_LABELS, _LONGEST_LABEL = 60, 12
 _CROWD = 20  # From so many nodes on, labels are smaller
 
 
-def _places(scenario: Scenario) -> Array:
+def _places(scenario: Scenario) -> FloatArray:
     """Coordinates of the nodes and then the sinks in reverse, so that a parent's index finds its place."""
     count, tree = scenario.num_nodes, scenario.routing.tree
     if scenario.positions is not None:
@@ -63,7 +64,7 @@ class NetworkDrawing:
                 label = printable(name)[-_LONGEST_LABEL:]
                 axes.annotate(label, place, (radius + 1, rise), textcoords="offset points", size=size, parse_math=False)
 
-    def show(self, shade: Array, parents: Array, connected: Array, route: Sequence[int] = ()) -> None:
+    def show(self, shade: NDArray, parents: IntArray, connected: BoolArray, route: Sequence[int] = ()) -> None:
         """Colour the nodes by `shade`, join them to their parents, and draw one route in bold."""
         hops = np.stack([self.node_places, self._places[parents]], axis=1)
         self._links.set_segments(_as_one_line(hops[connected]))
@@ -74,14 +75,14 @@ class NetworkDrawing:
         self._crosses.set_offsets(self.node_places[~connected])
 
 
-def _as_one_line(segments: Array) -> list[Array]:
+def _as_one_line(segments: FloatArray) -> list[FloatArray]:
     """With gaps between the segments. That draws far faster than as many lines."""
     gaps = np.full((len(segments), 1, 2), np.nan)
     return [np.hstack([segments, gaps]).reshape(-1, 2)]
 
 
 def draw_network(
-    axes: Axes, scenario: Scenario, shade: Array, parents: Array, connected: Array, route: Sequence[int] = ()
+    axes: Axes, scenario: Scenario, shade: NDArray, parents: IntArray, connected: BoolArray, route: Sequence[int] = ()
 ) -> PathCollection:
     """Draw one state of a network, as `NetworkDrawing.show` does. Returns the nodes' artist."""
     drawing = NetworkDrawing(axes, scenario)

@@ -4,11 +4,12 @@ import math
 from typing import TYPE_CHECKING
 
 import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
 
 from ..constructors import Scenario
 from ..episodes.batch import EpisodeBatch
 from ..files import check_known, printable
-from ..simulator.layout import Array
 
 if TYPE_CHECKING:
     from matplotlib.image import AxesImage
@@ -19,18 +20,18 @@ RENDER_MODES = ["rgb_array", "human", "ansi"]
 _BAR = 20
 
 
-def _route(lanes: EpisodeBatch, lane: int) -> list[int]:
+def _route(batch: EpisodeBatch, episode: int) -> list[int]:
     """The nodes that the current message would pass, and last its sink."""
-    route = [int(lanes.state.status["source"][lane])]
-    if route[0] == lanes.scenario.num_nodes:
+    route = [int(batch.state.status["source"][episode])]
+    if route[0] == batch.scenario.num_nodes:
         return []
     while route[-1] >= 0:
-        route.append(int(lanes.state.routes["parent"][lane, route[-1]]))
+        route.append(int(batch.state.routes["parent"][episode, route[-1]]))
     return route
 
 
-def _title(lanes: EpisodeBatch, lane: int, route: list[int]) -> str:
-    status, scenario = lanes.state.status[lane], lanes.scenario
+def _title(batch: EpisodeBatch, episode: int, route: list[int]) -> str:
+    status, scenario = batch.state.status[episode], batch.scenario
     moment = f"Epoch {status['epoch']:,}"
     if (harvest := scenario.harvest) is not None:
         hours = harvest.hour + 24 * status["epoch"] / (harvest.slot * harvest.day)
@@ -40,19 +41,29 @@ def _title(lanes: EpisodeBatch, lane: int, route: list[int]) -> str:
     return printable(f"{moment}: {message}. Delivered so far: {status['total']:,.1f}")
 
 
-def _text(lanes: EpisodeBatch, lane: int, route: list[int], title: str) -> str:
-    scenario, lines = lanes.scenario, [title]
+def _regime(batch: EpisodeBatch, episode: int) -> str:
+    """The viewer is told the regime even where the policy is not. Empty without regimes."""
+    if (regimes := batch.scenario.regimes) is None:
+        return ""
+    return f"Regime {batch.regime[episode]} ({'shown to' if regimes.observed else 'hidden from'} the policy)"
+
+
+def _text(batch: EpisodeBatch, episode: int) -> str:
+    scenario, route = batch.scenario, _route(batch, episode)
+    lines = [_title(batch, episode, route)]
+    if regime := _regime(batch, episode):
+        lines.append(regime)
     names = [printable(name) for name in scenario.routing.place_names]
     if route:
         lines.append("Route: " + " -> ".join(names[hop] for hop in route))
     width = max(map(len, names[: scenario.num_nodes]))
     empty = "dead" if scenario.harvest is None else "off"
-    for node, (energy, capacity) in enumerate(zip(lanes.state.energy[lane], scenario.energy, strict=True)):
+    for node, (energy, capacity) in enumerate(zip(batch.state.energy[episode], scenario.energy, strict=True)):
         bar = "#" * math.ceil(_BAR * energy / max(capacity, 1))
         line = f"{names[node]:>{width}} [{bar:<{_BAR}}] {energy:,}/{capacity:,}"
         if scenario.harvest is not None:
-            line += f"  gained {lanes.state.panels['gain'][lane, node]:,}"
-        if not lanes.connected[lane, node]:
+            line += f"  gained {batch.state.panels['gain'][episode, node]:,}"
+        if not batch.connected[episode, node]:
             line += f"  {'cut off' if energy else empty}"
         lines.append(line)
     return "\n".join(lines) + "\n"
@@ -67,27 +78,26 @@ class Viewer:
         self._painter: Painter | None = None
         self._window: AxesImage | None = None
 
-    def render(self, lanes: EpisodeBatch, lane: int) -> Array | str | None:
+    def render(self, batch: EpisodeBatch, episode: int) -> NDArray[np.uint8] | str | None:
         if self.mode is None:
             gym.logger.warn("render() needs an environment that was made with a render_mode")
             return None
         if self.mode == "ansi":
-            route = _route(lanes, lane)
-            return _text(lanes, lane, route, _title(lanes, lane, route))
+            return _text(batch, episode)
         if self.mode == "rgb_array":
-            return self.frame(lanes, lane)
-        self._display(self.frame(lanes, lane))
+            return self.frame(batch, episode)
+        self._display(self.frame(batch, episode))
         return None
 
-    def frame(self, lanes: EpisodeBatch, lane: int) -> Array:
+    def frame(self, batch: EpisodeBatch, episode: int) -> NDArray[np.uint8]:
         if self._painter is None:
             from .frames import Painter
 
             self._painter = Painter(self.scenario)
-        route = _route(lanes, lane)
-        return self._painter.paint(lanes, lane, route, _title(lanes, lane, route))
+        route = _route(batch, episode)
+        return self._painter.paint(batch, episode, route, _title(batch, episode, route), _regime(batch, episode))
 
-    def _display(self, frame: Array) -> None:
+    def _display(self, frame: NDArray[np.uint8]) -> None:
         from matplotlib import pyplot
 
         from .frames import DPI, INCHES

@@ -4,6 +4,7 @@ import decimal
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,12 @@ def finite(name: str, value: object) -> Array:
     require(name, array, ~np.isnan(array), "a number, not NaN")
     require(name, array, np.isfinite(array), "finite")
     return array
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes) or not np.iterable(values):
+        raise InputError(f"{name} must be a list, not {values!r:.60}")
+    return list(values)
 
 
 def positive(name: str, value: object) -> float:

@@ -1,5 +1,6 @@
 """The scenario file: the keywords of `Scenario` as TOML, with a version."""
 
+import json
 import re
 import textwrap
 from collections.abc import Mapping
@@ -29,7 +30,10 @@ PER_NODE = {
     "source_probability",
     "importance",
 }
-_FLAT_LIST = re.compile(r'^( *)(\w+ = |)\[\n((?: +(?:[-+.\de]+|"[^"\s]*"),\n)+) *\]', re.MULTILINE)
+_HEADER = "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n"
+_INDENT = "    "
+_NEEDS_ESCAPE = re.compile(r'["\\\x00-\x08\x0a-\x1f\x7f]')
+_ONE_WORD = re.compile(r'([-+.\de]+|"[^"\s]*"),')  # Such items of a list share their lines.
 
 
 def _plain_value(key: str, value: Any) -> Any:
@@ -39,10 +43,10 @@ def _plain_value(key: str, value: Any) -> Any:
         value = value[0]
     if key == "links":
         return [[int(sender), int(receiver), probability] for sender, receiver, probability in value]
+    if isinstance(value, Change):
+        return plain(value.settings())
     if isinstance(value, Importance | Measure | Harvest | Regimes):
         return value.settings()
-    if isinstance(value, Change):
-        return plain(vars(value))
     return [_plain_value("", item) for item in value] if isinstance(value, tuple) else value
 
 
@@ -58,27 +62,63 @@ def document(settings: Mapping[str, object]) -> dict[str, Any]:
     return {"version": max(_FIRST_VERSIONS.get(key, 1) for key in values), **values}
 
 
-def _fold(match: re.Match[str]) -> str:
-    indent, key, items = match[1], match[2], " ".join(match[3].split())
-    if len(items) < 90:
-        return f"{indent}{key}[{items.removesuffix(',')}]"
-    lines = textwrap.wrap(items, 110, break_long_words=False, break_on_hyphens=False)
-    return f"{indent}{key}[\n" + "".join(f"{indent}    {line}\n" for line in lines) + f"{indent}]"
+def _has_items(value: object) -> bool:
+    """Whether it is a list that is not empty, or a table that holds one."""
+    if isinstance(value, dict):
+        return any(map(_has_items, value.values()))
+    return isinstance(value, list | tuple) and bool(value)
 
 
-def to_toml(settings: Mapping[str, object]) -> str:
-    import tomli_w
+def _toml_value(value: object, indent: str = "") -> str:
+    if isinstance(value, str):
+        return '"' + _NEEDS_ESCAPE.sub(lambda found: json.dumps(found[0])[1:-1], value) + '"'
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml_value(item, indent)}" for key, item in value.items()) + " }"
+    if not isinstance(value, list | tuple):
+        return str(value).lower()  # A number or a boolean
+    lines = [_toml_value(item, indent + _INDENT) + "," for item in value]
+    if all(map(_ONE_WORD.fullmatch, lines)):
+        joined = " ".join(lines)
+        if len(joined) < 90:
+            return f"[{joined.removesuffix(',')}]"
+        lines = textwrap.wrap(joined, 110, break_long_words=False, break_on_hyphens=False)
+    return "[\n" + "".join(f"{indent}{_INDENT}{line}\n" for line in lines) + f"{indent}]"
 
-    # tomli-w gives every number a line of its own.
-    body = _FLAT_LIST.sub(_fold, tomli_w.dumps(document(settings)))
-    text = "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n" + body
-    if len(text.encode()) > MAX_FILE_BYTES:
+
+def _needs_sections(value: object) -> bool:
+    """Whether it is a list of tables, of which one does not fit on a line."""
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        return False
+    return any(_has_items(table) or len(_toml_value(table)) > 95 for table in value)
+
+
+def _toml_table(table: Mapping[str, Any], prefix: str = "") -> str:
+    """Our keys need no quotes. The layout is that of the released files, since `save` compares bytes."""
+    lines, sections = [], []
+    for key, value in table.items():
+        name = prefix + key
+        if isinstance(value, dict):
+            sections.append(f"\n[{name}]\n" + _toml_table(value, f"{name}."))
+        elif _needs_sections(value):
+            sections.extend(f"\n[[{name}]]\n" + _toml_table(item, f"{name}.") for item in value)
+        else:
+            lines.append(f"{key} = {_toml_value(value)}\n")
+    return "".join(lines + sections)
+
+
+def to_toml(settings: Mapping[str, object]) -> bytes:
+    try:
+        content = (_HEADER + _toml_table(document(settings))).encode()
+    except UnicodeEncodeError as error:
+        raise InputError(f"a name holds {error.object[error.start]!r}, which UTF-8 cannot store") from None
+    if len(content) > MAX_FILE_BYTES:
         raise InputError(f"the scenario's file would be over the limit of {MAX_FILE_BYTES // 2**20} MiB for reading it")
-    return text
+    return content
 
 
-def holds(path: PathLike, text: str) -> bool:
-    return Path(path).read_bytes() == text.encode()
+def holds(path: PathLike, content: bytes) -> bool:
+    file = Path(path)
+    return file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content
 
 
 def settings_from(document: dict[str, Any]) -> dict[str, Any]:

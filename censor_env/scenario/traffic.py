@@ -25,6 +25,10 @@ class Change:
     source_probability: ArrayLike | None = None
     importance: distributions.ImportanceLike | None = None
 
+    def settings(self) -> dict[str, object]:
+        """The keywords that are set, as a mapping, which `Scenario` takes too."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
 
 class Phase(NamedTuple):
     epoch: int
@@ -55,8 +59,7 @@ def parse_changes(changes: Sequence[object], count: int) -> tuple[Change, ...]:
 def phases(first: Phase, changes: Sequence[Change]) -> list[Phase]:
     timeline = [first]
     for change in changes:
-        given = {key: value for key, value in vars(change).items() if value is not None}
-        timeline.append(timeline[-1]._replace(**given))
+        timeline.append(timeline[-1]._replace(**change.settings()))  # type: ignore[arg-type]
     return timeline
 
 

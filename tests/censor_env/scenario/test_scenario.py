@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import KINDS, tiny_scenario
 
 import baselines
-from censor_env import Change, Scenario, evaluate
+from censor_env import Change, InputError, Measure, Scenario, evaluate
 from censor_env.importance import Discrete, Replay
 
 
@@ -56,6 +56,20 @@ def test_saving_and_pickling_lose_nothing(tmp_path, kind, seed):
         assert np.array_equal(evaluate(policy, twin, 3).returns, evaluate(policy, scenario, 3).returns)
 
 
+@settings(max_examples=60)
+@given(name=st.text(), names=st.lists(st.text().filter(str.strip), min_size=3, max_size=12, unique=True))
+def test_any_name_is_saved_as_it_is(tmp_path, name, names):
+    measure, path = Measure("value", column=name), tmp_path / "scenario.toml"
+    scenario = Scenario.line(len(names) - 1, name=name, names=names[1:], sinks=names[:1], measure=measure)
+    scenario.save(path, overwrite=True)
+    assert Scenario.load(path) == scenario and Scenario.load(path).measure == measure
+
+
+def test_a_name_that_no_file_can_hold_is_refused(tmp_path):
+    with pytest.raises(InputError, match="UTF-8"):
+        Scenario.line(1, name="\udc80").save(tmp_path / "scenario.toml")
+
+
 def test_format_version_1_still_opens_and_plays_alike():
     scenario = Scenario.load(FORMATS / "scenario-1.toml")
     assert scenario.names == ("far", "weak", "strong") and scenario.parents.tolist() == [1, -1, -2]
@@ -76,7 +90,7 @@ def test_saving_never_overwrites_unasked(tmp_path):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("version = 3\nparents = [-1]", "newer than this release"),
+        ("version = 4\nparents = [-1]", "newer than this release"),
         ("parents = [-1]", "'version' is missing"),
         ("version = 1\nparents = [-1]\ntransmitt = 4", "bad.toml: unknown key 'transmitt'"),
         ("version = 1\nparents = [-1\n", "not valid TOML"),
