@@ -14,19 +14,19 @@ from baselines.core import applicable
 from censor_bench import compare
 from censor_bench.suite import TASKS, Task
 from censor_env import Thresholds, evaluate
-from censor_env.core import Array
+from censor_env.arrays import FloatArray
 
 STARTS = ("constant", "gct", "fluid", "fixed", "balanced")
 EPOCHS_A_TRIAL, TRIALS, SEEDS = 400_000, 600, 5
 
 
-def best_thresholds(task: Task) -> Array:
+def best_thresholds(task: Task) -> FloatArray:
     scenario = task.scoring
     starts = [baselines.make(name, scenario).thresholds() for name in STARTS if name in applicable(scenario)]
     length = evaluate(Thresholds(starts[0], scenario), scenario, 16).epochs.mean()
     episodes = int(EPOCHS_A_TRIAL / length)
 
-    def loss(logarithms: Array) -> float:
+    def loss(logarithms: FloatArray) -> float:
         return -evaluate(Thresholds(np.exp(logarithms), scenario), scenario, episodes, threads=1).mean
 
     start = min((np.log(np.clip(thresholds, 0.01, 100)) for thresholds in starts), key=loss)

@@ -1,4 +1,4 @@
-"""Whether sharp shares are unbiased and honest, how much narrower they are, and what they cost."""
+"""Whether variance-reduced shares are unbiased and honest, how much narrower they are, and what they cost."""
 
 import time
 from collections.abc import Callable
@@ -46,12 +46,12 @@ def _honesty(kind: str, seeds: int) -> list[list[str]]:
     yardstick, rows = np.mean([board.yardstick.value or np.nan for board in boards]), []
     for index, (name, policy) in enumerate(policies.items()):
         fields = "share", "share_ci95", "ci95"
-        shares, sharp, plain = (np.array([getattr(board.rows[index], key) for board in boards]) for key in fields)
+        shares, reduced, plain = (np.array([getattr(board.rows[index], key) for board in boards]) for key in fields)
         others = evaluate(policy, scenario, 10 * seeds * EPISODES, seed=10**9)
         gap, allowed = shares.mean() - others.mean / yardstick, np.hypot(half_interval(shares), others.ci95 / yardstick)
-        # No plain mean is sharp enough to judge coverage by. The sharp shares' own mean is, once it agrees with that.
-        covered = np.mean(np.abs(shares - shares.mean()) <= sharp + 1e-12)
-        narrower = np.median(plain / yardstick / sharp)
+        # No plain mean is precise enough to judge coverage by. The shares' own mean is, once it agrees with that.
+        covered = np.mean(np.abs(shares - shares.mean()) <= reduced + 1e-12)
+        narrower = np.median(plain / yardstick / reduced)
         rows.append([kind, name, f"{100 * gap:+.3f} ± {100 * allowed:.3f}", f"{covered:.1%}", f"{narrower:.1f}"])
     return rows
 
@@ -73,16 +73,16 @@ def _speeds() -> list[str]:
     policies = {name: baselines.make(name, "line10") for name in ("gct", "ct")}
     line = Scenario.load("line10")
     plain = _least_seconds(lambda: [evaluate(policy, line, 1_000) for policy in policies.values()])
-    sharp = _least_seconds(lambda: compare(line, list(policies), 1_000, quiet=True))
+    reduced = _least_seconds(lambda: compare(line, list(policies), 1_000, quiet=True))
 
     torch.set_num_threads(1)
     sizes = (22, 64), (64, 64)
     net = torch.nn.Sequential(*(part for size in sizes for part in (torch.nn.Linear(*size), torch.nn.Tanh())))
     net.append(torch.nn.Linear(64, 2))
-    # The network is run but not heeded, so that episodes are as long as a good policy's.
+    # The network is run but not used, so that episodes are as long as a good policy's.
     choosy = Batched(lambda rows: (rows[:, -1] > 0.78) | net(torch.from_numpy(rows)).isnan().any(1).numpy(), flat=True)
     return [
-        f"GCT and CT on line10: evaluate takes {plain:.2f} s, and compare with sharp shares {sharp:.2f} s.",
+        f"GCT and CT on line10: evaluate takes {plain:.2f} s, and compare with control variates {reduced:.2f} s.",
         f"A 64×64 network, 100 episodes of line10: {_least_seconds(lambda: evaluate(choosy, line, 100)):.1f} s.",
     ]
 
@@ -92,8 +92,8 @@ def main(
     seeds: Annotated[int, typer.Option(help="Leaderboards of 40 episodes, for each kind.")] = 200,
 ) -> None:
     rows = [row for kind in kinds or KINDS for row in _honesty(kind, seeds)]
-    header = ["Scenario", "Policy", "Sharp less plain, points", "Covered", "Times narrower"]
-    print_table("Sharp shares", Table(header, rows, labels=2), [] if kinds else _speeds())
+    header = ["Scenario", "Policy", "Reduced less plain, points", "Covered", "Times narrower"]
+    print_table("Variance-reduced shares", Table(header, rows, labels=2), [] if kinds else _speeds())
 
 
 if __name__ == "__main__":

@@ -9,14 +9,14 @@ from scipy import optimize
 
 from censor_env.importance import Discrete
 
-LAWS = [Discrete([1]), Discrete([0.5, 4], [0.75, 0.25]), Discrete([0, 1, 3]), Discrete([2, 3])]
+DISTRIBUTIONS = [Discrete([1]), Discrete([0.5, 4], [0.75, 0.25]), Discrete([0, 1, 3]), Discrete([2, 3])]
 
 
 def few_valued(kind, seed, most_energy=7):
     scenario = tiny_scenario(kind, seed, most_energy)
-    picks = np.random.default_rng([seed, 1]).integers(len(LAWS), size=scenario.num_nodes)
+    picks = np.random.default_rng([seed, 1]).integers(len(DISTRIBUTIONS), size=scenario.num_nodes)
     few_retries = {"retries": min(scenario.retries, 1)} if scenario.send is None else {}
-    return scenario.replace(importance=[LAWS[pick] for pick in picks], **few_retries)
+    return scenario.replace(importance=[DISTRIBUTIONS[pick] for pick in picks], **few_retries)
 
 
 def _atoms(distribution):
@@ -47,13 +47,13 @@ def _journey(scenario, source, hops):
             return by_matrices(done).tolist(), done == len(hops), onward
         if done == len(hops):
             return cost.tolist(), True, []
-        (sender, receiver), luck = hops[done], links[hops[done]]
+        (sender, receiver), success = hops[done], links[hops[done]]
         each = np.array([scenario.overhear[n] * ((sender, n) in links and n != receiver) for n in nodes])
         each[sender] = scenario.transmit[sender]
-        ways = [((1 - luck) ** limit, ((cost + limit * each).tolist(), False, []))]
+        ways = [((1 - success) ** limit, ((cost + limit * each).tolist(), False, []))]
         for attempts in range(1, limit + 1):
             paid = cost + attempts * each + scenario.receive * (nodes == receiver)
-            ways.append((luck * (1 - luck) ** (attempts - 1), held(done + 1, paid)))
+            ways.append((success * (1 - success) ** (attempts - 1), held(done + 1, paid)))
         return cost.tolist(), False, [way for way in ways if way[0] > 0]
 
     return held(0, censor_cost(scenario, source))
@@ -115,7 +115,7 @@ def optimum(scenario, drops=True):
 
 
 def optimum_in_hindsight(scenario, messages):
-    """Knowing each epoch's (source, importance), but not the links' luck."""
+    """Knowing each epoch's (source, importance), but not the links' losses."""
 
     @functools.cache
     def value(energy, epoch):

@@ -93,13 +93,13 @@ def send_outcomes(scenario, source, hops):
         if not hops:
             yield chance, cost, True
             return
-        (sender, receiver), luck = hops[0], links[hops[0]]
+        (sender, receiver), success = hops[0], links[hops[0]]
         each = np.array([scenario.overhear[n] * ((sender, n) in links and n != receiver) for n in range(len(cost))])
         each[sender] = scenario.transmit[sender]
         for attempts in range(1, limit + 1):
             paid = cost + attempts * each + scenario.receive * (np.arange(len(cost)) == receiver)
-            yield from onward(chance * luck * (1 - luck) ** (attempts - 1), paid, hops[1:])
-        yield chance * (1 - luck) ** limit, cost + limit * each, False
+            yield from onward(chance * success * (1 - success) ** (attempts - 1), paid, hops[1:])
+        yield chance * (1 - success) ** limit, cost + limit * each, False
 
     return [outcome for outcome in onward(1.0, censor_cost(scenario, source), hops) if outcome[0] > 0]
 

@@ -1,4 +1,13 @@
-"""The bottleneck bound: the fluid bound, with the scarce batteries solved level by level instead of priced."""
+"""The bottleneck bound: the fluid bound, with the scarcest batteries solved level by level instead of priced.
+
+Relaxation: one node, the bottleneck, keeps its real battery. All other energy is bought at the fluid prices w. What is
+left is a dynamic program over one battery's levels (`dp/one_battery.py`), with value function λ.
+
+Why it is a bound: λ is such that reward so far + λ(level) + the other nodes' priced energy cannot grow in expectation,
+whatever the policy. It is a supermartingale, so its starting value bounds the expected return. That is the fluid bound
+with the bottleneck's w·e replaced by λ(e), which is lower because it accounts for the end of the battery's life.
+Bottlenecks that share no route are independent, so their savings add up.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +25,7 @@ from .fluid import solved_program
 _WORK = 1e7  # Levels times sources times attempts, over all tables: about a second
 _GAMMA_WORK = 20  # Its H takes that much longer.
 _SETUP_WORK = 4_000
-_FEWEST_PAYMENTS, _MOST_PAYMENTS = 3, 200  # A table's length in max_cost payments. Beyond it, λ is all but a line.
+_FEWEST_PAYMENTS, _MOST_PAYMENTS = 3, 200  # A table's length in largest payments. Beyond it, λ is nearly linear.
 _NEGLIGIBLE = 1e-5  # A share of the priced energy
 
 
@@ -43,7 +52,7 @@ def bottleneck_bound(scenario: Scenario) -> float:
     savings = np.zeros(len(prices))
     for table in solve_tables(program, prices):
         savings[table.node] = prices[table.node] * program.budget[table.node] - table.worth
-    # No route may hold two kept batteries. So each node keeps its own, or leaves the choice to its children.
+    # No route may hold two bottlenecks. So each node is one, or leaves the choice to its children.
     tree, best_behind = program.dominators, np.zeros(len(prices) + 1)
     for node in tree.order[::-1].tolist():
         best_behind[max(int(tree.parents[node]), -1)] += max(savings[node], best_behind[node])
@@ -51,7 +60,7 @@ def bottleneck_bound(scenario: Scenario) -> float:
 
 
 def solve_tables(program: FluidProgram, prices: FloatArray) -> list[BatteryTable]:
-    """A table for each battery that has a price, the max_cost first, as far as the work allows."""
+    """A table for each battery that has a price, the largest w·e first, as far as the work allows."""
     network, worths = program.network, prices * program.budget
     scarce = np.argsort(-worths, kind="stable")[: np.count_nonzero(worths > _NEGLIGIBLE * worths.sum())]
     allowances = np.maximum(program.subtree_profits(prices), 0.0)
@@ -61,16 +70,16 @@ def solve_tables(program: FluidProgram, prices: FloatArray) -> list[BatteryTable
         work_left -= _SETUP_WORK + len(prices)
         if work_left <= 0:
             break
-        bottleneck, members = _describe(program, prices, node, allowances[node])
+        bottleneck, members = _records_for(program, prices, node, allowances[node])
         level_work = source_work[network.tree.subtree(node)].sum() * bottleneck["attempts"][0]
         share_of_work = worths[node] / worths[scarce[rank:]].sum()
-        if table := _solve(program, node, bottleneck, members, int(share_of_work * work_left / level_work)):
+        if table := _solve_table(program, node, bottleneck, members, int(share_of_work * work_left / level_work)):
             tables.append(table)
             work_left -= len(table.values) * level_work
     return tables
 
 
-def _describe(
+def _records_for(
     program: FluidProgram, prices: FloatArray, node: int, allowance: float
 ) -> tuple[RecordArray, RecordArray]:
     """The BOTTLENECK and MEMBER records for keeping `node`'s battery."""
@@ -100,7 +109,7 @@ def _describe(
     return bottleneck, members
 
 
-def _solve(
+def _solve_table(
     program: FluidProgram, node: int, bottleneck: RecordArray, members: RecordArray, most_levels: int
 ) -> BatteryTable | None:
     network = program.network
@@ -116,7 +125,7 @@ def _solve(
         return None
     if top == energy:
         return BatteryTable(node, bottleneck, members, values, values[-1])
-    # A line without drift that covers the last levels of the table covers all higher ones.
+    # A linear function without drift that lies above the table's last levels lies above λ at all higher ones.
     slope = bottleneck["price"][0] * ROUNDING
     line = slope * np.arange(max_cost + 2)
     if one_battery.drift(bottleneck, members, distributions, atoms, line, max_cost + 1)[0] > 0:

@@ -1,4 +1,16 @@
-"""The fluid bound."""
+"""The fluid bound: the value of the convex program in `fluid_model/program.py`.
+
+Relaxation: batteries limit only the *expected* energy spent, and not that of each episode.
+
+Why it is a bound: take any policy, and let τ be each node's expected epochs connected, m = p·τ its messages, and t
+those that it sends. For any level v, the importance sent is at most Σ (x - v)⁺ + v·(number sent). A message's
+importance is independent of whether its source is still connected, so the expected return is at most
+Σ Q·(m·H(v) + v·t), whose minimum over v is the program's objective. No node spends more than its battery, or outlives
+its dominator, so (τ, t) is feasible.
+
+The number returned is a dual value, w·budget, at prices w that are checked to leave no subtree a profit. So it does not
+rest on the solver's accuracy.
+"""
 
 import numpy as np
 
@@ -12,7 +24,21 @@ from ..fluid_model.program import FluidProgram, on_fixed_routes, on_whole_graph
 
 
 def upper_bound(scenario: ScenarioLike) -> float:
-    """A number that no policy's expected return exceeds, whatever the solver's accuracy."""
+    """The fluid bound, which no policy's expected return exceeds. `yardstick` is often tighter, and takes any scenario.
+
+    Args:
+        scenario: A `Scenario`, or anything that `Scenario.load` takes, with steady traffic and no harvest.
+
+    Returns:
+        The bound, in units of importance summed over an episode.
+
+    Raises:
+        InputError: If the traffic is not steady, the nodes harvest, or an episode need never end.
+
+    Example:
+        >>> round(baselines.upper_bound(Scenario.line(2, energy=40)), 2)
+        11.59
+    """
     scenario = Scenario.load(scenario)
     require_steady_traffic(scenario, "the upper bound")
     if scenario.harvest is not None:

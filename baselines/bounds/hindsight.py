@@ -1,4 +1,13 @@
-"""A bound for replayed readings: the most that each episode could earn, knowing all its messages beforehand."""
+"""The bound for replayed readings: the most that each episode could earn, knowing all its messages beforehand.
+
+Relaxation: the episode's messages are revealed at the start (a perfect-information relaxation), and energy is bought at
+prices w >= 0.
+
+Why it is a bound: a seed fixes the messages, whatever the policy does. The return is the priced energy spent, at most
+w·budget, plus each message's profit, at most (Q·x - μ)⁺ - w·c0, over the time for which its source is connected. The
+best choice of those times (`lagrangian/stopping_times.py`) therefore bounds the very episode. With lossy links it
+bounds the mean over their losses. The bundle method and branch and bound make it tight.
+"""
 
 import math
 from typing import Any
@@ -25,7 +34,7 @@ _MOST_MESSAGES, _MOST_EPOCHS = 1.2e7, 3e8
 
 
 class _Hindsight(StoppingRelaxation):
-    """A stop is a block of time. Within its block, each node stop_times at its own best moment."""
+    """A stopping time is a block of epochs. Within its block, each node stops at its own best moment."""
 
     tolerance = 1e-4
 
@@ -84,9 +93,9 @@ def hindsight_seconds(scenario: Scenario) -> float:
     epochs = messages = 0.0
     for phase, end in zip(radio.phases, ends, strict=True):
         rates = phase.source_probability[network.nodes]
-        lives = np.minimum(fixed_costs.lives(network, rates), end - phase.epoch)[rates > 0]
-        messages += rates[rates > 0] @ lives
-        epochs = phase.epoch + lives.max(initial=0.0)
+        lifetimes = np.minimum(fixed_costs.lifetimes(network, rates), end - phase.epoch)[rates > 0]
+        messages += rates[rates > 0] @ lifetimes
+        epochs = phase.epoch + lifetimes.max(initial=0.0)
         if epochs < end and (rates > 0)[network.distributions["has_future"]].all():
             break
     if messages > _MOST_MESSAGES or epochs > _MOST_EPOCHS:
@@ -96,13 +105,13 @@ def hindsight_seconds(scenario: Scenario) -> float:
 
 
 def hindsight_bound(scenario: Scenario, seed: int) -> float:
-    """For the episode of `seed`. With lossy links it bounds the mean over their luck."""
+    """For the episode of `seed`."""
     radio = _longest_lived(scenario)
     assert radio is not None
     messages, total = _all_messages(radio, seed), 0.0
     for group in groups_of(scenario):
         hindsight = _Hindsight(group, *messages)
         root = hindsight.solve(_ROUNDS)
-        # A link's luck could decide among regions, and then the highest of their bounds would not do.
+        # Link losses could decide the region at random, and then the highest of the regions' bounds would not do.
         total += branch_and_bound(hindsight, root, 0 if is_lossy(scenario) else _ROUNDS_FOR_REGIONS)[-1].bound
     return total * ROUNDING

@@ -90,13 +90,15 @@ class _Periods:
     def solve_subproblem(self, prices: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The Lagrangian subproblem: the most profit at these prices, the energy that it takes, and the thresholds."""
         program, fixed_costs = self.program, self.fixed_costs
-        routes = subproblem.cheapest_routes(program, subproblem.times(prices, self._by_flow))
-        profits, sent, _ = self.sources.earnings(routes.thresholds, subproblem.times(prices, self._sensing_by_source))
+        routes = subproblem.cheapest_routes(program, subproblem.apply_to_rows(prices, self._by_flow))
+        profits, sent, _ = self.sources.earnings(
+            routes.thresholds, subproblem.apply_to_rows(prices, self._sensing_by_source)
+        )
         totals = subproblem.subtree_profits(program, self.lengths * (profits - fixed_costs.waiting * prices))
         branches = np.maximum(totals[:, program.dominators.gateways], 0.0)
         epochs = subproblem.epochs_connected(program, totals, self.lengths * (branches > 0))
-        sending = subproblem.times(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
-        sensing = subproblem.times(epochs * self.sources.rates, fixed_costs.on_route)
+        sending = subproblem.apply_to_rows(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
+        sensing = subproblem.apply_to_rows(epochs * self.sources.rates, fixed_costs.on_route)
         return branches.sum(), sending + sensing + fixed_costs.waiting * epochs, routes.thresholds
 
 

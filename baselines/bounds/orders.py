@@ -1,74 +1,32 @@
-"""A tighter bound with overhearing or rerouting, by branch and bound over the order in which key nodes are cut off."""
+"""The bound for overhearing and rerouting: branch and bound over the order in which key nodes are cut off.
+
+Relaxation: the fluid bound cannot charge a node for overhearing, as it may be dead by then, nor keep routes away from
+it, as it may be alive. Once the order of deaths is fixed, both are known in each stage between two deaths. So the
+episodes are partitioned by that order, and each order gets prices w at which none of its stages makes an expected
+profit. As in `fluid.py`, w·budget then bounds it.
+
+The order with the highest bound is branched on the node that most overspends its battery. Since an episode's order is
+random, the bounds are combined by `branching.soft_maximum`, and not by their maximum.
+"""
 
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from censor_env import Scenario
-from censor_env.arrays import FloatArray
 from censor_env.core import Tree, once_per_scenario
 
 from .fluid import solved_program
-from .staged.prices import ROUNDS, Batch, Case
+from .lagrangian.branching import soft_maximum
+from .staged.prices import ROUNDS, DeathOrder, DeathOrders
 from .staged.program import StagedProgram, Stages
 
-_WORK = 7e7  # Evaluations of an exponential's H, or as much: about five seconds
-_ROUND_WORK = 12_000  # What Python takes for a round of a batch
-_MOST_ENTRIES = 5e5  # Flows times those who hear each
-_PARENTS_A_BATCH = 12
-_LEAST_DOUBT = 0.01
-_THETAS = 2.0 ** np.arange(1, 13)  # θ times the bound
-
-
-def _divided(case: Case, tree: Tree) -> list[Case]:
-    """A case for each stage in which the most doubtful node may be cut off. They cover this one between them."""
-    key, everyone = int(case.doubts.argmax()), np.arange(len(case.doubts))
-    ahead, behind = tree.relays_for(everyone, key), tree.relays_for(key, everyone)
-    cases, rows = [], np.arange(len(case.lengths) + 1)
-    for stage in range(len(case.lengths)):
-        is_before, source_row = (rows <= stage)[:, None], rows - (rows > stage)
-        sure = case.stages.sure[source_row] | (is_before & ahead)
-        gone = case.stages.gone[source_row] | (~is_before & behind)
-        if not (sure & gone).any():
-            lengths = case.lengths[source_row] / np.where(source_row == stage, 2, 1)
-            cases.append(case._replace(stages=Stages(sure, gone), lengths=lengths, shares=case.shares[source_row]))
-    return cases
-
-
-def _search(staged: StagedProgram, whole: Case) -> list[Case]:
-    """Divide the cases with the highest bounds, for as long as the work allows and the highest is in doubt."""
-    cases, work_left = Batch(staged, [whole]).improved(), _WORK
-    while True:
-        cases.sort(key=lambda case: -case.bound)
-        parts: list[Case] = []
-        work_left -= ROUNDS * _ROUND_WORK
-        for _ in range(_PARENTS_A_BATCH):
-            if not cases or cases[0].doubts.max() < _LEAST_DOUBT:
-                break
-            more = _divided(cases[0], staged.program.dominators)
-            work_left -= ROUNDS * staged.work * sum(len(case.lengths) for case in more)
-            if work_left < 0:
-                break
-            parts += more
-            del cases[0]
-        if not parts:
-            return cases
-        cases += Batch(staged, parts).improved()
-
-
-def _soft_maximum(staged: StagedProgram, cases: list[Case]) -> float:
-    """A bound on the mean return, though luck may decide which case an episode falls in. The highest comes first."""
-    highest = cases[0]
-    if len(cases) == 1 or highest.bound == math.inf:
-        return highest.bound
-    alone, shortfalls = Batch(staged, [highest]), np.array([case.bound - highest.bound for case in cases])
-
-    def estimate(theta: FloatArray) -> float:
-        return alone.bounds(float(theta))[0] + logsumexp(theta * shortfalls) / theta
-
-    theta = min(_THETAS / highest.bound, key=estimate)
-    return float(logsumexp(theta * Batch(staged, cases).bounds(theta)) / theta)
+_WORK = 7e7  # In evaluations of an exponential's H: about five seconds
+_ROUND_WORK = 12_000  # Python's overhead for a round of `DeathOrders.optimised`
+_MOST_ENTRIES = 5e5  # Flows times the nodes that hear each
+_BRANCHED_AT_ONCE = 12
+_LEAST_BRANCHING_SCORE = 0.01
+_THETAS = 2.0 ** np.arange(1, 13)  # Those to try, times the bound
 
 
 @once_per_scenario
@@ -78,10 +36,63 @@ def order_bound(scenario: Scenario) -> float:
     if solved is None:
         return 0.0
     program, solution = solved
-    if program.hop.shape[1] * program.network.hop.nnz / len(program.budget) > _MOST_ENTRIES:
+    count = len(program.budget)
+    if program.hop.shape[1] * program.network.hop.nnz / count > _MOST_ENTRIES:
         return math.inf
-    staged, nobody = StagedProgram(program), np.zeros((1, len(program.budget)), bool)
-    lives = np.maximum(solution.lifetimes[program.dominators.gateways], 1.0)
-    longest = lives.max(keepdims=True)
-    whole = Case(Stages(nobody, nobody), solution.prices, longest, lives[None] / longest, math.inf, nobody[0])
-    return _soft_maximum(staged, _search(staged, whole))
+    nothing_known = Stages(np.zeros((1, count), bool), np.zeros((1, count), bool))
+    lifetimes = np.maximum(solution.lifetimes[program.dominators.gateways], 1.0)
+    longest = lifetimes.max(keepdims=True)
+    root = DeathOrder(nothing_known, solution.prices, longest, lifetimes[None] / longest, math.inf, np.zeros(count))
+    staged = StagedProgram(program)
+    return _combined_bound(staged, _branch_and_bound(staged, root))
+
+
+def _branch_and_bound(staged: StagedProgram, root: DeathOrder) -> list[DeathOrder]:
+    """Best-first search, until the work is spent or no node overspends. Returns the leaves, the highest first."""
+    leaves, work_left = DeathOrders(staged, [root]).optimised(), _WORK
+    while True:
+        leaves.sort(key=lambda order: -order.bound)
+        new_leaves: list[DeathOrder] = []
+        work_left -= ROUNDS * _ROUND_WORK
+        for _ in range(_BRANCHED_AT_ONCE):
+            if not leaves or leaves[0].branching_scores.max() < _LEAST_BRANCHING_SCORE:
+                break
+            children = _branch(leaves[0], staged.program.dominators)
+            work_left -= ROUNDS * staged.work * sum(len(child.lengths) for child in children)
+            if work_left < 0:
+                break
+            new_leaves += children
+            del leaves[0]
+        if not new_leaves:
+            return leaves
+        leaves += DeathOrders(staged, new_leaves).optimised()
+
+
+def _branch(order: DeathOrder, dominators: Tree) -> list[DeathOrder]:
+    """Add a key node: a child for each stage in which it may be cut off, with that stage split in two."""
+    key, nodes = int(order.branching_scores.argmax()), np.arange(len(order.prices))
+    needed_by_key, needing_key = dominators.relays_for(nodes, key), dominators.relays_for(key, nodes)
+    children, new_stages = [], np.arange(len(order.lengths) + 1)
+    for split in range(len(order.lengths)):
+        key_is_connected, old_stage = (new_stages <= split)[:, None], new_stages - (new_stages > split)
+        connected = order.stages.connected[old_stage] | (key_is_connected & needed_by_key)
+        cut_off = order.stages.cut_off[old_stage] | (~key_is_connected & needing_key)
+        if not (connected & cut_off).any():
+            stages, uptimes = Stages(connected, cut_off), order.uptimes[old_stage]
+            lengths = order.lengths[old_stage] / np.where(old_stage == split, 2, 1)
+            children.append(order._replace(stages=stages, lengths=lengths, uptimes=uptimes))
+    return children
+
+
+def _combined_bound(staged: StagedProgram, leaves: list[DeathOrder]) -> float:
+    """The soft maximum of the leaves' bounds, at the θ that is best judging by the first and highest."""
+    highest = leaves[0]
+    if len(leaves) == 1 or highest.bound == math.inf:
+        return highest.bound
+    alone, gaps = DeathOrders(staged, [highest]), np.array([order.bound - highest.bound for order in leaves])
+
+    def estimate(theta: float) -> float:
+        return alone.bounds(theta)[0] + soft_maximum(gaps, theta)
+
+    theta = min((_THETAS / highest.bound).tolist(), key=estimate)
+    return soft_maximum(DeathOrders(staged, leaves).bounds(theta), theta)

@@ -1,4 +1,12 @@
-"""A bound for traffic that changes at known epochs: the fluid program, with a lifetime for each phase."""
+"""The bound for traffic that changes at known epochs: the fluid bound, with a lifetime for each phase.
+
+Relaxation: the changes are known beforehand, and energy is bought at prices w >= 0, the same in every phase.
+
+Why it is a bound: the return is the priced energy spent, at most w·budget, plus each node's profit until it is cut
+off. Its expected profit an epoch is constant within a phase, so the best time to stop is a phase boundary
+(`lagrangian/stopping_times.py`). The last phase has no end, so the prices are raised until it makes no profit. The
+bundle method and branch and bound make it tight.
+"""
 
 import math
 
@@ -8,7 +16,7 @@ from censor_env import Scenario
 from censor_env.arrays import FloatArray, IntArray
 from censor_env.core import model_of, once_per_scenario
 
-from .lagrangian.branching import bound_over_regions, branch_and_bound, certified
+from .lagrangian.branching import bound_over_regions, branch_and_bound, certified_bound
 from .lagrangian.bundle import Column
 from .lagrangian.sources import Sources, order_allowance
 from .lagrangian.stopping_times import Group, StoppingRelaxation, groups_of
@@ -16,11 +24,11 @@ from .lagrangian.stopping_times import Group, StoppingRelaxation, groups_of
 _WORK = 3e7  # Nodes times phases times rounds: about a second
 _ROUND_WORK, _NODE_WORK = 25_000, 300  # What a round costs besides
 _MOST_ROUNDS = 150
-_LIVES_IN_THE_LAST_PHASE = 10  # It has no end, but the search needs one.
+_LIFETIMES_IN_THE_LAST_PHASE = 10  # It has no end, but the search needs one.
 
 
 class _Phases(StoppingRelaxation):
-    """A stop is a number of whole phases. Within a phase profit grows evenly, so nothing between can be better."""
+    """A stopping time is a number of whole phases."""
 
     def __init__(self, group: Group) -> None:
         network = group.program.network
@@ -28,9 +36,9 @@ class _Phases(StoppingRelaxation):
         rates = np.array([phase.source_probability[nodes] for phase in scenario.phases])
         distributions = np.ascontiguousarray(model_of(scenario).sources[:, nodes])
         self._sources = Sources(scenario, distributions, rates, group.program.delivery)
-        lives = group.fixed_costs.lives(network, rates[-1])
+        lifetimes = group.fixed_costs.lifetimes(network, rates[-1])
         starts = [float(phase.epoch) for phase in scenario.phases]
-        last_length = _LIVES_IN_THE_LAST_PHASE * lives[np.isfinite(lives)].max(initial=1.0)
+        last_length = _LIFETIMES_IN_THE_LAST_PHASE * lifetimes[np.isfinite(lifetimes)].max(initial=1.0)
         super().__init__(group, np.append(starts, starts[-1] + last_length))
         self._lengths = np.append(np.diff(starts), last_length)[:, None]
 
@@ -48,6 +56,7 @@ class _Phases(StoppingRelaxation):
         return [self.column(prices, stop_times, *totals)]
 
     def certify(self, prices: FloatArray, region: IntArray, theta: float) -> float:
+        """A `branching.Certificate`. It is infinite if some node would stay for the endless last phase."""
         dual_costs, endless = self.dual_costs(prices), np.vstack([self._lengths[:-1], [1e100]])
         profits = self._sources.entropic_profits(dual_costs.sending / self._sources.delivery, dual_costs.sensing, theta)
         by_stop = self._by_stop(profits - dual_costs.waiting, endless)
@@ -66,7 +75,7 @@ def phase_bound(scenario: Scenario) -> float:
     for group in groups:
         phases = _Phases(group)
         root = phases.solve(min(max(rounds, 20), _MOST_ROUNDS))
-        bound, prices = certified(phases.certify, root, phases.budget)
+        bound, prices = certified_bound(phases.certify, root, phases.budget)
         if scenario.replays:
             program = group.program
             thresholds = program.priced(prices) / program.delivery

@@ -41,14 +41,19 @@ def as_planned(scenario: Scenario) -> Scenario:
 
 @once_per_scenario
 def as_independent(scenario: Scenario) -> Scenario:
-    """With each recording's values drawn independently, in every phase."""
+    """With each recording's values drawn independently, in every phase and regime."""
     if not scenario.replays:
         return scenario
     changes = [
         dataclasses.replace(change, importance=change.importance and _unordered(phase.importance))
         for change, phase in zip(scenario.changes, scenario.phases[1:], strict=True)
     ]
-    return scenario.replace(changes=changes, importance=_unordered(scenario.importance))
+    regimes = scenario.regimes
+    if regimes is not None and regimes.importance is not None:
+        by_regime = zip(regimes.importance, scenario.traffics, strict=False)
+        importance = [None if own is None else _unordered(traffic.importance) for own, traffic in by_regime]
+        regimes = dataclasses.replace(regimes, importance=importance)
+    return scenario.replace(changes=changes, regimes=regimes, importance=_unordered(scenario.importance))
 
 
 def require_steady_traffic(scenario: Scenario, what: str) -> None:

@@ -1,4 +1,8 @@
-"""The `bottleneck` policy: the fluid plan, corrected by the levels of the scarce batteries on a message's route."""
+"""The `bottleneck` policy: the fluid plan, corrected by the levels of the scarce batteries on a message's route.
+
+For each such battery, the linear cost w·(c1 - c0) in μ is replaced by λ(level - c0) - E[λ(level - c1)], from the tables
+of `bounds/bottleneck.py`. A message that some node on its route cannot pay for is never sent.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +23,7 @@ _TIE_WIDTH = 0.01  # As a share of the price
 
 
 class BottleneckPolicy(CompiledPolicy, HoldsRecordArrays):
-    """For fixed routes. Unlike the policies with fixed thresholds, it feels the end of life."""
+    """For fixed routes. Unlike fixed thresholds, it accounts for the end of the batteries' life."""
 
     reads_units = True
 

@@ -1,4 +1,7 @@
-"""`constant`: the best single threshold for all nodes, found by playing episodes that no score uses."""
+"""`constant`: the best single threshold for all nodes, by a search over simulated episodes that no score uses.
+
+Every trial plays the same episodes (common random numbers), so the search maximises a deterministic sample average.
+"""
 
 import functools
 
@@ -7,9 +10,8 @@ import numpy as np
 from censor_env import Scenario
 from censor_env.arrays import FloatArray
 from censor_env.core import EpisodeBatch, epoch_work, grouped, largest_payments, longest_life, once_per_scenario
-from censor_env.importance import Replay
 
-from ..fluid_model.network import as_planned
+from ..fluid_model.network import as_independent
 
 FIRST_TRIAL_SEED = 2**63 + 2**62  # Far above the seeds of any score
 _WORK_A_TRIAL = 3e6  # Epochs, if nothing were sent
@@ -17,7 +19,7 @@ _SECONDS_A_WORK, _WORK_A_RECHARGE, _SHARE_SENT = 1e-8, 5, 0.2
 _MOST_EPISODES, _MOST_BATCH_NODES = 400, 2**19
 _FEWEST_MESSAGES = 300  # In a shrunk battery
 _SHORTEST_SLOT = 100  # Epochs, when shrunk
-_RUNGS_AN_OCTAVE, _OCTAVES = 16, 24
+_CANDIDATES_AN_OCTAVE, _OCTAVES = 16, 24
 _GIVE_UP_BELOW = 0.7  # Of the best return so far
 
 
@@ -33,9 +35,9 @@ def trial_scenario(scenario: Scenario) -> Scenario:
     """The scenario to try thresholds on. Large batteries are shrunk, which leaves the best thresholds as they are."""
     if (factor := _shrink_factor(scenario)) == 1:
         return scenario
-    # A short life would meet only the start of a recording.
-    replays = any(isinstance(distribution, Replay) for distribution in scenario.importance)
-    return (scenario.replace(importance=as_planned(scenario).importance) if replays else scenario).shrunk(factor)
+    if scenario.replays:  # A short life would meet only the start of a recording.
+        scenario = as_independent(scenario).replace(changes=scenario.changes)
+    return scenario.shrunk(factor)
 
 
 def _episode_work(scenario: Scenario) -> float:
@@ -57,18 +59,18 @@ def trial_episodes(scenario: Scenario) -> int:
 
 
 def trial_return(batch: EpisodeBatch, thresholds: FloatArray, ties: FloatArray | None = None) -> float:
-    """The mean return of these thresholds. Every trial plays the same episodes, so that differences are paired."""
+    """The mean return of these thresholds over the trial episodes."""
     batch.restart(range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + batch.count))
     batch.play(thresholds, ties)
     return float(batch.state.status["total"].mean())
 
 
-def _ladder(scenario: Scenario) -> FloatArray:
-    """Rising thresholds. The share of all messages that reach them halves with each octave of rungs."""
-    shares = 2.0 ** -(np.arange(_RUNGS_AN_OCTAVE * _OCTAVES) / _RUNGS_AN_OCTAVE)
+def _candidates(scenario: Scenario) -> FloatArray:
+    """Rising thresholds: the quantiles of all messages, with the share above them halving in each octave."""
+    shares = 2.0 ** -(np.arange(_CANDIDATES_AN_OCTAVE * _OCTAVES) / _CANDIDATES_AN_OCTAVE)
     slices = shares - np.append(shares[1:], 0.0)
     levels, weights = [], []
-    for phase in scenario.phases:
+    for phase in scenario.traffics:
         for distribution, nodes in grouped(phase.importance):
             if rate := phase.source_probability[nodes].sum():
                 levels.append(distribution.level(shares))
@@ -81,23 +83,23 @@ def _ladder(scenario: Scenario) -> FloatArray:
 
 @once_per_scenario
 def best_constant(scenario: Scenario) -> float:
-    """Climb the ladder by octaves until the return falls away, then close in on the best rung."""
-    played, ladder = trial_scenario(scenario), _ladder(scenario)
+    """Scan the candidates by octaves until the return falls away, then halve the step around the best."""
+    played, candidates = trial_scenario(scenario), _candidates(scenario)
     batch = EpisodeBatch(played, trial_episodes(played))
 
     @functools.cache
     def return_at(threshold: float) -> float:
         return trial_return(batch, np.full(scenario.num_nodes, threshold))
 
-    def return_on(rung: int) -> float:
-        return return_at(ladder[rung])
+    def return_of(index: int) -> float:
+        return return_at(candidates[index])
 
     best = 0
-    for rung in range(0, len(ladder), _RUNGS_AN_OCTAVE):
-        if return_on(rung) < _GIVE_UP_BELOW * return_on(best):
+    for index in range(0, len(candidates), _CANDIDATES_AN_OCTAVE):
+        if return_of(index) < _GIVE_UP_BELOW * return_of(best):
             break
-        best = max(best, rung, key=return_on)
-    stride = _RUNGS_AN_OCTAVE
+        best = max(best, index, key=return_of)
+    stride = _CANDIDATES_AN_OCTAVE
     while stride := stride // 2:
-        best = max(best, max(best - stride, 0), min(best + stride, len(ladder) - 1), key=return_on)
-    return float(ladder[best])
+        best = max(best, max(best - stride, 0), min(best + stride, len(candidates) - 1), key=return_of)
+    return float(candidates[best])

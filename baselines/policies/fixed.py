@@ -1,4 +1,4 @@
-"""`fixed`: the best thresholds, one a node, that never move. They are found by trials, as `constant` is."""
+"""`fixed`: the best thresholds, one a node, that never move. Found by pattern search on `constant`'s trials."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ _TRIALS_A_STAGE = 40
 _MOST_DIRECTIONS = 10
 
 
-def _climb(
+def _pattern_search(
     earned: Callable[[FloatArray], float], start: FloatArray, directions: list[FloatArray], factor: float
 ) -> FloatArray:
     """Scale the entries that each direction marks, for as long as that helps. Then again, in finer steps."""
@@ -34,21 +34,23 @@ def _climb(
     return best
 
 
-def _leading(stakes: FloatArray) -> IntArray:
-    """The nodes that have a stake, the largest first."""
-    return np.argsort(-stakes, kind="stable")[: min(np.count_nonzero(stakes), _MOST_DIRECTIONS)]
+def _largest(weights: FloatArray) -> IntArray:
+    """The nodes of positive weight, the largest first."""
+    return np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), _MOST_DIRECTIONS)]
 
 
 def _best_budgeted(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Plan], float]) -> Plan:
-    """Begin as `balanced`. Vary all the budgets, then each of the max_cost."""
+    """Begin as `balanced`. Vary all the energy budgets, then each of those with the largest priced energy."""
     nodes = np.arange(scenario.num_nodes)
 
     def earned_on(budgets: FloatArray) -> float:
         return earned_by(plan_for_budgets(scenario, budgets))
 
-    budgets = _climb(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
-    scarcest = _leading(plan_for_budgets(scenario, budgets).prices * budgets)
-    return plan_for_budgets(scenario, _climb(earned_on, budgets, [1.0 * (nodes == node) for node in scarcest], 1.4))
+    budgets = _pattern_search(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
+    scarcest = _largest(plan_for_budgets(scenario, budgets).prices * budgets)
+    return plan_for_budgets(
+        scenario, _pattern_search(earned_on, budgets, [1.0 * (nodes == node) for node in scarcest], 1.4)
+    )
 
 
 @once_per_scenario
@@ -70,9 +72,9 @@ def best_fixed(scenario: Scenario) -> Plan:
     def earned_at(thresholds: FloatArray) -> float:
         return earned_by(plan._replace(thresholds=thresholds))
 
-    subtrees = [1.0 * tree.relays_for(node, nodes) for node in _leading((tree.size - 1) * (tree.size < len(nodes)))]
-    sources = [1.0 * (nodes == node) for node in _leading(scenario.source_probability / tree.depth)]
+    subtrees = [1.0 * tree.relays_for(node, nodes) for node in _largest((tree.size - 1) * (tree.size < len(nodes)))]
+    sources = [1.0 * (nodes == node) for node in _largest(scenario.mean_traffic.source_probability / tree.depth)]
     thresholds = plan.thresholds
     for directions, factor in (([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)):
-        thresholds = _climb(earned_at, thresholds, directions, factor)
+        thresholds = _pattern_search(earned_at, thresholds, directions, factor)
     return plan._replace(thresholds=thresholds)

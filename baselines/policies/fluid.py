@@ -1,4 +1,4 @@
-"""The plan of the `fluid` policy, from the fluid program."""
+"""The plan of the `fluid` policy: thresholds μ / Q, with μ = Δ·w from the fluid program's Lagrange multipliers w."""
 
 import numpy as np
 
@@ -12,16 +12,19 @@ from ..fluid_model.network import Network
 from ..fluid_model.program import FluidProgram, on_fixed_routes
 from ..fluid_model.simulation import FluidSimulation, Plan, can_simulate, routes_interact
 
-_BYSTANDER_ROUNDS = 4
+_OVERHEARING_ROUNDS = 4
 
 
 def solve_plan(network: Network) -> tuple[FluidProgram, conic.FluidSolution]:
-    """The program to plan by on the network's present routes, and its solution."""
+    """The program to plan by on the network's present routes, and its solution.
+
+    What a node overhears depends on the lifetimes, so with overhearing they are found by fixed-point iteration.
+    """
     costs = network.hop.tocoo()
     off_route = ~network.tree.relays_for(costs.row, costs.col)
-    has_bystanders = costs.data[off_route].any()
+    has_overhearing = costs.data[off_route].any()
     lifetimes = np.ones(len(network.nodes))
-    for _ in range(_BYSTANDER_ROUNDS if has_bystanders else 1):
+    for _ in range(_OVERHEARING_ROUNDS if has_overhearing else 1):
         program = on_fixed_routes(network, lifetimes)
         solution = conic.solve(program, tolerance=1e-5)
         lifetimes = solution.lifetimes
@@ -43,6 +46,7 @@ def plan_fluid(known: Scenario, levels: IntArray, may_reprice: bool) -> Plan:
 
 
 def program_plan(network: Network) -> Plan:
+    """The thresholds, ties and prices of the program's solution."""
     program, solution = solve_plan(network)
     thresholds = program.priced(solution.prices) / network.delivery
     # A price that sits on an atom, or anywhere between two, doesn't say how much to send. The primal solution does.

@@ -1,4 +1,13 @@
-"""The Global Cooperative Transmitter: the paper's Algorithms 1 (main), 2 (CriticalNode) and 3 (Thresholds)."""
+"""The Global Cooperative Transmitter: Algorithms 1 to 3 of the paper (section "Approximate censoring policy").
+
+For large batteries λ(e) ≈ w·e + w0, so μ = Δ·w does not depend on e. The slopes w follow from the order of deaths:
+
+    Algorithm 1, `_main`             iterate between the thresholds and the order of deaths, until it repeats
+    Algorithm 2, `_critical_node`    the node i with the least energy for its mean drain dies first
+    Algorithm 3, `_thresholds`       find the survivors' w recursively; then w_i solves (C0·p)·w = Σ p·E[(Q·x - μ)⁺]
+
+docs/baselines.md lists what is added to them.
+"""
 
 import dataclasses
 import functools
@@ -20,27 +29,54 @@ from ..fluid_model.simulation import FluidSimulation, Plan, can_simulate, routes
 from .fluid import solve_plan
 
 _STEP_BUDGET = 4_000  # Calls of CriticalNode, shared among the branches by their size
-_HURRIED_ROUNDS = 8
+_ROUNDS_BEYOND_BUDGET = 8
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class GctPlan:
-    """What GCT expects of a network, and the thresholds that follow."""
+    """What GCT expects of a network, and the thresholds that follow, as `plan_gct` returns them.
 
-    thresholds: FloatArray  # In units of importance: μ / Q. Infinite for a node that is cut off.
-    slopes: FloatArray  # w: the worth of one more unit in each battery
-    critical_nodes: tuple[int, ...]  # In the order in which they should die
-    lifetimes: tuple[float, ...]  # The epoch of each of those deaths
-    cycled: bool  # Algorithm 1 alternated somewhere, and the best of the alternatives was taken.
-    hurried: bool  # The recursion outgrew its budget, and was finished with one pass a level.
-    amended: bool = False  # Other slopes than the algorithms' would collect more, and the plan is theirs.
-    ties: FloatArray | None = None  # If amended: the chance of sending a message that is exactly at its threshold
+    Attributes:
+        thresholds: μ / Q in units of importance, with shape (N,). It is infinite for a node that is cut off.
+        slopes: w, the value of one more energy unit in each battery, with shape (N,).
+        critical_nodes: The nodes that should die, in order.
+        lifetimes: The epoch of each of those deaths.
+        cycled: Whether Algorithm 1 entered a cycle, whose best member was taken.
+        hurried: Whether the recursion ran out of steps, and was finished with one pass a level.
+        amended: Whether the fluid simulation found slopes that collect more, which the plan then holds.
+        ties: If amended, the chance of sending a message that is exactly at its threshold, with shape (N,).
+
+    Example:
+        >>> plan = baselines.plan_gct(Scenario.line(2, energy=40))
+        >>> plan.critical_nodes, plan.cycled
+        ((1,), False)
+    """
+
+    thresholds: FloatArray
+    slopes: FloatArray
+    critical_nodes: tuple[int, ...]
+    lifetimes: tuple[float, ...]
+    cycled: bool
+    hurried: bool
+    amended: bool = False
+    ties: FloatArray | None = None
 
 
 def plan_gct(scenario: ScenarioLike, energy: ArrayLike | None = None) -> GctPlan:
-    """Run the paper's algorithms from these battery levels; from full ones by default.
+    """Run the paper's GCT algorithms.
 
     They assume continuous importance, so with any other their plan is amended if that collects more.
+
+    Args:
+        scenario: A `Scenario`, or anything that `Scenario.load` takes.
+        energy: The battery levels to plan from, in energy units, with shape (N,); full batteries by default.
+
+    Returns:
+        The thresholds, with the slopes and the order of deaths behind them.
+
+    Example:
+        >>> baselines.plan_gct(Scenario.line(2, energy=40)).slopes.round(3)
+        array([0.  , 0.29])
     """
     known = as_planned(Scenario.load(scenario))
     levels = known.energy if energy is None else checks.battery_levels(energy, known.num_nodes)
@@ -51,8 +87,8 @@ def plan_from(known: Scenario, levels: IntArray, amend: bool, may_reprice: bool)
     """With `may_reprice`, an amended plan counts on thresholds that follow its slopes anew after each death."""
     plan = _papers_plan(known, levels)
     has_pure_relays = not known.source_probability.all()
-    in_doubt = plan.cycled or plan.hurried or has_pure_relays or _is_discrete(known) or routes_interact(known)
-    if not (amend and in_doubt and can_simulate(known)):
+    may_be_improved = plan.cycled or plan.hurried or has_pure_relays or _is_discrete(known) or routes_interact(known)
+    if not (amend and may_be_improved and can_simulate(known)):
         return plan
     simulation, given = FluidSimulation(known, levels), Plan(plan.thresholds, np.ones(len(levels)), plan.slopes)
     found = simulation.amended(given, may_reprice)
@@ -74,13 +110,13 @@ def _papers_plan(known: Scenario, levels: IntArray) -> GctPlan:
     cycled = hurried = False
     for members in _independent_branches(network):
         branch = network.part(members)
-        search = _Search(branch, _STEP_BUDGET * len(members) / len(network.nodes))
-        found = search.run()
+        solver = _GctSolver(branch, _STEP_BUDGET * len(members) / len(network.nodes))
+        found = solver.run()
         slopes[branch.nodes] = found.slopes
         thresholds[branch.nodes] = branch.priced(found.slopes) / branch.delivery
         deaths += zip(np.cumsum(found.spans).tolist(), branch.nodes[list(found.deaths)].tolist(), strict=True)
         cycled |= found.cycled
-        hurried |= search.budget < 0
+        hurried |= solver.budget < 0
     deaths.sort(key=lambda death: death[0])
     lifetimes, critical_nodes = zip(*deaths, strict=True) if deaths else ((), ())
     return GctPlan(thresholds, slopes, critical_nodes, lifetimes, cycled, hurried)
@@ -96,17 +132,19 @@ def _independent_branches(network: Network) -> list[IntArray]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-class _Answer(NamedTuple):
+class _Iterate(NamedTuple):
+    """One iterate of Algorithm 1."""
+
     slopes: FloatArray
     deaths: tuple[int, ...] = ()  # The critical nodes, in order
     spans: tuple[float, ...] = ()  # The epochs from one death to the next
     cycled: bool = False
 
 
-_Recursion = Generator[tuple[BoolArray, FloatArray], _Answer, _Answer]  # Yields the survivors and their energy
+_Recursion = Generator[tuple[BoolArray, FloatArray], _Iterate, _Iterate]  # Yields the survivors and their energy
 
 
-class _Search:
+class _GctSolver:
     """The three algorithms on one branch. A recursive call is a `yield`, so that no tree is too deep for the stack."""
 
     def __init__(self, network: Network, budget: float) -> None:
@@ -121,41 +159,41 @@ class _Search:
         endings.require_sure_end(self.network.scenario)
         return solve_plan(self.network)[1].prices
 
-    def run(self) -> _Answer:
+    def run(self) -> _Iterate:
         stack = [self._main(np.ones(len(self.network.nodes), bool), self.network.energy, outermost=True)]
-        answer: _Answer | None = None
+        iterate: _Iterate | None = None
         while True:
             try:
-                survivors, energy = next(stack[-1]) if answer is None else stack[-1].send(answer)
+                survivors, energy = next(stack[-1]) if iterate is None else stack[-1].send(iterate)
                 stack.append(self._main(survivors, energy))
-                answer = None
+                iterate = None
             except StopIteration as finished:
                 stack.pop()
-                answer = finished.value
+                iterate = finished.value
                 if not stack:
                     return finished.value
 
     def _main(self, alive: BoolArray, energy: FloatArray, outermost: bool = False) -> _Recursion:
         if not (self.network.rates * alive).any():
             priced = self.waits_for_free.any() and not outermost
-            return _Answer(self.waits_for_free * self._fluid_prices if priced else np.zeros(len(alive)))
+            return _Iterate(self.waits_for_free * self._fluid_prices if priced else np.zeros(len(alive)))
         sent = np.ones(len(alive)) if self.budget >= 0 else self.latest_sent
-        tried: list[_Answer] = []
+        tried: list[_Iterate] = []
         while True:
-            answer = yield from self._thresholds(alive, energy, sent)
-            sent = self._sent(answer.slopes)[0]
+            iterate = yield from self._thresholds(alive, energy, sent)
+            sent = self._sent(iterate.slopes)[0]
             self.latest_sent = np.where(alive, sent, self.latest_sent)
             # The order of deaths fixes the slopes, so an order that comes again closes the loop.
             orders = [earlier.deaths for earlier in tried]
-            if orders[-1:] == [answer.deaths]:
-                return answer
-            tried.append(answer)
-            if answer.deaths in orders:
-                cycle = tried[orders.index(answer.deaths) + 1 :]
+            if orders[-1:] == [iterate.deaths]:
+                return iterate
+            tried.append(iterate)
+            if iterate.deaths in orders:
+                cycle = tried[orders.index(iterate.deaths) + 1 :]
                 return self._best(cycle, alive, energy)._replace(cycled=True)
             if self.budget < 0 and not outermost:
-                return answer
-            if self.budget < 0 and len(tried) >= _HURRIED_ROUNDS:
+                return iterate
+            if self.budget < 0 and len(tried) >= _ROUNDS_BEYOND_BUDGET:
                 return self._best(tried, alive, energy)
 
     def _sent(self, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -191,17 +229,17 @@ class _Search:
             )
         else:
             slopes[node] = self._fluid_prices[node]
-        return _Answer(slopes, (node, *later.deaths), (span, *later.spans), later.cycled)
+        return _Iterate(slopes, (node, *later.deaths), (span, *later.spans), later.cycled)
 
-    def _best(self, answers: list[_Answer], alive: BoolArray, energy: FloatArray) -> _Answer:
+    def _best(self, iterates: list[_Iterate], alive: BoolArray, energy: FloatArray) -> _Iterate:
         """The one whose thresholds, held to the end, would collect the most at mean drains. The first wins a tie."""
 
-        def collected(answer: _Answer) -> float:
-            sent, worth = self._sent(answer.slopes)
+        def collected(iterate: _Iterate) -> float:
+            sent, worth = self._sent(iterate.slopes)
             total, living, left = 0.0, alive, energy
             while (rate := (self.network.rates * living) @ worth) > 0:
                 _, span, living, left = self._critical_node(living, left, sent)
                 total += span * float(rate)
             return total
 
-        return max(answers, key=collected)
+        return max(iterates, key=collected)

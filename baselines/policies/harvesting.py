@@ -1,4 +1,8 @@
-"""The baselines for nodes that harvest: `balanced` and `planner`."""
+"""The baselines for nodes that harvest. Both give each node an energy budget, which `slot_prices` prices.
+
+`balanced` budgets the mean harvest, once (energy-neutral operation). `planner` is model predictive control: it budgets
+again in each slot, from the battery and a forecast.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

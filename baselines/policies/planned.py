@@ -1,4 +1,4 @@
-"""The baselines that hold one threshold a source."""
+"""The `gct` and `fluid` policies: they play a plan, and renew it after a death where that is asked for."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +55,8 @@ class PlannedPolicy(ThresholdPolicy):
 
 
 class GctPolicy(PlannedPolicy):
+    """The paper's Global Cooperative Transmitter."""
+
     def plan(self, energy: ArrayLike | None = None) -> GctPlan:
         """The critical nodes, lifetimes and slopes behind the thresholds."""
         return plan_from(self._known, self._levels(energy), self._amend, self._may_reprice)
@@ -66,5 +68,7 @@ class GctPolicy(PlannedPolicy):
 
 
 class FluidPolicy(PlannedPolicy):
+    """Thresholds μ / Q from the fluid program's prices."""
+
     def _plan_from(self, energy: IntArray) -> Plan:
         return plan_fluid(self._known, energy, self._may_reprice)

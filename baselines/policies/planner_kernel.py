@@ -47,7 +47,7 @@ def plan_slots(
     search: RecordArray,
     scratch: FloatArray,
 ) -> None:
-    """Ration each battery, and price the budgets."""
+    """Give each node an energy budget for the slot, and find the prices that keep to those budgets."""
     budgets, drain = scratch[0], scratch[1]
     for row in rows:
         now = Calendar(epoch[row] // timing.slot, timing.slots, timing.day)

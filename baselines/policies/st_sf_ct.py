@@ -1,4 +1,8 @@
-"""The thresholds of ST, SF and CT: three readings of μ = ρ·H(μ). docs/baselines.md says how they were chosen."""
+"""The paper's rivals: the Selective Transmitter, the Selective Forwarder and the Cooperative Transmitter.
+
+Each threshold solves μ = ρ·H(μ), where ρ is the cost of sending a message over the cost of waiting for the next. They
+differ in whose costs and messages count; docs/baselines.md gives each.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -25,7 +29,7 @@ def cooperative_thresholds(network: Network) -> FloatArray:
         branch = network.part(np.sort(members))
         if not branch.rates.any():
             continue
-        # A pure relay spends nothing while it waits, and would wait for ever. Its sources' fixed_drain stands in.
+        # A pure relay spends nothing while it waits, and would wait for ever. Its sources' fixed drain stands in.
         own_fixed_drain = fixed_drain[gateway] or fixed_drain[members][network.rates[members] > 0].mean()
         drain_if_all_sent = branch.rates @ branch.paid_by(branch.tree.gateways[0])
         cost_of_an_arrival = drain_if_all_sent / (branch.rates @ branch.delivery)
@@ -59,7 +63,7 @@ class _Sweeper:
         self._arguments = nodes, network.tree.order, network.distributions, model_of(scenario).atoms, extra, streams
 
     def sweep(self, previous: FloatArray | None = None) -> FloatArray:
-        """With `previous`, nodes heed their next hop's threshold in it."""
+        """With `previous`, nodes also apply their next hop's threshold in it."""
         own = np.empty(self._count)
         st_sf_kernel.sweep(*self._arguments, own[:0] if previous is None else previous, own)
         return own
@@ -71,7 +75,7 @@ def transmitter_thresholds(network: Network) -> FloatArray:
 
 
 def forwarder_thresholds(network: Network) -> FloatArray:
-    """SF: as ST, but a message must also clear the next hop's threshold."""
+    """SF: as ST, but a message must also clear the next hop's threshold. Solved by damped fixed-point iteration."""
     sweeper = _Sweeper(network)
     own = sweeper.sweep()
     stride, last_change = np.ones(len(own)), np.zeros(len(own))

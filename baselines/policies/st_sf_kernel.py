@@ -15,7 +15,7 @@ NODE = record(
     parent="i8",
     rate="f8",
     crossing="f8",
-    distribution_id="i8",  # Sources with the same number may share a stream.
+    distribution_id="i8",  # Sources with the same id may share a stream.
     sensing="f8",  # What it pays to censor a message of its own
     transmit="f8",
     receive="f8",
@@ -29,7 +29,7 @@ class Streams(NamedTuple):
     rates: FloatArray  # Of the messages that no link has lost so far
     floors: FloatArray  # The least importance that every node so far has passed
     counted_from: FloatArray  # Scratch: the least importance that the node at hand counts
-    position_of: IntArray  # Scratch, by distribution number
+    position_of: IntArray  # Scratch, by `distribution_id`
     ones: FloatArray
     zeros: FloatArray
 
@@ -43,14 +43,14 @@ def _own_threshold(
     streams: Streams,
     top: int,
     next_threshold: float,
-    heeds: bool,
+    uses_next_hop: bool,
 ) -> float:
     """Solve μ = ρ·H(μ) over the messages that reach the node. Its own stream is on top."""
     me, first = nodes[node], nodes[node].first_stream
     arriving = total_weight = total_cost = 0.0
     for stream in range(first, top):
         reaching = streams.rates[stream] * tail(streams.distributions[stream], atoms, streams.floors[stream])[0]
-        weight = streams.rates[stream] if heeds else reaching
+        weight = streams.rates[stream] if uses_next_hop else reaching
         cost = extra[node, streams.sources[stream]] if len(extra) else me.transmit + me.receive * (stream < top - 1)
         arriving += reaching
         total_weight += weight
@@ -104,11 +104,11 @@ def sweep(
     previous: FloatArray,
     own: FloatArray,
 ) -> None:
-    """Fill `own` with each node's threshold. Nodes heed their next hop's in `previous`, unless that is empty.
+    """Fill `own` with each node's threshold. Nodes apply their next hop's in `previous`, unless that is empty.
 
     `order` is depth first, parents first. `extra` is C1 - C0, or empty in the radio model.
     """
-    heeds, top = len(previous) > 0, 0
+    uses_next_hop, top = len(previous) > 0, 0
     for node in range(len(nodes)):
         nodes[node].first_stream = len(nodes)
     for node in order[::-1]:
@@ -120,8 +120,8 @@ def sweep(
             me.rate,
             0,
         )
-        next_threshold = previous[me.parent] if heeds and me.parent >= 0 else 0.0
-        own[node] = _own_threshold(nodes, node, extra, atoms, streams, top + 1, next_threshold, heeds)
+        next_threshold = previous[me.parent] if uses_next_hop and me.parent >= 0 else 0.0
+        own[node] = _own_threshold(nodes, node, extra, atoms, streams, top + 1, next_threshold, uses_next_hop)
         top = _pass_on(nodes, node, streams, top + 1, max(own[node], next_threshold))
         if me.parent >= 0:
             nodes[me.parent].first_stream = min(nodes[me.parent].first_stream, me.first_stream)

@@ -1,4 +1,4 @@
-"""The baselines that hold one threshold a source."""
+"""Thresholds that never move, and the base of the policies that read the weather."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,8 @@
-"""Tightening a relaxation by regions, each of which rules out a mix of columns that no one episode could combine."""
+"""Branch and bound over a Lagrangian relaxation.
+
+The dual bound equals the value of the best *mixture* of columns that keeps to the budget, and no one episode may be
+able to mix them so. Splitting the columns into regions, each with prices of its own, rules such mixtures out.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,14 +17,14 @@ from ...fluid_model.program import ROUNDING
 from .bundle import Column, DualSolution, Relaxation, minimise_dual
 
 _ROUNDS_A_REGION = 25
-_HOPELESS = 0.5  # A region with this share of its parent's bound needs no more work.
-_RAISES = 1e-7 * np.sinh(np.arange(-170, 190) / 10)  # Logarithms of factors for the prices, finest near 1
-_THETAS = 2.0 ** np.arange(2, 17)  # θ times the bound
+_PRUNE_BELOW = 0.5  # A region with this share of its parent's bound needs no more work.
+_LOG_MULTIPLES = 1e-7 * np.sinh(np.arange(-170, 190) / 10)  # Logarithms of factors for the prices, finest near 1
+_THETAS = 2.0 ** np.arange(2, 17)  # Those to try, times the bound
 
 
 class Branchable(Relaxation, Protocol):
     def split(self, dual: DualSolution) -> list[IntArray]:
-        """Cases that cover this one between them and exclude its mixture; none if that is not worth while."""
+        """Regions that cover this one and exclude its mixture; none if that would gain little."""
 
     def admits(self, region: IntArray, column: Column) -> bool: ...
 
@@ -29,31 +33,43 @@ class Branchable(Relaxation, Protocol):
 Certificate = Callable[[FloatArray, IntArray, float], float]
 
 
+def soft_maximum(bounds: FloatArray, theta: float) -> float:
+    """log(Σ exp(θ·B)) / θ, which bounds the mean return if each region has E[exp(θ·return); region] <= exp(θ·B).
+
+    That is Jensen's inequality. The plain maximum would not do, since chance decides an episode's region, and may
+    favour a region in just those episodes that have good messages.
+    """
+    return float(logsumexp(theta * bounds) / theta)
+
+
 def branch_and_bound(relaxation: Branchable, root: DualSolution, most_rounds: int) -> list[DualSolution]:
-    """Split the region with the highest bound, for as long as that helps and the rounds last. It comes last."""
+    """Best-first search, for as long as a split helps and the rounds last. Returns the leaves, the highest last."""
     regions = [root]
-    while most_rounds > 0 and (halves := relaxation.split(regions[-1])):
-        whole = regions.pop()
-        for region in halves:
-            known = [column for column in whole.columns if relaxation.admits(region, column)]
+    while most_rounds > 0 and (children := relaxation.split(regions[-1])):
+        parent = regions.pop()
+        for region in children:
+            known = [column for column in parent.columns if relaxation.admits(region, column)]
             regions.append(
-                minimise_dual(relaxation, region, whole.prices, known, _ROUNDS_A_REGION, _HOPELESS * whole.bound)
+                minimise_dual(relaxation, region, parent.prices, known, _ROUNDS_A_REGION, _PRUNE_BELOW * parent.bound)
             )
             most_rounds -= regions[-1].rounds
         regions.sort(key=lambda dual: dual.bound)
     return regions
 
 
-def certified(
+def certified_bound(
     certify: Certificate, dual: DualSolution, budget: FloatArray, theta: float = 0.0
 ) -> tuple[float, FloatArray]:
-    """The least bound at a multiple of the region's prices, and those prices. It is infinite at first, then convex."""
-    everyone = 0.01 * abs(dual.bound) / budget / len(budget)  # So that a price of 0 rises too
+    """The least bound over multiples of the region's prices, and those prices.
+
+    The bound is infinite at small multiples and convex beyond them, so bisection on its slope finds the minimum.
+    """
+    offset = 0.01 * abs(dual.bound) / budget / len(budget)  # So that a price of 0 rises too
 
     def prices_at(step: int) -> FloatArray:
-        return dual.prices * math.exp(_RAISES[step]) + everyone * max(math.expm1(_RAISES[step]), 0.0)
+        return dual.prices * math.exp(_LOG_MULTIPLES[step]) + offset * max(math.expm1(_LOG_MULTIPLES[step]), 0.0)
 
-    low, high = 0, len(_RAISES) - 1
+    low, high = 0, len(_LOG_MULTIPLES) - 1
     while high - low > 1:
         middle = (low + high) // 2
         here = certify(prices_at(middle), dual.region, theta)
@@ -63,16 +79,16 @@ def certified(
 
 
 def bound_over_regions(certify: Certificate, regions: list[DualSolution], budget: FloatArray) -> float:
-    """A bound on the mean return, though luck may decide which region an episode falls in: a soft maximum."""
+    """The soft maximum of the regions' bounds, at the θ that is best judging by the last and highest."""
     highest = regions[-1]
-    shortfalls = np.array([dual.bound - highest.bound for dual in regions])
+    gaps = np.array([dual.bound - highest.bound for dual in regions])
     best, theta = math.inf, 0.0
     for trial in _THETAS / max(highest.bound, 1e-200):
-        estimate = certified(certify, highest, budget, trial)[0] + logsumexp(trial * shortfalls) / trial
+        estimate = certified_bound(certify, highest, budget, trial)[0] + soft_maximum(gaps, trial)
         if estimate >= best:
             break
         best, theta = estimate, trial
     if best == math.inf:
         return best
-    bounds = np.array([certified(certify, dual, budget, theta)[0] for dual in regions])
-    return float(logsumexp(theta * bounds) / theta)
+    bounds = np.array([certified_bound(certify, dual, budget, theta)[0] for dual in regions])
+    return soft_maximum(bounds, theta)

@@ -6,18 +6,19 @@ from censor_env.simulator.api import compiled
 
 @compiled
 def fused_lasso_prox(
-    prices: FloatArray, stiffness: FloatArray, headroom: FloatArray, knots: FloatArray, ceilings: FloatArray
+    prices: FloatArray, curvature: FloatArray, headroom: FloatArray, knots: FloatArray, ceilings: FloatArray
 ) -> None:
-    """Replace each column y of `prices` by the w that minimises Σ stiffness·(w - y)² / 2 + headroom·(w's rise)^+.
+    """Replace each column y of `prices` by the w that minimises Σ curvature·(w - y)² / 2 + headroom·(w's rise)⁺.
 
-    This is Johnson's dynamic program for the fused lasso. The derivative of the least cost so far, by the latest w,
-    is a broken line clipped to 0..headroom. `knots` holds each bend's place, change of slope and of intercept.
+    The method is that of Johnson, "A Dynamic Programming Algorithm for the Fused Lasso and L0-Segmentation" (2013). The
+    derivative of the least cost so far, by the latest w, is piecewise linear and clipped to 0..headroom. `knots` holds
+    each breakpoint, with its change of slope and of intercept.
     """
     periods = len(prices)
     for node in range(prices.shape[1]):
         first, end, clipped_at = periods, periods, 0.0
         for period in range(periods):
-            own_slope = stiffness[period, node]
+            own_slope = curvature[period, node]
             own_intercept = -own_slope * prices[period, node]
 
             slope, intercept = own_slope, own_intercept

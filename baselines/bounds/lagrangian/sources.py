@@ -1,4 +1,4 @@
-"""What a node is sure to pay in every episode, and what a source gains an epoch at given prices."""
+"""The costs that no action avoids, and each source's expected profit at given prices."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from ...fluid_model.network import Matrix, Network
 from ...fluid_model.program import FluidProgram
 from ...fluid_model.tails import tails
 
-_KNOTS = np.append(0.0, 2.0 ** np.arange(-9, 2))  # Of θ·gain, for a broken line above exp(θ·gain) - 1
-_BENDS = np.diff(np.diff(np.expm1(_KNOTS)) / np.diff(_KNOTS), prepend=0.0)
+_KNOTS = np.append(0.0, 2.0 ** np.arange(-9, 2))  # Of a piecewise linear majorant of exp(θ·gain) - 1, in θ·gain
+_SLOPE_CHANGES = np.diff(np.diff(np.expm1(_KNOTS)) / np.diff(_KNOTS), prepend=0.0)
 
 
 class FixedCosts(NamedTuple):
-    """The costs that no action avoids. Unlike a program's, they hold epoch by epoch, and not just on average."""
+    """The costs that no action avoids. Unlike a program's fixed drain, they hold in each epoch, not just on average."""
 
     waiting: FloatArray  # What any epoch costs each node
     sensing: Matrix  # [payer, source]: what a message costs on top of that
@@ -36,15 +36,15 @@ class FixedCosts(NamedTuple):
         sensing = censor[np.ix_(nodes, nodes)] - waiting[:, None]
         return cls(waiting, sparse.csr_array(sensing), sparse.csr_array(sensing * network.tree.route_matrix()))
 
-    def lives(self, network: Network, rates: FloatArray) -> FloatArray:
+    def lifetimes(self, network: Network, rates: FloatArray) -> FloatArray:
         """About how many epochs each node stays connected if nothing is sent."""
         drain = self.waiting + self.on_route @ rates
-        lives = np.divide(network.energy, drain, out=np.full(len(drain), np.inf), where=drain > 0)
-        return lives if network.scenario.reroute else network.tree.along_route(lives, min)
+        lifetimes = np.divide(network.energy, drain, out=np.full(len(drain), np.inf), where=drain > 0)
+        return lifetimes if network.scenario.reroute else network.tree.along_route(lifetimes, min)
 
 
 class Sources(NamedTuple):
-    """Sources in many settings, such as phases. `distributions` and `rates` have a row for each, or one for all."""
+    """The sources in several phases or periods. `distributions` and `rates` have a row for each, or one for all."""
 
     scenario: Scenario
     distributions: RecordArray
@@ -53,7 +53,7 @@ class Sources(NamedTuple):
 
     @property
     def work(self) -> float:
-        """Of finding every H once, where that of an exponential takes 1."""
+        """Of evaluating every H once, where an exponential's takes 1."""
         kinds = self.distributions["kind"]
         return float(np.where(kinds == EXPONENTIAL, 1, np.where(kinds == GAMMA, 6, 1.5)).sum())
 
@@ -71,31 +71,39 @@ class Sources(NamedTuple):
         return shares, excesses
 
     def earnings(self, thresholds: FloatArray, sensing: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """An epoch's profit, messages sent and reward. `sensing` is the priced cost of having a message at all."""
+        """An epoch's expected profit p·(Q·H(μ / Q) - sensing), messages sent and reward, for each source.
+
+        `thresholds` is μ / Q, and `sensing` is the priced cost of having a message at all.
+        """
         shares, excesses = self._tails(thresholds)
         sent, surplus = self.rates * shares, self.rates * self.delivery * excesses
         return surplus - self.rates * sensing, sent, surplus + sent * self.delivery * thresholds
 
     def entropic_profits(self, thresholds: FloatArray, sensing: FloatArray, theta: float) -> FloatArray:
-        """Bounds that add up over the sources to one on log E[exp(θ·an epoch's profit)] / θ, for θ = `theta`.
+        """Terms, one a source, whose sum bounds log E[exp(θ·an epoch's profit)] / θ. With θ = 0 they are the means.
 
-        Importance beyond a cap counts by its mean, which keeps heavy tails out of the exponent.
+        Where the sum is at most 0, exp(θ·total profit) is a supermartingale, as `branching.soft_maximum` needs. The
+        exponential is bounded by a piecewise linear function, whose mean is a sum of values of H. Importance beyond
+        a cap counts by its mean, which keeps heavy tails out of the exponent.
         """
         if theta == 0:
             return self.earnings(thresholds, sensing)[0]
-        if is_lossy(self.scenario):  # Luck can make a message cheap.
+        if is_lossy(self.scenario):  # A message may need fewer attempts than on average.
             spread = theta * (self.scenario.retries + 1)
             thresholds = -np.expm1(-spread * thresholds) / spread
         beyond_cap = self._tails(np.array(_KNOTS[-1] / theta))[1]
         growth = np.zeros(thresholds.shape)
-        for knot, bend in zip(_KNOTS, _BENDS, strict=False):
+        for knot, slope_change in zip(_KNOTS, _SLOPE_CHANGES, strict=False):
             excesses = self._tails(thresholds + knot / theta / self.delivery)[1]
-            growth = growth + bend * theta * self.delivery * np.maximum(excesses - beyond_cap, 0)
+            growth = growth + slope_change * theta * self.delivery * np.maximum(excesses - beyond_cap, 0)
         return self.rates * (np.expm1(np.log1p(growth) - theta * sensing) / theta + self.delivery * beyond_cap)
 
 
 def order_allowance(scenario: Scenario, program: FluidProgram, thresholds_by_phase: Iterable[FloatArray]) -> float:
-    """The most that runs of recorded readings can exceed these thresholds by, beyond what their means would."""
+    """What a bound for independent messages must add to hold for recordings played in order.
+
+    It is the largest partial sum of (x - threshold)⁺ less its mean, over the runs that a source can play in a phase.
+    """
     total, nodes = 0.0, program.network.nodes
     for phase, thresholds in zip(scenario.phases, thresholds_by_phase, strict=False):
         for distribution, members in grouped([phase.importance[node] for node in nodes]):
@@ -103,6 +111,8 @@ def order_allowance(scenario: Scenario, program: FluidProgram, thresholds_by_pha
                 readings = np.array(distribution.values)
                 for source in members[phase.source_probability[nodes[members]] > 0]:
                     excesses = np.maximum(readings - thresholds[source], 0)
-                    lead = np.append(0.0, np.cumsum(excesses - excesses.mean()))
-                    total += program.delivery[source] * (lead.max() - (lead.min() if phase.epoch else 0.0))
+                    running_excess = np.append(0.0, np.cumsum(excesses - excesses.mean()))
+                    total += program.delivery[source] * (
+                        running_excess.max() - (running_excess.min() if phase.epoch else 0.0)
+                    )
     return total

@@ -1,4 +1,4 @@
-"""Choosing when each node stops, no later than its parent; and the running profits of messages known in hindsight."""
+"""The inner loops of the stopping problem: when each node stops, and the running profits of known messages."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,10 @@ from censor_env.simulator.api import Model, State, compiled, episode_of, inlined
 def choose_stop_times(
     order: IntArray, parents: IntArray, windows: IntArray, profits: FloatArray, stop_times: IntArray
 ) -> None:
-    """`profits[node, stop]` becomes that of the node's subtree. A node's stop is within `windows[:, node]`."""
+    """Maximise Σ profits[node, its stop], with no node stopping after its parent, by dynamic programming on the tree.
+
+    A node's stop lies within `windows[:, node]`. `profits` is overwritten with those of the subtrees.
+    """
     for position in range(len(order) - 1, -1, -1):
         node, best = order[position], -math.inf
         for stop in range(profits.shape[1]):
@@ -55,11 +58,11 @@ class Messages(NamedTuple):
 
 
 class DualCosts(NamedTuple):
-    """Priced costs, for each node."""
+    """Costs at the prices w, for each node."""
 
     sending: FloatArray  # μ
-    sensing: FloatArray  # A message
-    waiting: FloatArray  # An epoch
+    sensing: FloatArray  # Of having a message
+    waiting: FloatArray  # Of an epoch
 
 
 @inlined

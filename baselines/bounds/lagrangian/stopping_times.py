@@ -1,4 +1,11 @@
-"""What the bounds for changing and replayed traffic share: a column is a time for each node to stop."""
+"""The Lagrangian subproblem of `phases.py` and `hindsight.py`: an optimal stopping problem on the dominator tree.
+
+At prices w, each node collects its profit until a stopping time of its choice, no later than its dominator's:
+
+    bound(w) = w·budget + max over stopping times of Σ each node's profit up to its own
+
+In a real episode each node stops when it is cut off, which is one such choice.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -18,7 +25,7 @@ from .sources import FixedCosts
 from .stopping_kernel import DualCosts, choose_stop_times
 
 MOST_GROUPS = 10
-_LEAST_SPREAD = 0.01  # Of the stop_times in a mixture, weighted by the share of the bound at stake
+_LEAST_SPREAD = 0.01  # Of the stopping times in a mixture, weighted by the share of the bound at stake
 
 
 class Group(NamedTuple):
@@ -31,13 +38,13 @@ class Group(NamedTuple):
 
 
 def _guesses(network: Network) -> list[FloatArray]:
-    """The fluid prices of the first phase and of the richest, were they to last."""
+    """Prices to start from: a flat guess, and the fluid prices of the first phase and of the one with most income."""
     fixed_costs, phases = FixedCosts.of(network), network.scenario.phases
     in_phase = [dataclasses.replace(network, phase=phase) for phase in range(len(phases))]
-    riches = np.array([each.rates @ each.tails(np.zeros(len(each.nodes)))[1] for each in in_phase])
+    mean_income = np.array([each.rates @ each.tails(np.zeros(len(each.nodes)))[1] for each in in_phase])
     guesses = [mean_importance(network.scenario) / (1 + network.own_costs.sum(axis=1))]
-    for each in (in_phase[phase] for phase in sorted({0, int(riches.argmax())}) if riches[phase] > 0):
-        if np.isfinite(fixed_costs.lives(network, each.rates)[each.rates > 0]).all():
+    for each in (in_phase[phase] for phase in sorted({0, int(mean_income.argmax())}) if mean_income[phase] > 0):
+        if np.isfinite(fixed_costs.lifetimes(network, each.rates)[each.rates > 0]).all():
             guesses.append(conic.solve(bounding_program(each)).prices)
     return guesses
 
@@ -61,7 +68,10 @@ def groups_of(scenario: Scenario) -> list[Group]:
 
 
 class StoppingRelaxation:
-    """A relaxation whose stops are indices into `times`. A region has each node's earliest stop, and its latest."""
+    """A `Branchable` relaxation whose stopping times are indices into `times`.
+
+    A region has shape (2, nodes): each node's earliest stopping time, and its latest.
+    """
 
     tolerance = 3e-5
 
@@ -98,17 +108,17 @@ class StoppingRelaxation:
         return Column(np.bincount(self.parts, rewards).astype(float), spent, stop_times)
 
     def solve(self, most_rounds: int) -> DualSolution:
-        """The region of all columns, from the best guess for each part."""
-        anything = np.repeat([[0], [len(self.times) - 1]], len(self.budget), axis=1)
-        bounds = [bounds_by_part(self, guess, self.best_columns(guess, anything)) for guess in self._guesses]
+        """Minimise the dual over all columns, from the best guess for each part."""
+        unrestricted = np.repeat([[0], [len(self.times) - 1]], len(self.budget), axis=1)
+        bounds = [bounds_by_part(self, guess, self.best_columns(guess, unrestricted)) for guess in self._guesses]
         prices = np.choose(np.argmin(bounds, axis=0)[self.parts], self._guesses)
-        return minimise_dual(self, anything, prices, [], most_rounds)
+        return minimise_dual(self, unrestricted, prices, [], most_rounds)
 
     def admits(self, region: IntArray, column: Column) -> bool:
         return bool(((region[0] <= column.stop_times) & (column.stop_times <= region[1])).all())
 
     def split(self, dual: DualSolution) -> list[IntArray]:
-        """At the mean stop of the node whose stop_times the mixture spreads the most."""
+        """Branch at the mean stopping time of the node whose stopping times the mixture spreads the most."""
         if self.parts.any() or len(self.times) < 3:
             return []
         weights, stop_times = dual.weights[:, 0], np.array([column.stop_times for column in dual.columns])

@@ -1,4 +1,8 @@
-"""What a network would do if it could buy energy at given prices. Arrays have a row for each of many settings."""
+"""The Lagrangian subproblem: what a network would do if it could buy energy at given prices.
+
+Each message takes its cheapest route, and is sent if Q·x >= μ. A subtree stays connected only if it makes a profit.
+Arrays have a row for each of many sets of prices.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +17,7 @@ from . import subproblem_kernel
 from .sources import Sources
 
 
-def times(rows: FloatArray, matrix: Matrix) -> FloatArray:
+def apply_to_rows(rows: FloatArray, matrix: Matrix) -> FloatArray:
     """`matrix` applied to each row."""
     return np.ascontiguousarray((matrix @ rows.T).T)
 
@@ -53,7 +57,7 @@ def epochs_connected(program: FluidProgram, totals: FloatArray, gateway_epochs: 
 
 
 def price_units(program: FluidProgram, sources: Sources) -> FloatArray:
-    """For each node, the price at which a mean message from its part of the network is just worth passing on."""
+    """A scale for each node's price: that at which a mean message from its subtree is just worth passing on."""
     network, behind = program.network, program.dominators.summed_over_subtree
     income = sources.earnings(np.zeros(1), np.zeros(1))[0].sum(axis=0)
     messages = sources.rates.sum(axis=0)

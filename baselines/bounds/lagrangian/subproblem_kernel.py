@@ -1,4 +1,4 @@
-"""The inner loops of the bounds that try many prices at once: a row for each setting, a column a node or flow."""
+"""The inner loops of `subproblem.py`. Arrays have a row for each set of prices, and a column a node or flow."""
 
 import math
 

@@ -1,7 +1,8 @@
-"""How fast one harvesting node may spend, judged by the gains that it has had.
+"""One harvesting node's energy budget: how fast it may spend, from a forecast of its gains.
 
-With one battery and steady traffic, the fluid program's best spending is as even as the battery allows, whatever the
-importance. So it can be found without prices: it is the taut string between running empty and spilling.
+With one battery and steady traffic, income is concave in the energy spent, so the best spending is as even as the
+battery allows, whatever the importance. That is the *taut string* between running empty and overflowing. The forecast
+is a running mean for each hour of the day, times a recent anomaly that decays.
 """
 
 import math
@@ -14,7 +15,7 @@ DAYS_AHEAD = 3  # Beyond these, only the total counts.
 _DAYS_REMEMBERED = 6
 _RECENT_DAYS = 0.25  # Over which the present weather is judged
 _SPELL_DAYS = 2.0  # How long it is expected to last
-_OPTIMISM = 0.05  # Spending a little too much can be made up for later, and spilling cannot.
+_FORECAST_BIAS = 0.05  # Spending a little too much can be made up for later, and spilling cannot.
 
 HISTORY = record(
     usual=f"({HOURS},)f8",  # A slot's running mean gain in each part of the day
@@ -97,11 +98,11 @@ def _taut_rate(past: Record, now: Calendar, battery: float, capacity: float, ano
 
 @compiled
 def slot_budget(past: Record, now: Calendar, battery: float, capacity: float) -> float:
-    """What to spend in this slot: the geometric mean over a dull, a usual and a bright future."""
+    """What to spend in this slot: the geometric mean over a low, a central and a high forecast."""
     persistence = past.foreseen / past.foreseen_squares if past.foreseen_squares > 0.0 else 0.5
     anomaly = min(max(persistence, 0.0), 1.0) * _anomaly(past)
     spread = min(math.sqrt(past.variation) / 2, 0.9)
     product = 1.0
     for outlook in range(-1, 2):
-        product *= _taut_rate(past, now, battery, capacity, anomaly, outlook * spread + _OPTIMISM)
+        product *= _taut_rate(past, now, battery, capacity, anomaly, outlook * spread + _FORECAST_BIAS)
     return product ** (1 / 3)

@@ -65,6 +65,8 @@ MEMORY = record(
 
 
 class Gauges(NamedTuple):
+    """What a node can measure: its battery in energy units, and the epoch."""
+
     battery: float
     time: float
 

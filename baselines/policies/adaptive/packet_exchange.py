@@ -1,4 +1,4 @@
-"""The world around adaptive nodes. It carries packets and quotes, tells the time, and decides nothing."""
+"""The radio between adaptive nodes. It carries packets and quotes, tells the time, and decides nothing."""
 
 import math
 from typing import NamedTuple
@@ -31,7 +31,7 @@ NEWS = record(deaths="i8", slot="i8")  # The latest that the nodes were told of
 
 
 class NodeStates(NamedTuple):
-    """Of one episode's nodes; or of many, with a leading axis of batch on every array."""
+    """What one episode's nodes hold; or those of a batch, with a leading axis of episodes on every array."""
 
     memory: RecordArray  # (N,) MEMORY
     history: RecordArray  # (N,) HISTORY; empty without harvest

@@ -1,4 +1,4 @@
-"""The `adaptive` policy. The rule itself is in kernel/adaptive_*.py, which see one node at a time."""
+"""The `adaptive` policy, as `evaluate` and `predict` play it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +46,7 @@ def _slots_a_day(scenario: Scenario) -> int:
 
 
 class _ShadowSimulation(HoldsRecordArrays):
-    """Episodes that are known only by their observations, played out one message at a time."""
+    """A simulation that follows the observations, so that the nodes can exchange packets and learn under `predict`."""
 
     def __init__(self, scenario: Scenario, energy: IntArray) -> None:
         self._scenario, self._batch = scenario, EpisodeBatch(scenario, len(energy))

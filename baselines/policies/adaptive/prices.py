@@ -1,4 +1,8 @@
-"""What one node of the `adaptive` policy charges: its break-even price, times how urgently it must save."""
+"""The price of one `adaptive` node's energy: w = urgency × break-even price.
+
+The break-even price is its mean net gain over its mean energy a message: a stochastic approximation of the paper's
+equation for a critical node's slope. Urgency, from 0 to 1, integrates the node's overspending, as dual ascent does.
+"""
 
 import math
 

@@ -6,7 +6,7 @@ import clairvoyant
 import gymnasium as gym
 import numpy as np
 import pytest
-from clairvoyant import LAWS, few_valued
+from clairvoyant import DISTRIBUTIONS, few_valued
 from reference import KINDS, diamond, play_by_hand, tiny_scenario
 from scipy import optimize
 
@@ -32,7 +32,7 @@ def every_kind(test):
 def changing(scenario, seed):
     random, count = np.random.default_rng([seed, 2]), scenario.num_nodes
     rates = random.dirichlet(np.ones(count)) * random.choice([1, 0.5])
-    distributions = [LAWS[pick] for pick in random.integers(len(LAWS), size=count)]
+    distributions = [DISTRIBUTIONS[pick] for pick in random.integers(len(DISTRIBUTIONS), size=count)]
     first, second = np.sort(random.choice(np.arange(1, 9), 2, replace=False)).tolist()
     return scenario.replace(changes=[Change(first, source_probability=rates), Change(second, importance=distributions)])
 
@@ -201,7 +201,10 @@ def test_recordings_too_long_to_follow_get_a_bound_that_allows_for_their_order()
 @pytest.mark.parametrize("kind", ["radio", "lossy", "overhearing"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_dp_with_random_gains_matches_the_slow_solver_and_stays_under_the_bound(kind, seed):
-    distributions, harvest = LAWS[1:3], Harvest.random(1.5 + seed % 3, slot=1 + seed % 3, slots=4, scale=[1, 0.5])
+    distributions, harvest = (
+        DISTRIBUTIONS[1:3],
+        Harvest.random(1.5 + seed % 3, slot=1 + seed % 3, slots=4, scale=[1, 0.5]),
+    )
     costs = {"radio": {"idle": [0, 1]}, "lossy": {"delivery": 0.6, "retries": 1}, "overhearing": {"overhear": 1}}[kind]
     scenario = Scenario.line(
         2, energy=[4, 5], transmit=1, receive=1, importance=distributions, harvest=harvest, **costs

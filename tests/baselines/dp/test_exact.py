@@ -71,7 +71,7 @@ def test_free_censoring_needs_a_discount():
 
 
 def test_threshold_is_negative_where_draining_a_bystander_helps():
-    # Node 1's messages are worthless and cost node 0 dearly, so node 0 does well to kill node 1.
+    # Node 1's messages are worthless and are expensive for node 0, so node 0 does well to kill node 1.
     costs = {"censor": [[1, 5], [0, 1]], "send": [[2, 5], [9, 1]], "importance": ["exponential", Discrete([0])]}
     scenario = Scenario.from_costs([-1, -1], energy=[40, 9], **costs)
     solution = baselines.solve_exact(scenario)

@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -7,9 +9,9 @@ from reference import KINDS, diamond, play_by_hand, tiny_scenario
 from scipy.special import lambertw
 
 import baselines
-from censor_env import Change, Scenario, Thresholds, evaluate
+from censor_env import Change, Regimes, Scenario, Thresholds, evaluate
 from censor_env.core import EpisodeBatch
-from censor_env.importance import Exponential
+from censor_env.importance import Discrete, Exponential
 
 PAPER = {
     "ns": (1042.70, 1041.70, 0.015),
@@ -89,7 +91,7 @@ def test_gct_ends_when_every_node_dies_in_turn(nodes):
     ],
     ids=["one", "equal, in a row", "siblings"],
 )
-def test_gct_rations_pure_relays(scenario):
+def test_gct_paces_pure_relays(scenario):
     assert evaluate(baselines.make("gct", scenario), scenario).mean > 0.97 * baselines.upper_bound(scenario)
 
 
@@ -123,7 +125,7 @@ def test_predict_takes_batches_and_both_forms(name):
     batch, flat = (
         gym.make_vec("CooperativeCensoring-v0", 40, scenario="two-node", flat=f).reset(seed=0)[0] for f in (0, 1)
     )
-    singly = [policy.predict({key: rows[lane] for key, rows in batch.items()})[0] for lane in range(40)]
+    singly = [policy.predict({key: rows[row] for key, rows in batch.items()})[0] for row in range(40)]
     assert policy.predict(batch)[0].tolist() == policy.predict(flat)[0].tolist() == singly
     far, near = policy.thresholds()
     to_clear = np.array([max(far, near) if name in ("st", "sf") else far, near])  # Those two drop at the relay.
@@ -141,12 +143,12 @@ def test_mistakes_are_named():
 
 def test_constant_is_the_best_of_a_grid():
     scenario = Scenario.line(4, energy=2_000, importance=["exponential", "uniform", "lognormal", "gamma"])
-    policy, lanes = baselines.make("constant", scenario), EpisodeBatch(scenario, 100)
+    policy, batch = baselines.make("constant", scenario), EpisodeBatch(scenario, 100)
 
     def earned(threshold):
-        lanes.restart(range(100))
-        lanes.play(np.full(4, threshold))
-        return lanes.state.status["total"].mean()
+        batch.restart(range(100))
+        batch.play(np.full(4, threshold))
+        return batch.state.status["total"].mean()
 
     assert np.ptp(policy.thresholds()) == 0
     assert evaluate(policy, scenario).mean > 0.99 * max(map(earned, np.arange(2, 8, 0.5)))
@@ -156,9 +158,9 @@ def test_constant_is_the_best_of_a_grid():
 def test_trials_play_no_episode_that_a_score_uses(name, monkeypatch):
     played, restart = [], EpisodeBatch.restart
 
-    def noting_seeds(lanes, seeds):
+    def noting_seeds(batch, seeds):
         played.extend(seeds)
-        restart(lanes, seeds)
+        restart(batch, seeds)
 
     monkeypatch.setattr(EpisodeBatch, "restart", noting_seeds)
     baselines.make(name, Scenario.line(2, energy=37, name=name))
@@ -172,6 +174,20 @@ def test_fixed_is_the_best_of_a_grid_where_the_plan_goes_stale():
     best = max(evaluate(Thresholds(pair, scenario), scenario, 300).mean for pair in grid)
     fixed, gct = (evaluate(baselines.make(name, scenario), scenario, 300).mean for name in ("fixed", "gct"))
     assert fixed > 0.99 * best > 1.1 * gct
+
+
+@pytest.mark.parametrize("name", ["constant", "fixed"])
+def test_trials_see_the_importance_of_every_regime(name):
+    """The battery pays for fewer messages than the rich regime brings, so only those are worth sending."""
+    regimes = Regimes([[0, 1], [1, 0]], slot=5, importance=[None, Discrete([100])])
+    scenario = Scenario.line(1, energy=120, importance=Discrete([1]), regimes=regimes)
+    assert 1 < baselines.make(name, scenario).thresholds()[0] <= 100
+
+
+def test_ns_loads_no_solver():
+    script = "import sys, baselines; baselines.make('ns', 'line10'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "baselines" in loaded and not {"scipy.sparse", "scipy.special", "clarabel", "networkx"} & set(loaded)
 
 
 def test_sf_still_sends_behind_a_pure_relay():

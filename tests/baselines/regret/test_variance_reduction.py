@@ -1,4 +1,4 @@
-"""Shares without luck, and the split of a shortfall."""
+"""Variance-reduced shares, and the regret decomposition."""
 
 import gymnasium as gym
 import numpy as np
@@ -36,7 +36,7 @@ def test_gcts_interval_is_far_narrower(scenario, narrower):
 
 
 @pytest.mark.parametrize("radio", [{"retries": 0}, {"retries": 3, "overhear": 1}])
-def test_the_luck_of_lossy_links_is_taken_out_too(radio):
+def test_the_noise_of_lossy_links_is_taken_out_too(radio):
     board = compare(Scenario.line(5, energy=20_000, delivery=0.7, **radio), ["fluid"], 40, quiet=True, bracket=False)
     (row,) = board.rows
     assert 6 * row.share_ci95 < row.ci95 / board.yardstick.value
@@ -48,7 +48,7 @@ def test_the_optimum_has_exactly_the_whole():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_sharp_share_agrees_with_the_plain_mean_of_other_episodes(kind):
+def test_the_variance_reduced_share_agrees_with_the_plain_mean_of_other_episodes(kind):
     scenario = KINDS[kind]
     policies = {"st": baselines.make("st", scenario), "mine": Thresholds(2.0, scenario)}
     board = compare(scenario, policies, 150, quiet=True, bracket=False)
@@ -59,7 +59,7 @@ def test_the_sharp_share_agrees_with_the_plain_mean_of_other_episodes(kind):
         assert row.share_ci95 < row.ci95 / value
 
 
-def test_luck_is_the_same_however_a_policy_is_played():
+def test_the_control_variate_is_the_same_however_a_policy_is_played():
     forms = {
         "compiled": Thresholds(2, TREE),
         "batched": Batched(lambda shown: shown["importance"][:, 0] >= 2),
@@ -76,10 +76,10 @@ def test_luck_is_the_same_however_a_policy_is_played():
 
 def test_each_weight_is_fitted_on_the_other_episodes():
     random = np.random.default_rng(0)
-    luck = random.normal(size=12)
-    returns = 5 + 0.6 * luck + 0.1 * random.normal(size=12)
-    slopes = [stats.linregress(np.delete(luck, own), np.delete(returns, own)).slope for own in range(12)]
-    assert variance_reduced(returns, luck) == pytest.approx(returns - slopes * luck)
+    control_variate = random.normal(size=12)
+    returns = 5 + 0.6 * control_variate + 0.1 * random.normal(size=12)
+    slopes = [stats.linregress(np.delete(control_variate, own), np.delete(returns, own)).slope for own in range(12)]
+    assert variance_reduced(returns, control_variate) == pytest.approx(returns - slopes * control_variate)
 
 
 def test_a_policy_that_earns_nothing_has_no_share():
@@ -92,22 +92,22 @@ def test_the_parts_are_those_of_stepping_by_hand():
     board = compare(scenario, {"mine": Thresholds(levels[:4], scenario)}, 3, quiet=True)
     prices, env = board.yardstick.prices, gym.make("CooperativeCensoring-v0", scenario=scenario)
     costs = [5 * prices[source] + 10 * prices[source + 1 :].sum() for source in range(4)]
-    cheap, dear, unspent = np.zeros((3, 4))
+    sending, censoring, unspent = np.zeros((3, 4))
     for seed in range(3):
         observation, ended = env.reset(seed=seed)[0], False
         while not ended:
             source, importance = observation["source"], observation["importance"][0]
             send = importance >= levels[source]
             if source < 4:
-                cheap[source] += send * max(costs[source] - importance, 0) / 3
-                dear[source] += (not send) * max(importance - costs[source], 0) / 3
+                sending[source] += send * max(costs[source] - importance, 0) / 3
+                censoring[source] += (not send) * max(importance - costs[source], 0) / 3
             observation, _, ended, _, _ = env.step(send)
         unspent += prices * observation["energy"] / 3
     found = board.shortfall("mine")
     assert np.array([found.sent_too_cheaply, found.censored_too_dearly, found.unspent]) == pytest.approx(
-        np.array([cheap, dear, unspent])
+        np.array([sending, censoring, unspent])
     )
-    assert cheap.sum() + dear.sum() + unspent.sum() + found.rest == pytest.approx(found.total)
+    assert sending.sum() + censoring.sum() + unspent.sum() + found.rest == pytest.approx(found.total)
     assert found.total == pytest.approx(board.yardstick.value * (1 - board.rows[0].share))
     assert found.yardstick_thresholds == pytest.approx(costs)
     assert found.thresholds[[0, 2, 3]] == pytest.approx([0.5, 3, 1], rel=0.05)
