@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Without the names that need torch, so that `import *` works without it
 __all__ = ["PricePolicy", "PricedEnv", "PricedVectorEnv", "Prices", "load", "train"]
-_NEED_TORCH = {"CensoringVecEnv": ".vec_env", "PricedVecEnv": ".pricing.vec_wrapper"}
+_NEED_TORCH = {"CensoringVecEnv": ".wrappers.vec_env", "PricedVecEnv": ".wrappers.priced_vec"}
 
 
 def __getattr__(name: str) -> type:

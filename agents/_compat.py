@@ -10,6 +10,17 @@ keep_released(
         "agents.pricing.wrappers": "agents.wrappers.priced",
         "agents.vec_env": "agents.wrappers.vec_env",
     },
-    names={"agents.pricing.programme.Programme": "agents.pricing.program.Program"},
-    attributes={},
+    names={
+        "agents.policies.Network": "agents.policies.Perceptron",
+        "agents.policies.StretchValuePolicy": "agents.policies.MacroStepValuePolicy",
+        "agents.pricing.meter.Meter": "agents.wrappers.meter.EnergyMeter",
+        "agents.pricing.programme.Plan": "agents.pricing.program.PricePlan",
+        "agents.pricing.programme.Programme": "agents.pricing.program.PriceProgram",
+    },
+    attributes={
+        "HarvestPricePolicy": {"_stretching": "_stepping"},
+        "MacroStepValuePolicy": {"_stretching": "_stepping"},
+        "PricePolicy": {"_programme": "_program"},
+        "PriceProgram": {"_upkeep": "_fixed_drain"},
+    },
 )

@@ -11,8 +11,8 @@ from censor_env.core import MACRO_STEPS, MacroStepping
 
 from .lookahead import LEVELS
 from .pricing.experience import require_few_nodes
-from .settings import ENVIRONMENTS, WITHOUT_NETWORK, Settings
-from .trials import Scale, comfortable_shrink, scale_of, training_copy
+from .settings import ENVIRONMENTS, WITHOUT_NETWORK, TrainingSettings
+from .trials import Scale, default_shrink, scale_of, training_copy
 
 _SHORT_EPISODE, _FEW_NODES = 1_000, 4  # Up to here, one decision a step is learnt well from the true reward.
 _LONGEST_STEPPED_EPISODE = 1_000_000
@@ -70,7 +70,7 @@ _TUNED: dict[tuple[str, str], dict[str, Any]] = {
     ("a2c", "threshold"): {"steps": 400_000, "lanes": 64, "rollout": 4, "random_starts": 0.25},
     ("sac", "threshold"): {"steps": 100_000, "lanes": 32, "rollout": 1, "batch_size": 256, "learning_rate": 3e-3},
 }  # fmt: skip
-# Prices must meet the late epochs too, which random sendings, random batteries and many lanes would keep them from.
+# Prices must meet the late epochs too, which random sendings, random batteries and large batches would keep them from.
 _FOR_CHANGES: dict[tuple[str, str], dict[str, Any]] = {
     ("prices", "original"): {"noise": 0.02, "final_noise": 0.001},
     ("ppo", "priced"): {"lanes": 32, "rollout": 128, "random_starts": 0.0},
@@ -80,6 +80,9 @@ _FOR_CHANGES: dict[tuple[str, str], dict[str, Any]] = {
 
 
 def default_algo(scenario: Scenario, given: Mapping[str, Any]) -> str:
+    """The algorithm that the settings `given` name, or else the one that suits them."""
+    if "algo" in given:
+        return given["algo"]
     if "env" in given or "reward" in given:
         return "ppo"
     if given.get("epochs"):
@@ -87,13 +90,13 @@ def default_algo(scenario: Scenario, given: Mapping[str, Any]) -> str:
     return "ppo" if scenario.harvest is None else "search"
 
 
-def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
+def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
     """Complete the checked settings `given` with ones that work at the scenario's size."""
-    algo, budget = given.get("algo") or default_algo(scenario, given), given.get("epochs", 0)
+    algo, budget = default_algo(scenario, given), given.get("epochs", 0)
     _require_meaning(algo, scenario, budget)
     offered = _offered_environments(algo, given, scenario)
     plays_compiled = "threshold" in offered or algo == "prices"
-    shrink = given.get("shrink") or (comfortable_shrink(scenario) if plays_compiled and not budget else 1)
+    shrink = given.get("shrink") or (default_shrink(scenario) if plays_compiled and not budget else 1)
     played = training_copy(scenario, shrink)
     scale = scale_of(played, may_simulate=not budget)
     is_small = scenario.num_nodes <= _FEW_NODES and scale.epochs * shrink <= _SHORT_EPISODE
@@ -101,7 +104,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
     if env == "original" and algo != "prices" and scale.epochs * shrink > _LONGEST_STEPPED_EPISODE:
         raise InputError(
             f"an episode of {scenario.name!r} can last over {_LONGEST_STEPPED_EPISODE:,} epochs, too long for one "
-            "decision a step; use prices, or ppo or sac on the threshold environment, or smaller batteries"
+            "decision a step; use algo=prices, or ppo or sac with env=threshold, or smaller batteries"
         )
     values: dict[str, Any] = {"algo": algo, "env": env, "shrink": shrink, **_COMMON}
     values["reward"] = "priced" if env == "original" and algo in _TAKE_PRICED_REWARDS and not is_small else "true"
@@ -117,7 +120,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
         values["lanes"] = int(np.clip(values["steps"] // (50 * values["rollout"]), 2, values["lanes"]))
     if budget:
         values["steps"] = min(values["steps"], _steps_within(values, played))
-    settings = Settings(**values)
+    settings = TrainingSettings(**values)
     _require_room(settings, scenario.num_nodes)
     return settings
 
@@ -126,18 +129,19 @@ def _require_meaning(algo: str, scenario: Scenario, budget: int) -> None:
     if algo == "value" and scenario.harvest is not None:
         raise InputError(
             f"the value learner has no meaning on {scenario.name!r}: its λ depends on the batteries alone, and with "
-            "harvest the time and the weather count too; use search"
+            "harvest the time and the weather count too; use algo=search"
         )
     if algo == "search" and scenario.harvest is None:
-        raise InputError(f"search fits prices to the weather, and {scenario.name!r} harvests nothing; use prices")
+        raise InputError(f"search fits prices to the weather, and {scenario.name!r} harvests nothing; use algo=prices")
     if algo == "search" and budget:
-        raise InputError("search plays thousands of episodes, and takes no budget of epochs; use prices")
+        raise InputError("search plays thousands of episodes, and takes no budget of epochs; use algo=prices")
 
 
 def _trained_on(values: Mapping[str, Any], scenario: Scenario) -> str:
+    """The second part of a key of `_TUNED`."""
     if values["targets"] == "stretch":
         if values["algo"] != "value" or values["epochs"]:
-            raise InputError("targets of a stretch are for the value learner, without a budget of epochs")
+            raise InputError("targets=stretch is for algo=value, without a budget of epochs")
         return "stretch"
     if values["env"] == "threshold" and scenario.harvest is not None:
         return "harvest"
@@ -173,17 +177,18 @@ def _steps_within(values: Mapping[str, Any], scenario: Scenario) -> int:
     steps = values["lanes"] * values["rollout"]
     epochs = steps * _step_epochs(values, scenario)
     if values["epochs"] < epochs:
-        raise InputError(f"epochs must cover one rollout of all lanes, which takes {epochs:,}")
+        raise InputError(f"epochs must cover one rollout of all sub-environments, which takes {epochs:,}")
     return values["epochs"] // epochs * steps
 
 
 def _sized(values: Mapping[str, Any], scale: Scale, scenario: Scenario) -> dict[str, int]:
+    """The settings that keep the simulated work of training and of selection within bounds."""
     nodes = scenario.num_nodes
     sized = {"buffer_size": min(values["buffer_size"], 5_000_000 // nodes)}
     if values["algo"] == "prices":
         steps, episodes = np.clip(8_000 * nodes, 200_000, 2_000_000), _SELECTION_WORK / 4 / scale.work
         sized["checkpoints"] = 10
-        sized["lanes"] = _lanes_for_prices(values.get("steps", values["epochs"] or steps), scale, scenario)
+        sized["lanes"] = _sub_environments_for_prices(values.get("steps", values["epochs"] or steps), scale, scenario)
     elif values["targets"] == "stretch":
         step_work = scale.work / values["stretches"] + 100 * nodes
         steps, episodes = min(values["steps"], _TRAINING_WORK / 2 / step_work), _SELECTION_WORK / 4 / scale.work
@@ -203,8 +208,8 @@ def _sized(values: Mapping[str, Any], scale: Scale, scenario: Scenario) -> dict[
     }
 
 
-def _lanes_for_prices(steps: int, scale: Scale, scenario: Scenario) -> int:
-    """Few enough for each lane to meet all that an episode holds. Where every epoch is like the first, many will do."""
+def _sub_environments_for_prices(steps: int, scale: Scale, scenario: Scenario) -> int:
+    """Few enough for each to meet all that an episode holds. Where every epoch is like the first, many will do."""
     if scenario.harvest is not None and scenario.steady_traffic:
         span = min(scenario.harvest.slot * scenario.harvest.day, scenario.harvest.epochs)
     elif not scenario.stationary or scenario.reroute or scenario.overhear.any():
@@ -214,9 +219,10 @@ def _lanes_for_prices(steps: int, scale: Scale, scenario: Scenario) -> int:
     return int(np.clip(steps / max(span, 1), 4, 256))
 
 
-def _require_room(settings: Settings, nodes: int) -> None:
+def _require_room(settings: TrainingSettings, nodes: int) -> None:
+    """Refuse settings that could not run, before any memory is taken."""
     if settings.algo == "search" and settings.lanes % 2:
-        raise InputError("search plays its lanes in pairs, so lanes must be even")
+        raise InputError("search plays its episodes in pairs, so lanes= must be even")
     if settings.algo in WITHOUT_NETWORK or settings.reward == "priced":
         require_few_nodes(nodes)
     rows = {"lanes times rollout": settings.lanes * settings.rollout, "batch_size": settings.batch_size}

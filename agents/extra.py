@@ -6,6 +6,7 @@ PACKAGES = ("torch", "stable_baselines3", "tensorboard")
 
 
 def require_extra() -> None:
+    """Import them, or say what to install."""
     for package in PACKAGES:
         try:
             importlib.import_module(package)

@@ -1,4 +1,8 @@
-"""The value learner's λ(e), and the one-epoch look ahead of Theorem 1."""
+"""The value learner's λ(e), and the one-epoch look ahead of Theorem 1.
+
+λ(e), the importance still to be delivered from the batteries e, is a piecewise linear trend plus ripples near empty
+batteries. A message is sent if x·q ≥ λ(e − c0) − λ(e − c1), where c0 and c1 are the costs of censoring and of sending.
+"""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -7,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from censor_env import Scenario
-from censor_env.core import Array, is_lossy, model_of
+from censor_env.arrays import Float32Array, FloatArray, IntArray
+from censor_env.core import is_lossy, model_of
 from censor_env.simulator.api import allocate, preview
+
+from .weights import Weights
 
 LEVELS = 128  # Each node has an embedding for each of its lowest levels, and one for all above.
 _LOSS_SAMPLES = 16
 _VALUES_AT_ONCE = 1_000_000
 
 
-def features(weights: Mapping[str, Any], energy: Array) -> tuple[Array, Array]:
+def features(weights: Mapping[str, Any], energy: IntArray) -> tuple[Float32Array, IntArray]:
     """For rows of energy: the scaled energy, and each node's row in the table of embeddings."""
     levels = np.minimum(-(-energy // int(weights["grain"])), LEVELS - 1)
     return (energy / float(weights["unit"])).astype(np.float32), levels + LEVELS * np.arange(energy.shape[1])
@@ -39,7 +46,7 @@ def ripples(weights: Mapping[str, Any], embedded: Any) -> Any:
     return float(weights["message"]) * (signal @ weights["ripples"])
 
 
-def value_of(weights: Mapping[str, Array], energy: Array) -> Array:
+def value_of(weights: Weights, energy: IntArray) -> FloatArray:
     if "embeddings" not in weights:  # In float64, since a threshold is then a tiny difference between large values.
         return trend(weights, energy / float(weights["unit"]))
     scaled, rows = features(weights, energy)
@@ -48,8 +55,8 @@ def value_of(weights: Mapping[str, Array], energy: Array) -> Array:
 
 
 def look_ahead(
-    scenario: Scenario, value: Callable[[Array], Array], energy: Array, sources: Array, loss_seed: int = 0
-) -> tuple[Array, Array, Array]:
+    scenario: Scenario, value: Callable[[IntArray], FloatArray], energy: IntArray, sources: IntArray, loss_seed: int = 0
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each row: λ after censoring, the mean λ after sending, and the share of sendings that arrive.
 
     Over lossy links these are means over sampled losses, never the losses that the episode has in store.
@@ -67,14 +74,14 @@ def look_ahead(
 
 
 def thresholds_of(
-    scenario: Scenario, weights: Mapping[str, Array], energy: Array, sources: Array, loss_seed: int = 0
-) -> Array:
+    scenario: Scenario, weights: Weights, energy: IntArray, sources: IntArray, loss_seed: int = 0
+) -> FloatArray:
     """For each row: (λ(e − c0) − λ(e − c1)) / q; infinite where nothing would arrive."""
     censored, sent, arrival = look_ahead(scenario, functools.partial(value_of, weights), energy, sources, loss_seed)
     return np.divide(censored - sent, arrival, out=np.full(len(sources), np.inf), where=arrival > 0)
 
 
-def every_threshold(scenario: Scenario, weights: Mapping[str, Array], energy: Array, loss_seed: int = 0) -> Array:
+def every_threshold(scenario: Scenario, weights: Weights, energy: IntArray, loss_seed: int = 0) -> FloatArray:
     """For each row of energy, a row with each source's threshold."""
     rows, nodes = energy.shape
     at_once = max(_VALUES_AT_ONCE // nodes**2, 1)

@@ -1,34 +1,40 @@
 """Trained agents as policies of the original environment. They are plain arrays, so no upgrade can strand them."""
 
-from collections.abc import Mapping
+import itertools
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from censor_env import HeldThresholds, InputError, Scenario
-from censor_env.core import Array, EpisodeBatch, MacroStepping, Observation, Observer, Policy, ThresholdPolicy, Weather
-from censor_env.files import PathLike
+from censor_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from censor_env.core import MacroStepping, Observation, Observer, Policy, ThresholdPolicy, Weather, released_names
+from censor_env.files import PathLike, blame
 
-from .learners.wiring import node_actions
-from .lookahead import every_threshold, thresholds_of, value_of
+from .learners.wiring import mixing_matrix, node_actions, watched_columns
+from .lookahead import LEVELS, every_threshold, thresholds_of, value_of
 from .pricing.harvesting import HarvestPricePolicy
 from .pricing.policy import PricePolicy
-from .settings import WITHOUT_NETWORK, Settings
-from .storage.runs import Run
+from .settings import WITHOUT_NETWORK, TrainingSettings
+from .storage.runs import RunFolder
+from .weights import Shapes, Weights, is_finite, require_shapes
+
+__getattr__ = released_names(__name__)
 
 
-class Network:
-    """The deterministic part of a Stable-Baselines3 policy: a perceptron."""
+class Perceptron:
+    """The deterministic part of a Stable-Baselines3 policy: a multilayer perceptron."""
 
     memoryless = True
 
-    def __init__(self, weights: Mapping[str, Array], settings: Settings) -> None:
+    def __init__(self, weights: Weights, settings: TrainingSettings) -> None:
         self._layers = [(weights[f"weight{layer}"], weights[f"bias{layer}"]) for layer in range(settings.depth + 1)]
         self._rectified, self._squashed = settings.algo in ("dqn", "sac"), settings.algo == "sac"
         self._inputs = weights["inputs"]
         self._mixing = weights["mixing"] if settings.env == "threshold" else None
 
-    def predict(self, observations: Array) -> tuple[Array, None]:
+    def predict(self, observations: Float32Array) -> tuple[NDArray[Any], None]:
+        """For rows of flat observations: the two actions' scores, or the threshold environment's actions."""
         signal = observations[:, self._inputs].astype(np.float32)
         for weight, bias in self._layers[:-1]:
             signal = signal @ weight + bias
@@ -53,23 +59,25 @@ class SteppedPolicy(Policy):
         state: object = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
+    ) -> tuple[IntArray, None]:
         """The action for one observation or a batch, in either form, and no state."""
         energy, sources, importance, batched = self._observer.read(observation)
         sends = self._sends(energy, sources, importance, self._observer.read_weather(observation))
         actions = (sends & (sources < self.scenario.num_nodes)).astype(np.int64)
         return actions if batched else actions[0], None
 
-    def _sends(self, energy: Array, sources: Array, importance: Array, weather: Weather | None) -> Array:
+    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
         raise NotImplementedError
 
 
 class NetworkPolicy(SteppedPolicy):
-    def __init__(self, scenario: Scenario, network: Network) -> None:
+    """Takes the action that a network scores higher."""
+
+    def __init__(self, scenario: Scenario, network: Perceptron) -> None:
         super().__init__(scenario)
         self._network, self._flat = network, Observer(scenario, flat=True)
 
-    def _sends(self, energy: Array, sources: Array, importance: Array, weather: Weather | None) -> Array:
+    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
         scores, _ = self._network.predict(self._flat.batch(energy, sources, importance, weather))
         return scores[:, 1] > scores[:, 0]
 
@@ -77,7 +85,7 @@ class NetworkPolicy(SteppedPolicy):
 class ValuePolicy(SteppedPolicy):
     """Sends when the importance, times the chance of arriving, beats λ(e − c0) − λ(e − c1)."""
 
-    def __init__(self, scenario: Scenario, weights: Mapping[str, Array]) -> None:
+    def __init__(self, scenario: Scenario, weights: Weights) -> None:
         super().__init__(scenario)
         self._weights = weights
 
@@ -85,56 +93,89 @@ class ValuePolicy(SteppedPolicy):
         """The learnt λ: the importance still to be delivered from these battery levels; from full ones by default."""
         return float(value_of(self._weights, self._levels(energy)[None])[0])
 
-    def thresholds(self, energy: ArrayLike | None = None) -> Array:
+    def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """The least importance that each source sends; infinite where nothing would arrive."""
         return every_threshold(self.scenario, self._weights, self._levels(energy)[None])[0]
 
-    def _sends(self, energy: Array, sources: Array, importance: Array, weather: Weather | None) -> Array:
+    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
         return importance >= thresholds_of(self.scenario, self._weights, energy, sources)
 
 
-class StretchValuePolicy(ThresholdPolicy):
-    """Holds the thresholds of a `ValuePolicy` for a stretch, as it did in training."""
+class MacroStepValuePolicy(ThresholdPolicy):
+    """Holds the thresholds of a `ValuePolicy` for a macro-step, as it did in training."""
 
-    def __init__(self, scenario: Scenario, weights: Mapping[str, Array], stretches: int) -> None:
+    def __init__(self, scenario: Scenario, weights: Weights, stretches: int) -> None:
         super().__init__(scenario)
-        self._weights, self._stretching = weights, MacroStepping(scenario, stretches)
+        self._weights, self._stepping = weights, MacroStepping(scenario, stretches)
         self.value = ValuePolicy(scenario, weights).value
 
-    def thresholds_and_ties(self, energy: Array) -> tuple[Array, Array]:
+    def thresholds_and_ties(self, energy: IntArray) -> tuple[FloatArray, FloatArray]:
         return every_threshold(self.scenario, self._weights, energy), np.ones(energy.shape)
 
-    def _gateway_floor(self, energy: Array) -> Array:
-        return self._stretching.floor(energy)
+    def _gateway_floor(self, energy: IntArray) -> IntArray:
+        return self._stepping.floor(energy)
 
 
-def policy_from(weights: Mapping[str, Array], scenario: Scenario, settings: Settings) -> Policy:
+def policy_from(weights: Weights, scenario: Scenario, settings: TrainingSettings) -> Policy:
+    """The policy that a learner's weights stand for."""
     if settings.targets == "stretch":
-        return StretchValuePolicy(scenario, weights, settings.stretches)
+        return MacroStepValuePolicy(scenario, weights, settings.stretches)
     if settings.algo == "value":
         return ValuePolicy(scenario, weights)
     if settings.algo in WITHOUT_NETWORK and scenario.harvest is not None:
         return HarvestPricePolicy(scenario, weights, settings.stretches)
     if settings.algo == "prices":
         return PricePolicy(scenario, weights)
-    network = Network(weights, settings)
+    network = Perceptron(weights, settings)
     if settings.env == "threshold":
         return HeldThresholds(network, scenario, settings.stretches)
     return NetworkPolicy(scenario, network)
 
 
-def load(folder: PathLike) -> Policy:
-    """The best policy that a run has reached, for the original environment.
+def _value_shapes(nodes: int, settings: TrainingSettings) -> Shapes:
+    width, later_layers = settings.width, range(1, settings.depth)
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("depth", "grain", "unit", "earnings", "message"), ())
+    shapes.update(trend0=(nodes, width), trend=(width,), **{f"trend{layer}": (width, width) for layer in later_layers})
+    if settings.targets == "epoch":
+        shapes.update(embeddings=(nodes * LEVELS, width), ripples=(width,))
+        shapes.update({f"ripples{layer}": (width, width) for layer in later_layers})
+    return shapes
 
-    It has Stable-Baselines3's `predict`, and the `scenario` that it was trained for.
+
+def _perceptron_shapes(scenario: Scenario, settings: TrainingSettings) -> Shapes:
+    inputs, outputs = Observer(scenario, flat=True).width, 2
+    shapes: dict[str, tuple[int, ...]] = {}
+    if settings.env == "threshold":
+        shapes["mixing"] = mixing_matrix(scenario).shape
+        inputs, outputs = len(watched_columns(scenario)), shapes["mixing"][0]
+    sizes = [inputs, *[settings.width] * settings.depth, outputs]
+    for layer, (before, after) in enumerate(itertools.pairwise(sizes)):
+        shapes.update({f"weight{layer}": (before, after), f"bias{layer}": (after,)})
+    return {**shapes, "inputs": (inputs,)}
+
+
+def load(folder: PathLike) -> Policy:
+    """The best policy that a run has reached. It needs no torch.
+
+    Args:
+        folder: A run folder that `train` wrote.
+
+    Returns:
+        A policy for `CooperativeCensoring-v0`, with Stable-Baselines3's `predict`, and the `scenario` that it was
+        trained for.
+
+    Example:
+        >>> _ = agents.train(Scenario.line(2, energy=40), "run", algo="prices", epochs=2_000, progress=False)
+        >>> agents.load("run").predict({"energy": [40, 40], "source": 0, "importance": [9.0]})
+        (np.int64(1), None)
     """
-    run = Run(folder)
+    run = RunFolder(folder)
     settings, scenario, weights = run.settings(), run.scenario(), run.weights()
-    lanes = EpisodeBatch(scenario, 1)
-    lanes.restart()
-    try:
-        trial = policy_from(weights, scenario, settings)  # Apart from the one returned, since `predict` remembers.
-        trial.predict(Observer(scenario).many(lanes))
-    except (KeyError, IndexError, TypeError, ValueError):
-        raise InputError(f"{run.policy} does not fit the settings and the scenario beside it") from None
-    return policy_from(weights, scenario, settings)
+    with blame(f"{run.policy} does not fit the settings and the scenario beside it"):
+        if settings.algo == "value":
+            require_shapes(weights, _value_shapes(scenario.num_nodes, settings))
+        elif settings.algo not in WITHOUT_NETWORK:  # The others check their own.
+            require_shapes(weights, _perceptron_shapes(scenario, settings))
+        if not is_finite(weights):
+            raise InputError("it holds values that are not finite")
+        return policy_from(weights, scenario, settings)

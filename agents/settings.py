@@ -28,8 +28,11 @@ _CHOICES = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
-    """docs/learning.md describes each."""
+class TrainingSettings:
+    """docs/learning.md describes each.
+
+    `lanes` is the number of sub-environments, and `stretches` the number of macro-steps in an episode.
+    """
 
     algo: str
     env: str
@@ -60,6 +63,16 @@ class Settings:
     targets: str = "epoch"
     epochs: int = 0
 
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "TrainingSettings":
+        """From the settings of a `run.json`."""
+        values = checked(record)
+        for field in dataclasses.fields(cls):
+            if field.name not in values and field.default is dataclasses.MISSING:
+                raise InputError(f"the setting {field.name!r} is missing")
+        check_known([values["env"]], ENVIRONMENTS[values["algo"]], f"env of {values['algo']}")
+        return cls(**values)
+
 
 _LIMITS: dict[str, tuple[float, float]] = {
     "seed": (0, 2**63),
@@ -86,7 +99,7 @@ _LIMITS: dict[str, tuple[float, float]] = {
     "threads": (1, 1_024),
     "epochs": (0, 1e15),
 }
-_KINDS = {field.name: field.type for field in dataclasses.fields(Settings)}
+_KINDS = {field.name: field.type for field in dataclasses.fields(TrainingSettings)}
 NAMES = tuple(_KINDS)
 
 

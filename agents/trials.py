@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from censor_env import InputError, Scenario
+from censor_env.arrays import IntArray
 from censor_env.core import (
     MACRO_STEPS,
-    Array,
     EpisodeBatch,
     MacroStepping,
     epoch_work,
@@ -24,31 +24,32 @@ from censor_env.importance import Empirical, Replay
 SELECTION_SEEDS, TRIAL_SEEDS, TRAINING_SEEDS = 2**61, 2**62, 2**63
 
 # Shrink batteries until an episode is this much work, but leave them this many payments: first gently, then in need.
-_COMFORT = ((300_000, 200), (3_000_000, 30))
+_WORK_AND_PAYMENTS = ((300_000, 200), (3_000_000, 30))
 _MOST_WORK = 100_000_000
 _SILENCE_WORK = 0.25
 _FEWEST_EPOCHS_A_SLOT = 20
 
 
 class Scale(NamedTuple):
-    work: float  # Epochs of a choosy policy's episode, weighted by what one costs to simulate
+    work: float  # Epochs of an episode at the middle action, weighted by what one costs to simulate
     epochs: int
     spent: float  # The share of their energy that the sink's neighbours used
     earnings: float  # The best mean return seen
     message: float  # The mean importance that a delivered message had
 
 
-def random_energy(scenario: Scenario, rows: int, generator: np.random.Generator) -> Array:
+def random_energy(scenario: Scenario, rows: int, generator: np.random.Generator) -> IntArray:
+    """(rows, N) battery levels, uniform from 1 to the capacity."""
     capacity = scenario.energy
     return generator.integers(np.minimum(capacity, 1), capacity + 1, (rows, len(capacity)))
 
 
 def _trial(scenario: Scenario, action: float, episodes: int, most_work: int) -> EpisodeBatch:
-    lanes = EpisodeBatch(scenario, episodes)
-    lanes.max_epochs = int(most_work / epoch_work(scenario))
-    lanes.restart(range(TRIAL_SEEDS, TRIAL_SEEDS + episodes))
-    lanes.play(MacroStepping(scenario, MACRO_STEPS).thresholds(np.full(scenario.num_nodes, action)))
-    return lanes
+    batch = EpisodeBatch(scenario, episodes)
+    batch.max_epochs = int(most_work / epoch_work(scenario))
+    batch.restart(range(TRIAL_SEEDS, TRIAL_SEEDS + episodes))
+    batch.play(MacroStepping(scenario, MACRO_STEPS).thresholds(np.full(scenario.num_nodes, action)))
+    return batch
 
 
 def training_copy(scenario: Scenario, shrink: int) -> Scenario:
@@ -56,16 +57,16 @@ def training_copy(scenario: Scenario, shrink: int) -> Scenario:
     if shrink == 1:
         return scenario
     if shrink > timeline_shrink_limit(scenario):
-        laws = [Empirical(law.values) if isinstance(law, Replay) else law for law in scenario.importance]
-        scenario = scenario.replace(importance=laws)
+        distributions = [Empirical(one.values) if isinstance(one, Replay) else one for one in scenario.importance]
+        scenario = scenario.replace(importance=distributions)
     return scenario.shrunk(shrink)
 
 
-def comfortable_shrink(scenario: Scenario) -> int:
-    """The least power of two that makes episodes short enough to play by the thousand, yet not grainy."""
+def default_shrink(scenario: Scenario) -> int:
+    """The least power of two that makes episodes short enough to play by the thousand, yet leaves many payments."""
     factor, payments = 1, np.median(scenario.energy) / largest_payments(scenario).max()
     most_factor = np.inf if scenario.harvest is None else scenario.harvest.slot / _FEWEST_EPOCHS_A_SLOT
-    for work, fewest_payments in _COMFORT:
+    for work, fewest_payments in _WORK_AND_PAYMENTS:
         while payments / factor >= 2 * fewest_payments and 2 * factor <= most_factor:
             if _trial(training_copy(scenario, factor), 0, 1, work).ended.all():
                 break
@@ -74,6 +75,7 @@ def comfortable_shrink(scenario: Scenario) -> int:
 
 
 def scale_of(scenario: Scenario, may_simulate: bool = True) -> Scale:
+    """The size of the scenario's episodes, by trials or else by a formula."""
     return _scale_by_trials(scenario) if may_simulate else _scale_by_guess(scenario)
 
 
@@ -93,7 +95,7 @@ def _scale_by_trials(scenario: Scenario) -> Scale:
     if not first.ended.all():
         raise InputError(
             f"an episode of {scenario.name!r} lasts over {first.max_epochs:,} epochs, too long to train on; "
-            "choose a larger shrink, or smaller batteries"
+            "choose a larger shrink=, or smaller batteries"
         )
     epochs, messages = int(first.state.status["epoch"][0]), int(first.counts()["generated"][0])
     weight = epoch_work(scenario)
@@ -101,7 +103,7 @@ def _scale_by_trials(scenario: Scenario) -> Scale:
     gateway_capacity = max(scenario.energy[scenario.parents < 0].sum(), 1)
     spent = 1 - first.state.status["gateway_energy"][0] / gateway_capacity
     episodes = int(np.clip(1_000_000 / work, 1, 256))
-    eager, choosy = (_trial(scenario, action, episodes, _MOST_WORK).state.status for action in (-1, 0))
-    earnings = max(eager["total"].mean(), choosy["total"].mean())
-    message = eager["total"].sum() / max(eager["received"].sum(), 1)
+    send_all, middle = (_trial(scenario, action, episodes, _MOST_WORK).state.status for action in (-1, 0))
+    earnings = max(send_all["total"].mean(), middle["total"].mean())
+    message = send_all["total"].sum() / max(send_all["received"].sum(), 1)
     return Scale(work, epochs, float(spent), float(earnings) or 1.0, float(message) or 1.0)

@@ -23,7 +23,7 @@ from censor_env.files import check_known, check_version, write_file
 
 FORMAT_VERSION = 2
 TREES = 20
-LANES = 16  # For Stable-Baselines3: few enough that each gets through an episode
+NUM_ENVS = 16  # For Stable-Baselines3: few enough that each gets through an episode
 PRICES = {"algo": "prices", "epochs": 400_000}
 
 
@@ -37,7 +37,7 @@ OWN_PPO = {**OWN, "n_steps": 256, "batch_size": 1_024, "n_epochs": 4, "ent_coef"
 OWN_DQN = {**OWN, "batch_size": 256, "buffer_size": 100_000}
 
 
-class Row(NamedTuple):
+class Experiment(NamedTuple):
     scenarios: Callable[[Path], list[Scenario]]  # Given the folder of public data
     episodes: int
     settings: dict[str, Any] = {}
@@ -69,40 +69,45 @@ def hard_tree(_: Path) -> list[Scenario]:
 
 
 ROWS = {
-    "line10-prices": Row(named("line10"), 100, PRICES),
-    "trees-prices": Row(trees, 20, PRICES),
-    "uneven-prices": Row(uneven_trees, 20, PRICES),
-    "intel-prices": Row(lossy_intel_lab, 100, PRICES),
-    "line10-own-ppo": Row(named("line10"), 10, OWN_PPO, "PPO"),
-    "line10-own-dqn": Row(named("line10"), 10, OWN_DQN, "DQN"),
-    "line10-stock-ppo": Row(named("line10"), 10, {}, "PPO", 50_000, priced=False),
-    **{f"line10-{algo}": Row(named("line10"), 10, {"algo": algo, "env": "original"}) for algo in ("ppo", "a2c", "dqn")},
-    "line10-value": Row(named("line10"), 100, {"algo": "value"}),
-    "line10": Row(named("line10"), 100),
-    "line10-sac": Row(named("line10"), 100, {"algo": "sac"}),
-    "tree": Row(hard_tree, 100),
-    "tree-prices": Row(hard_tree, 100, {"algo": "prices"}),
-    "solar10": Row(named("solar10"), 24, beside=("constant", "fixed", "planner")),
-    "solar10-prices": Row(named("solar10"), 24, {"algo": "prices"}),
-    "two-node": Row(named("two-node"), 5_000),
-    **{f"two-node-{algo}": Row(named("two-node"), 5_000, {"algo": algo}) for algo in ("a2c", "dqn")},
-    "small-value": Row(named("two-node", energy=50), 5_000, {"algo": "value"}),
+    "line10-prices": Experiment(named("line10"), 100, PRICES),
+    "trees-prices": Experiment(trees, 20, PRICES),
+    "uneven-prices": Experiment(uneven_trees, 20, PRICES),
+    "intel-prices": Experiment(lossy_intel_lab, 100, PRICES),
+    "line10-own-ppo": Experiment(named("line10"), 10, OWN_PPO, "PPO"),
+    "line10-own-dqn": Experiment(named("line10"), 10, OWN_DQN, "DQN"),
+    "line10-stock-ppo": Experiment(named("line10"), 10, {}, "PPO", 50_000, priced=False),
+    **{
+        f"line10-{algo}": Experiment(named("line10"), 10, {"algo": algo, "env": "original"})
+        for algo in ("ppo", "a2c", "dqn")
+    },
+    "line10-value": Experiment(named("line10"), 100, {"algo": "value"}),
+    "line10": Experiment(named("line10"), 100),
+    "line10-sac": Experiment(named("line10"), 100, {"algo": "sac"}),
+    "tree": Experiment(hard_tree, 100),
+    "tree-prices": Experiment(hard_tree, 100, {"algo": "prices"}),
+    "solar10": Experiment(named("solar10"), 24, beside=("constant", "fixed", "planner")),
+    "solar10-prices": Experiment(named("solar10"), 24, {"algo": "prices"}),
+    "two-node": Experiment(named("two-node"), 5_000),
+    **{f"two-node-{algo}": Experiment(named("two-node"), 5_000, {"algo": algo}) for algo in ("a2c", "dqn")},
+    "small-value": Experiment(named("two-node", energy=50), 5_000, {"algo": "value"}),
 }
 
 
-def _train_own(row: Row, algorithm: str, scenario: Scenario, seed: int, path: Path) -> None:
+def _train_own(row: Experiment, algorithm: str, scenario: Scenario, seed: int, path: Path) -> None:
     import stable_baselines3
     import torch
 
     torch.set_num_threads(1)
-    plain = agents.CensoringVecEnv(scenario, LANES, flat=True)
+    plain = agents.CensoringVecEnv(scenario, NUM_ENVS, flat=True)
     envs = agents.PricedVecEnv(plain) if row.priced else plain
-    first_episode = 10**9 + LANES * seed  # The model's seed is its first episode's too, so it avoids the scoring seeds.
+    first_episode = (
+        10**9 + NUM_ENVS * seed
+    )  # The model's seed is its first episode's too, so it avoids the scoring seeds.
     model = getattr(stable_baselines3, algorithm)("MlpPolicy", envs, seed=first_episode, device="cpu", **row.settings)
     model.learn(row.steps).save(path)
 
 
-def trained(row: Row, scenario: Scenario, seed: int, folder: Path) -> tuple[Path, float]:
+def trained(row: Experiment, scenario: Scenario, seed: int, folder: Path) -> tuple[Path, float]:
     """The agent's file or folder, and the seconds of processor time that it took to train."""
     agent, timing = folder / "model.zip" if row.stable_baselines else folder, folder / "seconds.txt"
     if not timing.exists():
@@ -116,7 +121,7 @@ def trained(row: Row, scenario: Scenario, seed: int, folder: Path) -> tuple[Path
     return agent, float(timing.read_text())
 
 
-def measure(row: Row, scenario: Scenario, seeds: int, folder: Path) -> dict[str, Any]:
+def measure(row: Experiment, scenario: Scenario, seeds: int, folder: Path) -> dict[str, Any]:
     """All seeds, and the baselines beside them, play the same episodes."""
     path = folder / f"scores-of-{seeds}.json"
     if not path.exists():

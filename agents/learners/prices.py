@@ -1,33 +1,37 @@
-"""`--algo prices`: it meets the original environment only through `reset` and `step`, and needs no torch."""
+"""`algo="prices"`: it meets the original environment only through `reset` and `step`, and needs no torch."""
 
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import Array
+from censor_env.arrays import IntArray
 
 from ..pricing.prices import LearntPrices
-from ..settings import Settings
-from ..wrappers.meter import Meter
+from ..settings import TrainingSettings
+from ..weights import Weights
+from ..wrappers.meter import EnergyMeter
 from .base import Learner
 
 
 class PriceLearner(Learner):
-    """Plays by its prices, but for a falling share of random actions, which show what each action costs."""
+    """ε-greedy at its prices. The random actions, a falling share, show what each action costs."""
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(self, scenario: Scenario, settings: TrainingSettings) -> None:
         super().__init__(scenario, settings)
         self._envs: Any = gym.make_vec(
             "CooperativeCensoring-v0", settings.lanes, scenario=scenario, autoreset_mode="Disabled"
         )
         self._observations, _ = self._envs.reset(seed=self.first_seeds())  # type: ignore[arg-type]
         self._prices = LearntPrices(scenario)
-        self._meter = Meter(scenario, self._envs.single_observation_space, self._envs.single_action_space, self._prices)
+        self._meter = EnergyMeter(
+            scenario, self._envs.single_observation_space, self._envs.single_action_space, self._prices
+        )
 
-    def _actions(self) -> Array:
+    def _actions(self) -> IntArray:
         sources, importance = self._observations["source"], self._observations["importance"][:, 0]
         thresholds = self._prices.plan.thresholds.take(sources, mode="clip")  # In silence, either action will do.
         draws, noise = self.generator.random(len(sources)), self.noise
@@ -47,10 +51,10 @@ class PriceLearner(Learner):
         self._prices.update()
         return {"prices/worth_of_full_batteries": float(self._prices.values @ self.scenario.energy)}
 
-    def weights(self) -> dict[str, Array]:
+    def weights(self) -> Weights:
         return {**self._prices.experience.arrays(), **self._prices.plan._asdict()}
 
-    def _arrays(self) -> list[Array]:
+    def _arrays(self) -> list[NDArray[Any]]:
         return [*self._envs.unwrapped.batch.checkpoint_arrays(), *self._prices.arrays()]
 
     def restore(self, state: dict[str, Any]) -> None:

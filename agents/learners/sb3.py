@@ -8,15 +8,18 @@ import numpy as np
 import stable_baselines3
 import torch
 from gymnasium import spaces
+from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from censor_env import Scenario
-from censor_env.core import Array
+from censor_env.arrays import Float32Array, IntArray
 
 from ..pricing.prices import LearntPrices
-from ..settings import Settings
+from ..settings import TrainingSettings
+from ..weights import Weights
 from ..wrappers.priced_vec import PricedVecEnv
 from ..wrappers.vec_env import ENV_IDS, CensoringVecEnv
 from .base import Learner
@@ -30,7 +33,9 @@ _TARGET_UPDATES = 25  # DQN's target network is renewed after this many vector s
 class _Centred(BaseFeaturesExtractor):
     """Picks the network's inputs, and moves them from [0, 1] to where it learns faster."""
 
-    def __init__(self, observation_space: spaces.Box, inputs: Array, gains: Array, offsets: Array) -> None:
+    def __init__(
+        self, observation_space: spaces.Box, inputs: IntArray, gains: Float32Array, offsets: Float32Array
+    ) -> None:
         super().__init__(observation_space, len(inputs))
         self._inputs, self._gains, self._offsets = map(torch.from_numpy, (inputs, gains, offsets))
 
@@ -38,11 +43,11 @@ class _Centred(BaseFeaturesExtractor):
         return self._gains * observations[:, self._inputs] + self._offsets
 
 
-def _gains_and_offsets(inputs: int, nodes: int, priced: bool) -> tuple[Array, Array]:
+def _gains_and_offsets(inputs: int, nodes: int, priced: bool) -> tuple[Float32Array, Float32Array]:
     """What moves the inputs to [-1, 1], unless the rewards are priced.
 
     At its price the average message loses, and an agent that notices this before it notices the importance stops
-    sending for good. So there the importance is magnified, and the weather, which has no price, played down.
+    sending for good. So there the importance is magnified, and the weather and the regime are played down.
     """
     gains, offsets = np.full(inputs, 2, np.float32), np.full(inputs, -1, np.float32)
     if priced:
@@ -60,7 +65,7 @@ class _TrainingEnv(CensoringVecEnv):
         options: dict[str, Any] = {"flat": True} if settings.env == "original" else {"stretches": settings.stretches}
         super().__init__(learner.scenario, settings.lanes, ENV_IDS[settings.env], counts=False, **options)
         self._learner = learner
-        self.wiring = {"inputs": np.arange(self.native.single_observation_space.shape[0])}
+        self.wiring: dict[str, NDArray[Any]] = {"inputs": np.arange(self.native.single_observation_space.shape[0])}
         if settings.env == "threshold":
             self.wiring = {"inputs": watched_columns(learner.scenario), "mixing": mixing_matrix(learner.scenario)}
             self.action_space = spaces.Box(-1, 1, (len(self.wiring["mixing"]),), np.float32)
@@ -70,14 +75,14 @@ class _TrainingEnv(CensoringVecEnv):
         """Carry on with the episodes in progress, which a checkpoint may have brought."""
         return self.native.observe()
 
-    def step_async(self, actions: Array) -> None:
+    def step_async(self, actions: NDArray[Any]) -> None:
         super().step_async(node_actions(actions, self.wiring["mixing"]) if "mixing" in self.wiring else actions)
 
-    def _next_energy(self) -> Array:
+    def _next_energy(self) -> IntArray:
         return self._learner.starting_energy()
 
 
-class _Scaled(VecEnvWrapper):
+class _ScaledRewards(VecEnvWrapper):
     def __init__(self, venv: VecEnv, factor: float) -> None:
         super().__init__(venv)
         self._factor = factor
@@ -85,12 +90,12 @@ class _Scaled(VecEnvWrapper):
     def reset(self) -> Any:
         return self.venv.reset()
 
-    def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
+    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         return observations, rewards * self._factor, dones, infos
 
 
-class _PatientSac(stable_baselines3.SAC):
+class _SlowActorSac(stable_baselines3.SAC):
     """An actor as quick as its critic would chase the critic's errors."""
 
     def _update_learning_rate(self, optimizers: Any) -> None:
@@ -102,11 +107,11 @@ _ALGORITHMS = {
     "ppo": stable_baselines3.PPO,
     "a2c": stable_baselines3.A2C,
     "dqn": stable_baselines3.DQN,
-    "sac": _PatientSac,
+    "sac": _SlowActorSac,
 }
 
 
-def _arguments(settings: Settings) -> dict[str, Any]:
+def _arguments(settings: TrainingSettings) -> dict[str, Any]:
     rollout = settings.lanes * settings.rollout
     on_policy = {"n_steps": settings.rollout, "gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
     off_policy = {
@@ -129,14 +134,14 @@ def _arguments(settings: Settings) -> dict[str, Any]:
 
 
 class Sb3Learner(TorchLearner):
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(self, scenario: Scenario, settings: TrainingSettings) -> None:
         super().__init__(scenario, settings)
         self._env = _TrainingEnv(self)
         self._prices = LearntPrices(scenario) if settings.reward == "priced" else None
         if self._prices is None:
-            rewarded = _Scaled(self._env, settings.return_scale / self.scale.earnings)
+            rewarded = _ScaledRewards(self._env, settings.return_scale / self.scale.earnings)
         else:
-            rewarded = _Scaled(PricedVecEnv(self._env, self._prices), 1 / self.scale.message)
+            rewarded = _ScaledRewards(PricedVecEnv(self._env, self._prices), 1 / self.scale.message)
         inputs = self._env.wiring["inputs"]
         self._gains, self._offsets = _gains_and_offsets(len(inputs), scenario.num_nodes, self._prices is not None)
         self.model: Any = _ALGORITHMS[settings.algo](
@@ -183,7 +188,7 @@ class Sb3Learner(TorchLearner):
             logger.record("rollout/ep_len_mean", np.mean([episode["l"] for episode in model.ep_info_buffer]))
         return dict(logger.name_to_value)
 
-    def weights(self) -> dict[str, Array]:
+    def weights(self) -> Weights:
         policy = self.model.policy
         if self.settings.algo == "dqn":
             modules = [*policy.q_net.q_net]
@@ -207,7 +212,7 @@ class Sb3Learner(TorchLearner):
             return {"policy": policy, "actor": policy.actor.optimizer, "critic": policy.critic.optimizer}
         return {"policy": policy, "optimiser": policy.optimizer}
 
-    def _arrays(self) -> list[Array]:
+    def _arrays(self) -> list[NDArray[Any]]:
         arrays = [*self._env.native.batch.checkpoint_arrays(), self._env.native.steps]
         if (buffer := getattr(self.model, "replay_buffer", None)) is not None:
             arrays += [buffer.observations, buffer.next_observations, buffer.actions, buffer.rewards, buffer.dones]

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from censor_env import InputError
+
 from .base import Learner
 
 
@@ -25,6 +27,9 @@ class TorchLearner(Learner):
         return {**state, "parts": parts, "arrays": [torch.from_numpy(array) for array in state["arrays"]]}
 
     def restore(self, state: dict[str, Any]) -> None:
-        super().restore({**state, "arrays": [tensor.numpy() for tensor in state["arrays"]]})
+        super().restore({**state, "arrays": [np.asarray(tensor) for tensor in state["arrays"]]})
         for name, part in self._parts().items():
-            part.load_state_dict(state["parts"][name])
+            try:
+                part.load_state_dict(state["parts"][name])
+            except (KeyError, RuntimeError, ValueError):  # How torch refuses the state of another network
+                raise InputError(f"its {name} is missing or has another shape") from None

@@ -1,25 +1,32 @@
-"""Temporal-difference learning of Theorem 1's λ(e) = E max(λ(e − c0), x·q + λ(e − c1))."""
+"""Temporal-difference learning of Theorem 1's λ(e) = E max(λ(e − c0), x·q + λ(e − c1)).
+
+It is semi-gradient TD(0) with a greedy target (Sutton and Barto, "Reinforcement Learning: An Introduction").
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import Array, EpisodeBatch, MacroStepping, largest_payments
+from censor_env.arrays import FloatArray, IntArray
+from censor_env.core import EpisodeBatch, MacroStepping, largest_payments
 
 from ..lookahead import LEVELS, every_threshold, features, look_ahead, ripples, trend, value_of
-from ..settings import Settings
+from ..settings import TrainingSettings
+from ..weights import Weights
 from .torch_base import TorchLearner
 
-_RESTART_CHANCE = 1 / 64  # Keeps the lanes spread over the states, however long an episode is.
+_RESTART_CHANCE = 1 / 64  # Keeps the batch spread over the states, however long an episode is.
 _GRAINS_PER_PAYMENT = 32
 
 
 class ValueLearner(TorchLearner):
-    """Each lane's next message is one sample of the expectation. Only its costs are looked up."""
+    """Each episode's next message is one sample of the expectation. Only its costs are looked up."""
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(self, scenario: Scenario, settings: TrainingSettings) -> None:
         super().__init__(scenario, settings)
         self._constants = {
             "depth": settings.depth,
@@ -31,8 +38,8 @@ class ValueLearner(TorchLearner):
         self._parameters = torch.nn.ParameterDict(self._initial_parameters())
         self._weights = {**self._constants, **self._parameters}
         self._optimiser = torch.optim.Adam(self._parameters.values(), fused=True)
-        self._lanes = EpisodeBatch(scenario, settings.lanes)
-        self._lanes.restart(self.first_seeds(), energy=self.starting_energy())
+        self._batch = EpisodeBatch(scenario, settings.lanes)
+        self._batch.restart(self.first_seeds(), energy=self.starting_energy())
 
     def _initial_parameters(self) -> dict[str, torch.Tensor]:
         nodes, width = self.scenario.num_nodes, self.settings.width
@@ -48,16 +55,16 @@ class ValueLearner(TorchLearner):
                 initial[f"ripples{layer}"] = torch.randn(width, width) / width**0.5
         return initial
 
-    def _value(self, energy: Array) -> torch.Tensor:
+    def _value(self, energy: IntArray) -> torch.Tensor:
         scaled, rows = map(torch.from_numpy, features(self._weights, energy))
         embedded = torch.nn.functional.embedding_bag(rows, self._parameters["embeddings"], mode="sum")
         return trend(self._weights, scaled) + ripples(self._weights, embedded)
 
-    def _transitions(self) -> tuple[Array, Array]:
+    def _transitions(self) -> tuple[IntArray, FloatArray]:
         """Play one epoch greedily. Returns the energy before it, and the sampled right-hand side."""
-        lanes, gamma = self._lanes, self.settings.gamma
-        energy = lanes.state.energy * lanes.connected
-        sources, importance = (lanes.state.status[key].copy() for key in ("source", "importance"))
+        batch, gamma = self._batch, self.settings.gamma
+        energy = batch.state.energy * batch.connected
+        sources, importance = (batch.state.status[key].copy() for key in ("source", "importance"))
         with torch.no_grad():
             censored, sent, arrival = look_ahead(
                 self.scenario,
@@ -67,9 +74,9 @@ class ValueLearner(TorchLearner):
                 int(self.generator.integers(2**62)),
             )
         sent += importance * arrival
-        *_, ended = lanes.step((sent > censored).astype(np.int64), np.zeros(lanes.count, bool))
-        again = ended | (self.generator.random(lanes.count) < _RESTART_CHANCE)
-        lanes.restart(chosen=again, energy=self.starting_energy())
+        *_, ended = batch.step((sent > censored).astype(np.int64), np.zeros(batch.count, bool))
+        again = ended | (self.generator.random(batch.count) < _RESTART_CHANCE)
+        batch.restart(chosen=again, energy=self.starting_energy())
         return energy, np.maximum(censored, sent)
 
     def learn(self, until: int, on_step: Callable[[], object]) -> dict[str, float]:
@@ -90,7 +97,7 @@ class ValueLearner(TorchLearner):
             on_step()
         return {"train/td_loss": float(np.mean(losses))}
 
-    def weights(self) -> dict[str, Array]:
+    def weights(self) -> Weights:
         learnt = {name: parameter.detach().numpy().copy() for name, parameter in self._parameters.items()}
         for name in learnt.keys() & {"trend", "ripples"}:  # The policy compares values one epoch ahead.
             learnt[name] *= self.settings.gamma
@@ -99,36 +106,36 @@ class ValueLearner(TorchLearner):
     def _parts(self) -> dict[str, torch.nn.Module | torch.optim.Optimizer]:
         return {"parameters": self._parameters, "optimiser": self._optimiser}
 
-    def _arrays(self) -> list[Array]:
-        return self._lanes.checkpoint_arrays()
+    def _arrays(self) -> list[NDArray[Any]]:
+        return self._batch.checkpoint_arrays()
 
 
-class StretchValueLearner(ValueLearner):
-    """For long episodes: a target is what a stretch under the present thresholds earns, plus λ after it.
+class MacroStepValueLearner(ValueLearner):
+    """For long episodes: a target is what a macro-step under the present thresholds earns, plus λ after it.
 
     One-epoch targets would have to carry the end of life back over thousands of epochs, and λ drifts on the way.
-    Stretches are too long to feel the ripples, so it learns the trend alone.
+    Macro-steps are too long to feel the ripples, so it learns the trend alone.
     """
 
     def _initial_parameters(self) -> dict[str, torch.Tensor]:
         return {name: part for name, part in super()._initial_parameters().items() if name.startswith("trend")}
 
-    def starting_energy(self) -> Array:
+    def starting_energy(self) -> IntArray:
         """Random starts lie at every distance from full batteries, since the slopes matter most near those."""
         anywhere, full = super().starting_energy(), self.scenario.energy
         distance = np.sqrt(self.generator.random((len(anywhere), 1)))
         return np.rint(full + distance * (anywhere - full)).astype(np.int64)
 
-    def _value(self, energy: Array) -> torch.Tensor:
+    def _value(self, energy: IntArray) -> torch.Tensor:
         return trend(self._weights, torch.from_numpy(energy / self._constants["unit"]).float())
 
-    def _transitions(self) -> tuple[Array, Array]:
-        lanes, weights, settings = self._lanes, self.weights(), self.settings
-        energy, earned_before = lanes.state.energy * lanes.connected, lanes.state.status["total"].copy()
-        thresholds = every_threshold(self.scenario, weights, lanes.state.energy, int(self.generator.integers(2**62)))
-        lanes.play(thresholds, gateway_floor=MacroStepping(self.scenario, settings.stretches).floor(lanes.state.energy))
-        still_to_come = value_of(weights, lanes.state.energy * lanes.connected) * ~lanes.ended
-        targets = lanes.state.status["total"] - earned_before + still_to_come
-        again = lanes.ended | (self.generator.random(lanes.count) < 0.5 / settings.stretches)  # Keeps them out of step
-        lanes.restart(chosen=again, energy=self.starting_energy())
+    def _transitions(self) -> tuple[IntArray, FloatArray]:
+        batch, weights, settings = self._batch, self.weights(), self.settings
+        energy, earned_before = batch.state.energy * batch.connected, batch.state.status["total"].copy()
+        thresholds = every_threshold(self.scenario, weights, batch.state.energy, int(self.generator.integers(2**62)))
+        batch.play(thresholds, gateway_floor=MacroStepping(self.scenario, settings.stretches).floor(batch.state.energy))
+        still_to_come = value_of(weights, batch.state.energy * batch.connected) * ~batch.ended
+        targets = batch.state.status["total"] - earned_before + still_to_come
+        again = batch.ended | (self.generator.random(batch.count) < 0.5 / settings.stretches)  # Keeps them out of step
+        batch.restart(chosen=again, energy=self.starting_energy())
         return energy, targets

@@ -1,24 +1,27 @@
 """How a network is wired to the threshold environment, so that it learns at any number of nodes."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import Scenario
-from censor_env.core import MACRO_STEPS, Array, MacroStepping
+from censor_env.arrays import Float32Array, IntArray
+from censor_env.core import MACRO_STEPS, MacroStepping
 
 _MOST_WATCHED = 64
-SEND_HALF = math.log(2) / 5 - 1
+SEND_HALF = math.log(2) / 5 - 1  # An action a sends the share exp(-5(a + 1)).
 
 
-def watched_nodes(scenario: Scenario) -> Array:
+def watched_nodes(scenario: Scenario) -> IntArray:
     """The batteries that the network sees: the sink's neighbours, then those with the most nodes to serve a unit."""
     load = scenario.routing.tree.size / np.maximum(scenario.energy, 1)
     by_urgency = np.lexsort((-load, scenario.parents >= 0))
     return np.sort(by_urgency[:_MOST_WATCHED])
 
 
-def watched_columns(scenario: Scenario) -> Array:
+def watched_columns(scenario: Scenario) -> IntArray:
     """Of an observation: the watched batteries and, with harvest, the clock and the gains of the sink's neighbours."""
     watched, nodes = watched_nodes(scenario), scenario.num_nodes
     if scenario.harvest is None:
@@ -28,7 +31,7 @@ def watched_columns(scenario: Scenario) -> Array:
     return np.concatenate([watched, clock, gains[watched[scenario.parents[watched] < 0]]])
 
 
-def mixing_matrix(scenario: Scenario) -> Array:
+def mixing_matrix(scenario: Scenario) -> Float32Array:
     """What each output adds to each node's action: one moves all nodes, one each branch, and one each watched node.
 
     One node's effect on the reward drowns in noise, so an agent has to explore by moving many together.
@@ -41,6 +44,6 @@ def mixing_matrix(scenario: Scenario) -> Array:
     return np.vstack([for_all, for_branches, for_nodes]).astype(np.float32)
 
 
-def node_actions(outputs: Array, mixing: Array) -> Array:
+def node_actions(outputs: NDArray[Any], mixing: Float32Array) -> NDArray[Any]:
     """Outputs of zero, as an untrained network gives, send half of the messages: a start that assumes nothing."""
     return SEND_HALF + np.clip(outputs, -1, 1) @ mixing

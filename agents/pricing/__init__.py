@@ -1,1 +1,1 @@
-"""Prices of energy, learnt from the original environment's observations and rewards."""
+"""Shadow prices of energy, learnt from the original environment's observations and rewards."""

@@ -1,12 +1,15 @@
 """What observations and rewards tell about a network: costs, traffic, and which nodes a source cannot do without."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
 from censor_env import InputError
-from censor_env.core import Array, OwnsItsArrays
+from censor_env.arrays import BoolArray, FloatArray, IntArray
+from censor_env.core import OwnsItsArrays
+
+from ..weights import Weights
 
 MOST_NODES = 1_000  # The tallies grow with the square of the number.
 BINS_AN_OCTAVE, BINS = 32, 896  # Importance is binned from 2⁻¹⁴ to 2¹⁴ times a source's first messages.
@@ -17,13 +20,13 @@ INNERMOST = "put the price wrapper inside any wrapper that changes observations 
 class Epochs(NamedTuple):
     """Steps of the original environment, one a row."""
 
-    energy: Array  # (rows, nodes), before the step
-    sources: Array  # The number of nodes stands for silence.
-    importance: Array
-    actions: Array
-    rewards: Array
-    next_energy: Array  # Before any harvest; 0 where the observations don't tell
-    gains: Array  # (rows, nodes), harvested after the step; (rows, 0) where nodes never harvest
+    energy: IntArray  # (rows, nodes), before the step
+    sources: IntArray  # The number of nodes stands for silence.
+    importance: FloatArray
+    actions: IntArray
+    rewards: FloatArray
+    next_energy: IntArray  # Before any harvest; 0 where the observations don't tell
+    gains: IntArray  # (rows, nodes), harvested after the step; (rows, 0) where nodes never harvest
 
 
 def require_few_nodes(nodes: int) -> None:
@@ -31,11 +34,14 @@ def require_few_nodes(nodes: int) -> None:
         raise InputError(f"prices are learnt for at most {MOST_NODES:,} nodes, not {nodes:,}")
 
 
-def _ratio(amount: Array, count: Array) -> Array:
+def _ratio(amount: FloatArray, count: FloatArray) -> FloatArray:
     return amount / np.maximum(count, 1)
 
 
-def _sum_by_group(groups: Array, rows: Array, count: int) -> Array:
+def _sum_by_group(groups: IntArray, rows: NDArray[Any], count: int) -> NDArray[Any]:
+    """Row g of the result is the sum of the rows in group g."""
+    from scipy import sparse
+
     members = len(groups)
     membership = sparse.csc_array((np.ones(members, rows.dtype), groups, np.arange(members + 1)), (count, members))
     return membership @ rows
@@ -64,7 +70,7 @@ class Experience(OwnsItsArrays):
         self.bin_scale = np.zeros(nodes)
         self.bin_count, self.bin_total, self.bin_top = np.zeros((3, nodes, BINS))
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> Weights:
         """Every tally, to be saved or to be restored in place."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
@@ -86,14 +92,14 @@ class Experience(OwnsItsArrays):
         self.sent += np.bincount(epochs.sources[telling], minlength=self.nodes)
         self.arrived += np.bincount(epochs.sources[telling], epochs.rewards[telling] > 0, self.nodes)
 
-    def _add_payments(self, epochs: Epochs, cases: Array, depleted: Array) -> None:
+    def _add_payments(self, epochs: Epochs, cases: IntArray, depleted: IntArray) -> None:
         falls, empty = epochs.energy - epochs.next_energy, epochs.next_energy[depleted] == 0
         falls[depleted] *= ~empty
         self.tries += np.bincount(cases, minlength=self.tries.size).reshape(self.tries.shape)
         self.paid += _sum_by_group(cases, falls, self.tries.size).reshape(self.paid.shape)
         self.unpaid += _sum_by_group(cases[depleted], empty.astype(float), self.tries.size).reshape(self.paid.shape)
 
-    def _add_traffic(self, sources: Array, sources_when_depleted: Array, empty: Array) -> None:
+    def _add_traffic(self, sources: IntArray, sources_when_depleted: IntArray, empty: BoolArray) -> None:
         """A source's rate is taken over the epochs in which no node that it needs is empty."""
         self.exposure += len(sources)
         self.offered += np.bincount(sources, minlength=self.nodes + 1)[:-1]
@@ -102,7 +108,7 @@ class Experience(OwnsItsArrays):
             self.outlived |= _sum_by_group(sources_when_depleted, gaps, self.nodes + 1)[:-1] > 0
             self.exposure -= (gaps @ self.needs().T.astype(np.float32) > 0).sum(axis=0)
 
-    def _add_importance(self, sources: Array, importance: Array) -> None:
+    def _add_importance(self, sources: IntArray, importance: FloatArray) -> None:
         if not self.bin_scale.all():
             means = _ratio(np.bincount(sources, importance, self.nodes), np.bincount(sources, minlength=self.nodes))
             np.copyto(self.bin_scale, means, where=self.bin_scale == 0)
@@ -114,19 +120,19 @@ class Experience(OwnsItsArrays):
         np.add.at(self.bin_total.reshape(-1), cells, importance)
         np.maximum.at(self.bin_top.reshape(-1), cells, importance)
 
-    def rates(self) -> Array:
+    def rates(self) -> FloatArray:
         """The paper's p: each source's messages an epoch."""
         return _ratio(self.offered, self.exposure)
 
-    def income(self) -> Array:
+    def income(self) -> FloatArray:
         """What each node harvests, in an average epoch."""
         return self.gained / max(self.epochs, 1)
 
-    def arrival(self) -> Array:
+    def arrival(self) -> FloatArray:
         """The paper's Q: the chance that a sent message arrives."""
         return _ratio(self.arrived, self.sent)
 
-    def upkeep(self) -> Array:
+    def fixed_drain(self) -> FloatArray:
         """What an epoch costs each node when nothing is sent."""
         witnessed = self.tries[:, :, None] - self.unpaid
         censoring = _ratio(self.paid[:, CENSOR], witnessed[:, CENSOR])
@@ -134,7 +140,7 @@ class Experience(OwnsItsArrays):
         for_a_message = np.where(witnessed[:-1, CENSOR] > 0, censoring[:-1] - in_silence, 0)
         return np.maximum(in_silence + self.rates() @ for_a_message, 0)
 
-    def extra_costs(self) -> Array:
+    def extra_costs(self) -> FloatArray:
         """The paper's Δ, as [source][payer]: what sending costs beyond censoring.
 
         A bystander that may be empty by then counts for the share of the sendings that it lived through.
@@ -144,6 +150,6 @@ class Experience(OwnsItsArrays):
         lived_through = _ratio(witnessed[:, SEND], self.tries[:-1, SEND, None])
         return np.maximum(means[:, SEND] - means[:, CENSOR], 0) * np.where(self.outlived, lived_through, 1)
 
-    def needs(self) -> Array:
+    def needs(self) -> BoolArray:
         """As [source][node]: the node pays for the source's messages, and has not been seen to be dispensable."""
         return (self.extra_costs() > 0) & ~self.outlived | np.eye(self.nodes, dtype=bool)

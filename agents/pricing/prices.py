@@ -1,17 +1,19 @@
 """`Prices`, which can be saved, and `LearntPrices`, which follow what is observed."""
 
 import json
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from censor_env import InputError, Scenario
-from censor_env.core import Array, OwnsItsArrays, checks
-from censor_env.files import PathLike, blame, check_version, read_text, write_file
+from censor_env.arrays import FloatArray
+from censor_env.core import OwnsItsArrays, checks
+from censor_env.files import PathLike, blame, check_version, parse_json, read_text, write_file
 
 from .experience import SEND, Epochs, Experience
-from .program import Plan, Program
+from .program import PricePlan, PriceProgram
 
 FORMAT_VERSION = 1
 _FIRST_PLAN, _BATCH = 1_024, 4_096  # In epochs. Later plans come whenever the experience has doubled.
@@ -20,12 +22,19 @@ _LENIENT_EPOCHS = 100_000  # Then those shares fade, since a skilled agent may h
 
 
 class Prices(OwnsItsArrays):
-    """What a unit of each node's energy is worth, in importance: the paper's w.
+    """The shadow price of each node's energy, the paper's w: the importance that one more unit would earn.
 
-    `values` has one for each node. Those that you give or load are frozen. A wrapper that is given none makes its own,
-    which it learns until you call `freeze`.
+    Prices that you give or load are frozen. A wrapper that is given none learns its own, until you call `freeze`.
 
-    `tilts` are 0 except for nodes that harvest, whose energy is cheaper the fuller their battery is: see `at`.
+    Args:
+        values: (N,), in importance per unit of energy.
+        tilts: (N,), or one for all: how much cheaper a node's energy is the fuller its battery; see `at`. Learnt
+            ones are 0 except for nodes that harvest.
+
+    Example:
+        >>> agents.Prices([0, 0.4]).save("prices.json")
+        >>> agents.Prices.load("prices.json")
+        <Prices [0.  0.4], frozen>
     """
 
     def __init__(self, values: ArrayLike, tilts: ArrayLike = 0) -> None:
@@ -37,43 +46,68 @@ class Prices(OwnsItsArrays):
 
     @property
     def share_charged(self) -> float:
-        """The share of the prices that a wrapper charges now. It is 1, but for a while at the start of learning."""
+        """The share of the prices that a wrapper charges now. It is 1, but for a while at the start of learning.
+
+        Example:
+            >>> agents.Prices([0, 0.4]).share_charged
+            1.0
+        """
         return 1.0
 
-    def at(self, fractions: ArrayLike) -> Array:
-        """The prices at these fractions of the batteries' capacities: `values·exp(tilts·(½ − fractions))`."""
+    def at(self, fractions: ArrayLike) -> FloatArray:
+        """`values·exp(tilts·(½ − fractions))`, for fractions of the batteries' capacities, (N,) or (rows, N).
+
+        Example:
+            >>> agents.Prices([1, 1], tilts=[0, 2]).at([0, 0]).round(2)
+            array([1.  , 2.72])
+        """
         return self.values * np.exp(self.tilts * (0.5 - np.asarray(fractions)))
 
     def freeze(self) -> None:
-        """Keep the values as they are now."""
+        """Keep the values as they are now.
+
+        Example:
+            >>> env = agents.PricedEnv(gym.make("CooperativeCensoring-v0", scenario="two-node"))
+            >>> env.prices.freeze()
+            >>> env.prices
+            <Prices [0. 0.], frozen>
+        """
         self.frozen = True
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the values as JSON. A file that exists is replaced only with `overwrite`."""
-        record = {"version": FORMAT_VERSION, "prices": self.values.tolist(), "tilts": self.tilts.tolist()}
-        write_file(path, json.dumps(record, indent=2) + "\n", overwrite=overwrite)
+        write_file(path, json.dumps(self.record(), indent=2) + "\n", overwrite=overwrite)
 
     @staticmethod
     def load(path: PathLike) -> "Prices":
-        """What `save` wrote, frozen."""
+        """The prices in a file that `save` wrote, frozen."""
         text = read_text(path)
         with blame(path):
-            record = json.loads(text)
-            if not isinstance(record, dict) or "prices" not in record:
-                raise InputError("not a file of prices")
-            check_version(record.get("version"), FORMAT_VERSION)
-            return Prices(record["prices"], record.get("tilts", 0))
+            return Prices.from_record(parse_json(text))
+
+    def record(self) -> dict[str, Any]:
+        """What a file or an environment's spec holds. The wrappers take it as `prices` too.
+
+        Example:
+            >>> agents.Prices([0.4]).record()
+            {'version': 1, 'prices': [0.4], 'tilts': [0.0]}
+        """
+        return {"version": FORMAT_VERSION, "prices": self.values.tolist(), "tilts": self.tilts.tolist()}
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> "Prices":
+        """The inverse of `record`, frozen."""
+        if "prices" not in record:
+            raise InputError("not a file of prices: the key 'prices' is missing")
+        check_version(record.get("version"), FORMAT_VERSION)
+        return Prices(record["prices"], record.get("tilts", 0))
 
     def __repr__(self) -> str:
         shown = np.array2string(self.values, precision=4, threshold=12, suppress_small=True)
         return f"<Prices {shown}, {'frozen' if self.frozen else 'learning'}>"
 
 
-PricesLike: TypeAlias = Prices | PathLike | ArrayLike
-
-
-def horizon_of(scenario: Scenario) -> int | None:
-    return None if scenario.harvest is None else scenario.harvest.epochs
+PricesLike: TypeAlias = Prices | PathLike | ArrayLike | Mapping[str, Any]
 
 
 class LearntPrices(Prices):
@@ -83,8 +117,8 @@ class LearntPrices(Prices):
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._capacity, self._horizon = scenario.energy, horizon_of(scenario)
-        self.experience, self.plan = Experience(scenario.num_nodes), Plan.sending_everything(scenario.num_nodes)
+        self._capacity, self._horizon = scenario.energy, scenario.harvest.epochs if scenario.harvest else None
+        self.experience, self.plan = Experience(scenario.num_nodes), PricePlan.sending_everything(scenario.num_nodes)
         self.values, self.tilts, self.frozen = self.plan.prices, self.plan.tilts, False
         self._planned_after = np.zeros(1)  # Epochs of experience
         self._pending: list[Epochs] = []
@@ -114,12 +148,13 @@ class LearntPrices(Prices):
         self.experience.add(epochs)
 
     def update(self) -> None:
+        """Solve the linear program again, with all the experience so far."""
         self.tally()
-        for kept, new in zip(self.plan, Program(self.experience).plan(self._capacity, self._horizon), strict=True):
+        for kept, new in zip(self.plan, PriceProgram(self.experience).plan(self._capacity, self._horizon), strict=True):
             kept[:] = new
         self._planned_after[:] = self.experience.epochs
 
-    def arrays(self) -> list[Array]:
+    def arrays(self) -> list[NDArray[Any]]:
         """All that has been learnt, to be saved or to be restored in place."""
         self.tally()
         return [*self.experience.arrays().values(), *self.plan, self._planned_after]

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from censor_env import InputError
-from censor_env.core import Array
 from censor_env.files import MAX_FILE_BYTES, blame, read_bytes, write_file
 
 
@@ -33,15 +32,16 @@ def save_arrays(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
     write_file(path, content.getvalue())
 
 
-def load_arrays(path: Path) -> dict[str, Array]:
+def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
     content = io.BytesIO(read_bytes(path))
     with blame(path):
         _require_intact(content, MAX_FILE_BYTES)
         content.seek(0)
         try:
-            return dict(np.load(content, allow_pickle=False))
+            arrays = dict(np.load(content, allow_pickle=False))
         except (EOFError, OSError, ValueError):
             raise InputError("damaged, or not a file of plain arrays") from None
+    return {name: np.asarray(array) for name, array in arrays.items()}  # A member that is no array comes as bytes.
 
 
 def save_tensors(path: Path, state: Mapping[str, Any]) -> None:

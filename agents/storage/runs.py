@@ -1,10 +1,11 @@
-"""The run folder."""
+"""The folder that holds a training run: its settings, scenario, best policy, checkpoint and learning curve."""
 
 import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
 import json
+import os
 import platform
 import re
 import shutil
@@ -12,16 +13,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
+from numpy.typing import NDArray
 
 from censor_env import InputError, Scenario
-from censor_env.core import Array
-from censor_env.files import PathLike, blame, check_version, read_text, write_file
+from censor_env.arrays import FloatArray
+from censor_env.core import exclusive_lock
+from censor_env.files import PathLike, blame, check_version, parse_json, read_text, write_file
 
 from ..extra import PACKAGES
 from ..pricing.prices import Prices
-from ..settings import Settings, checked
+from ..settings import TrainingSettings
+from ..weights import Weights
 from . import archives
 
 FORMAT_VERSION = 2  # Version 1 had no checksum of the scenario, and none of the settings that have defaults.
@@ -30,7 +33,7 @@ _LOCK = ".lock"
 _RECORD_OPENING = '{"version":0,"settings":{"algo":'
 
 
-class Run:
+class RunFolder:
     """Each file is written whole or not at all, so a kill at any moment leaves a run that can be resumed."""
 
     def __init__(self, folder: PathLike) -> None:
@@ -59,9 +62,17 @@ class Run:
         if not (is_empty or (self.begun and self._record_is_ours())):
             raise FileExistsError(f"{self.folder} holds other files and is not a run folder; choose another path")
 
+    def require_writable(self) -> None:
+        """Refuse a path where no run could be written, without making anything."""
+        nearest = next(path for path in (self.folder, *self.folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise NotADirectoryError(f"{self.folder} cannot be made: {nearest} is not a folder")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise PermissionError(f"{self.folder} cannot be written: no permission to write in {nearest}")
+
     def _record_is_ours(self) -> bool:
         """Whether it reads, or else begins as ours do, as far as it goes, or lies beside a run's other files."""
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(InputError):
             return bool(self.settings())
         with self.record.open(encoding="latin-1") as file:
             opening = re.sub(r"\d+", "0", "".join(file.read(200).partition("\0")[0].split()))
@@ -80,12 +91,9 @@ class Run:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
+        """Keep other processes out, and remove the drafts that a killed one left."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.folder / _LOCK).acquire(timeout=0)
-        except filelock.Timeout:
-            raise FileExistsError(f"another process is training in {self.folder}") from None
-        with lock:
+        with exclusive_lock(self.folder / _LOCK, if_taken=f"another process is training in {self.folder}"):
             for draft in self.folder.glob("." + "[0-9a-f]" * 32 + ".tmp"):
                 draft.unlink()
             yield
@@ -96,7 +104,7 @@ class Run:
         for path in self._results():
             path.unlink(missing_ok=True)
 
-    def describe(self, scenario: Scenario, settings: Settings) -> None:
+    def describe(self, scenario: Scenario, settings: TrainingSettings) -> None:
         packages = {"python": platform.python_version()}
         for package in ("censor-env", "gymnasium", "numpy", "numba", "scipy", *PACKAGES):
             with contextlib.suppress(importlib.metadata.PackageNotFoundError):
@@ -115,19 +123,16 @@ class Run:
             raise InputError(f"{self.folder} is not a run folder: it has no {self.record.name}")
         text = read_text(self.record)
         with blame(self.record):
-            try:
-                record = json.loads(text)
-            except json.JSONDecodeError as error:
-                raise InputError(f"damaged or cut short ({error})") from None
-            if not isinstance(record, dict) or not isinstance(record.get("settings", {}), dict):
+            record = parse_json(text)
+            if not isinstance(record.get("settings"), dict):
                 raise InputError("not the record of a run")
             check_version(record.get("version"), FORMAT_VERSION)
         return record
 
-    def settings(self) -> Settings:
+    def settings(self) -> TrainingSettings:
         record = self._read_record()
         with blame(self.record):
-            return Settings(**checked(record.get("settings", {})))
+            return TrainingSettings.from_record(record["settings"])
 
     def scenario(self) -> Scenario:
         if not self.folder.is_dir():
@@ -141,12 +146,12 @@ class Run:
             )
         return Scenario.load(self.scenario_file)
 
-    def save_weights(self, weights: Mapping[str, Array]) -> None:
+    def save_weights(self, weights: Weights) -> None:
         archives.save_arrays(self.policy, {"version": FORMAT_VERSION, **weights})
         if "prices" in weights:
             Prices(weights["prices"], weights["tilts"]).save(self.prices, overwrite=True)
 
-    def weights(self) -> dict[str, Array]:
+    def weights(self) -> Weights:
         if not self.policy.is_file():
             raise InputError(
                 f"{self.folder} has no {self.policy.name}: it stopped before its first checkpoint; resume it"
@@ -164,25 +169,35 @@ class Run:
             archives.save_arrays(self._arrays, {**others, **numbered})
 
     def load_checkpoint(self) -> dict[str, Any]:
+        """The state that `save_checkpoint` was given. The learner checks its own part."""
         if self.checkpoint == self._arrays:
             arrays = _load_versioned_arrays(self._arrays)
-            steps, curve = int(arrays.pop("steps")), arrays.pop("curve").tolist()
-            return {"learner": {"steps": steps, "arrays": list(arrays.values())}, "curve": curve}
-        state = archives.load_tensors(self._tensors)
-        with blame(self._tensors):
-            check_version(state.get("version"), FORMAT_VERSION)
+            steps, curve = (np.asarray(arrays.pop(key, None)).tolist() for key in ("steps", "curve"))
+            state: dict[str, Any] = {"learner": {"steps": steps, "arrays": list(arrays.values())}, "curve": curve}
+        else:
+            state = archives.load_tensors(self._tensors)
+            with blame(self._tensors):
+                check_version(state.get("version"), FORMAT_VERSION)
+        learner, curve = state.get("learner"), state.get("curve")
+        has_learner = isinstance(learner, dict) and isinstance(learner.get("steps"), int) and "arrays" in learner
+        if not (has_learner and isinstance(curve, list) and all(np.shape(point) == (3,) for point in curve)):
+            raise InputError(f"{self.checkpoint}: damaged, or not a checkpoint")
         return state
 
     def save_curve(self, points: Sequence[Sequence[float]]) -> None:
         rows = "".join(f"{int(steps)},{mean!r},{ci95!r}\n" for steps, mean, ci95 in points)
         write_file(self.curve, ",".join(CURVE_COLUMNS) + "\n" + rows)
 
-    def load_curve(self) -> Array:
-        with blame(self.curve):
-            return np.loadtxt(read_text(self.curve).splitlines(), delimiter=",", skiprows=1, ndmin=2)
+    def load_curve(self) -> FloatArray:
+        """(points, 3): the steps, the mean return, and half its 95% interval."""
+        lines = read_text(self.curve).splitlines()[1:]
+        try:
+            return np.array([line.split(",") for line in lines], float).reshape(max(len(lines), 1), len(CURVE_COLUMNS))
+        except ValueError:
+            raise InputError(f"{self.curve}: damaged; resuming the run writes it again") from None
 
 
-def _load_versioned_arrays(path: Path) -> dict[str, Array]:
+def _load_versioned_arrays(path: Path) -> dict[str, NDArray[Any]]:
     arrays = archives.load_arrays(path)
     with blame(path):
         check_version(np.asarray(arrays.pop("version", None)).tolist(), FORMAT_VERSION)

@@ -1,4 +1,4 @@
-"""Reading from observations what each step spent, and charging for it. All the wrappers, and the agent, use this."""
+"""Reading from observations what each step spent, and charging for it, for the wrappers and the `prices` agent."""
 
 import os
 from collections.abc import Mapping
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from censor_env import InputError, Scenario
-from censor_env.core import Array, Observer, OwnsItsArrays
+from censor_env.arrays import BoolArray, FloatArray, IntArray
+from censor_env.core import Observer, OwnsItsArrays
 
 from ..pricing.experience import INNERMOST, Epochs
 from ..pricing.prices import LearntPrices, LenientPrices, Prices, PricesLike
@@ -37,6 +38,8 @@ def _prices_for(scenario: Scenario, given: PricesLike | None) -> Prices:
         return LenientPrices(scenario)
     if isinstance(given, str | os.PathLike):
         given = Prices.load(given)
+    elif isinstance(given, Mapping):
+        given = Prices.from_record(given)
     prices = given if isinstance(given, Prices) else Prices(given)
     if len(prices.values) != scenario.num_nodes:
         raise InputError(
@@ -45,8 +48,10 @@ def _prices_for(scenario: Scenario, given: PricesLike | None) -> Prices:
     return prices
 
 
-class Meter(OwnsItsArrays):
+class EnergyMeter(OwnsItsArrays):
     """Follows one environment or many. The scenario serves only to decode observations: no cost or route is read."""
+
+    _owns_prices = False
 
     def __init__(
         self,
@@ -57,7 +62,14 @@ class Meter(OwnsItsArrays):
     ) -> None:
         self._observer = _observer_for(scenario, observation_space, action_space)
         self.prices, self._harvest = _prices_for(scenario, prices), scenario.harvest
-        self._shown: tuple[Array, Array, Array] | None = None  # The energy, sources and importance now to be acted on
+        self._owns_prices = prices is None
+        self._shown: tuple[IntArray, IntArray, FloatArray] | None = None  # The energy, sources and importance to act on
+
+    def prices_for_spec(self) -> list[float] | dict[str, Any] | None:
+        """An argument that JSON can hold, and that gives a new wrapper these prices."""
+        if self._owns_prices and not self.prices.frozen:
+            return None
+        return self.prices.record() if self.prices.tilts.any() else self.prices.values.tolist()
 
     def show(self, observations: Any) -> None:
         """Take note of observations that no step led to, as after a reset."""
@@ -69,13 +81,13 @@ class Meter(OwnsItsArrays):
         rewards: ArrayLike,
         observations: Any,
         last_observations: Mapping[int, Any] | None = None,
-        restarted: Array | None = None,
-    ) -> Array:
-        """The price of the energy that each lane spent in a step.
+        restarted: BoolArray | None = None,
+    ) -> FloatArray:
+        """The price of the energy that each sub-environment spent in a step, (num_envs,).
 
         Args:
-            last_observations: By lane, those of episodes that ended and were replaced within the step.
-            restarted: The lanes that did not act in this step, but began an episode.
+            last_observations: By sub-environment, those of episodes that ended and were replaced within the step.
+            restarted: The sub-environments that did not act in this step, but began an episode.
         """
         if self._shown is None:
             raise gym.error.ResetNeeded("call reset on the price wrapper before step")
@@ -83,8 +95,8 @@ class Meter(OwnsItsArrays):
         self.show(observations)
         after = self._shown[0].copy()
         gains = self._fresh_gains(observations, len(energy))
-        for lane, last in (last_observations or {}).items():
-            after[lane], gains[lane] = self._observer.read(last)[0][0], self._fresh_gains(last, 1)[0]
+        for index, last in (last_observations or {}).items():
+            after[index], gains[index] = self._observer.read(last)[0][0], self._fresh_gains(last, 1)[0]
         if gains.size:
             after, charges = self._charge_with_harvest(energy, after, gains)
         else:
@@ -99,16 +111,16 @@ class Meter(OwnsItsArrays):
             self.prices.learn_from(epochs)
         return charges
 
-    def _fresh_gains(self, observations: Any, lanes: int) -> Array:
+    def _fresh_gains(self, observations: Any, rows: int) -> IntArray:
         """What the batteries were offered at the end of the step, if a slot began then."""
         weather, harvest = self._observer.read_weather(observations), self._harvest
         if weather is None or harvest is None:
-            return np.zeros((lanes, 0), np.int64)
+            return np.zeros((rows, 0), np.int64)
         begins_a_slot = (weather.epoch % harvest.slot == 0) & (weather.epoch > 0) & (weather.epoch < harvest.epochs)
         return weather.gains * begins_a_slot[:, None]
 
-    def _charge_with_harvest(self, energy: Array, after: Array, gains: Array) -> tuple[Array, Array]:
-        """The levels before the gains, and the charges. What a gain makes good to the brim is free, and not known."""
+    def _charge_with_harvest(self, energy: IntArray, after: IntArray, gains: IntArray) -> tuple[IntArray, FloatArray]:
+        """The levels before the gains, and the charges. A gain that fills a battery hides what was spent."""
         capacity = self._observer.capacity
         is_known = (gains == 0) | (after < capacity)
         before_gains = np.clip(after - gains, 0, energy) * is_known

@@ -41,11 +41,13 @@ def train(
     progress: Annotated[bool, typer.Option(help="Show a bar while training.")] = True,
     env: Annotated[str | None, _setting("The environment to train on: original or threshold.")] = None,
     reward: Annotated[str | None, _setting("What ppo, a2c and dqn are paid on the original: true or priced.")] = None,
-    targets: Annotated[str | None, _setting("What a step of the value learner spans: epoch or stretch.")] = None,
+    targets: Annotated[
+        str | None, _setting("What a step of the value learner spans: epoch, or stretch (a macro-step).")
+    ] = None,
     steps: Annotated[int | None, _setting("Environment steps in all, rounded up to whole rollouts.")] = None,
     epochs: Annotated[int | None, _setting("Simulate at most so many epochs, and keep the last policy.")] = None,
-    lanes: Annotated[int | None, _setting("Episodes played side by side.")] = None,
-    rollout: Annotated[int | None, _setting("Steps of each lane between updates.")] = None,
+    lanes: Annotated[int | None, _setting("Sub-environments: episodes played side by side.")] = None,
+    rollout: Annotated[int | None, _setting("Steps of each sub-environment between updates.")] = None,
     batch_size: Annotated[int | None, _setting("Samples in a gradient step (ppo, dqn, sac).")] = None,
     updates: Annotated[
         int | None, _setting("After a rollout: epochs (ppo) or gradient steps (dqn, sac, value).")
@@ -63,7 +65,7 @@ def train(
     buffer_size: Annotated[int | None, _setting("Transitions kept for replay (dqn, sac).")] = None,
     return_scale: Annotated[float | None, _setting("Rewards are scaled so that a return is about this.")] = None,
     random_starts: Annotated[float | None, _setting("The share of episodes that start with random batteries.")] = None,
-    stretches: Annotated[int | None, _setting("Stretches in an episode; with harvest, in a day.")] = None,
+    stretches: Annotated[int | None, _setting("Macro-steps in an episode; with harvest, in a day.")] = None,
     shrink: Annotated[int | None, _setting("Train on batteries this many times smaller.")] = None,
     checkpoints: Annotated[int | None, _setting("How often to score the agent and save it.")] = None,
     selection_episodes: Annotated[int | None, _setting("Episodes that score each checkpoint.")] = None,
@@ -73,28 +75,28 @@ def train(
     options = dict(locals())
 
     import agents
-    from agents.core import SETTINGS, Run, checked, default_algo
+    from agents.core import SETTINGS, RunFolder, checked, default_algo
     from censor_env.core import MAX_EPISODES, checks
 
     settings = checked({name: options[name] for name in SETTINGS})
     if episodes is not None:
         checks.whole_number("episodes", episodes, 2, MAX_EPISODES)
     if scenario is None and not resume:
-        raise InputError("name a scenario to train on: two-node, line10, tree50 or a scenario file")
+        raise InputError("name a scenario to train on: two-node, line10, solar10 or a scenario file")
     if overwrite and out is None:
         raise InputError("--overwrite needs --out, to say which run to replace")
     network = None if scenario is None else Scenario.load(scenario)
     if out is None and resume:
         out = _latest_run(network and _with_days_apart(network)[0], settings)
-    network, for_scoring = _with_days_apart(network or Run(str(out)).scenario())
-    title = f"{network.name}-{settings.get('algo') or default_algo(network, settings)}"
+    network, for_scoring = _with_days_apart(network or RunFolder(str(out)).scenario())
+    title = f"{network.name}-{default_algo(network, settings)}"
     with contextlib.nullcontext(out) if out else _fresh_folder(title) as folder:
-        if resume and not Run(folder).begun:
+        if resume and not RunFolder(folder).begun:
             note(f"{folder} holds no run yet, so training starts from the beginning.")
         try:
             agents.train(network, folder, resume=resume, overwrite=overwrite, progress=progress, **settings)
         except KeyboardInterrupt:
-            if Run(folder).scenario_file.exists():
+            if RunFolder(folder).scenario_file.exists():
                 again = f"censor-bench train --resume --out {shlex.quote(str(folder))}"
                 note(f"Stopped. To carry on: {again}")
             raise
@@ -102,8 +104,8 @@ def train(
     if for_scoring is None:
         note("It is scored on the days of weather that it learnt from.")
     elif for_scoring != network:
-        for_scoring.save(Run(folder).scoring_file, overwrite=True)
-        note(f"It is scored on days of weather that training never met, which are in {Run(folder).scoring_file}")
+        for_scoring.save(RunFolder(folder).scoring_file, overwrite=True)
+        note(f"It is scored on days of weather that training never met, which are in {RunFolder(folder).scoring_file}")
     _report(folder, for_scoring or network, episodes)
 
 
@@ -117,7 +119,7 @@ def _with_days_apart(scenario: Scenario) -> tuple[Scenario, Scenario | None]:
         return scenario, scenario
     try:
         training, scoring = dataclasses.replace(harvest, days=None).split()
-    except ValueError:
+    except InputError:
         return scenario, None
     if harvest.days not in (None, training.days):
         return scenario, None
@@ -144,14 +146,14 @@ def _fresh_folder(title: str) -> Iterator[Path]:
 
 
 def _latest_run(scenario: Scenario | None, settings: Mapping[str, Any]) -> Path:
-    from agents.core import Run
+    from agents.core import RunFolder
 
     for record in sorted(RUNS.glob("*/run.json"), key=lambda path: path.stat().st_mtime, reverse=True):
-        run = Run(record.parent)
+        run = RunFolder(record.parent)
         try:
             kept = vars(run.settings())
             same = scenario in (None, run.scenario())
-        except ValueError:
+        except InputError:
             continue
         if same and all(kept[name] == value for name, value in settings.items() if name != "steps"):
             return run.folder
@@ -159,11 +161,15 @@ def _latest_run(scenario: Scenario | None, settings: Mapping[str, Any]) -> Path:
 
 
 def _report(folder: Path, scenario: Scenario, episodes: int | None) -> None:
+    import agents
+    from agents.core import SteppedPolicy
+
     from .. import leaderboard
     from ..leaderboard import display
     from ..training import figures as training_figures
 
     name = str(folder) if len(folder.parts) > 1 else f"./{folder}"  # A folder called "gct" is not the baseline.
-    board = leaderboard.compare(scenario, [*leaderboard.default_policies(scenario), name], episodes)
+    shrink = 1 if isinstance(agents.load(folder), SteppedPolicy) else None  # It may read the batteries in units.
+    board = leaderboard.compare(scenario, [*leaderboard.default_policies(scenario), name], episodes, shrink=shrink)
     training_figures.draw_all(folder, board)
     display.show(board)

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 import agents
 import baselines
 from agents import Prices
-from agents.core import Run, StretchValuePolicy, ValuePolicy
+from agents.core import MacroStepValuePolicy, RunFolder, ValuePolicy
 from baselines.core import solvable
 from censor_env import Scenario
 
@@ -17,24 +17,26 @@ from ..leaderboard import Leaderboard
 from ..output import figures
 
 _MOST_LEVELS, _MOST_SOURCES, _MOST_PRICES = 200, 3, 20
+_LABELS = {"ppo": "PPO", "a2c": "A2C", "dqn": "DQN", "sac": "SAC", "value": "value learner"}
 
 
 def draw_all(folder: Path, board: Leaderboard) -> None:
     """`board` is a leaderboard whose last row is the run."""
-    run = Run(folder)
+    run = RunFolder(folder)
     if run.settings().selection_episodes:
         figures.save(learning_curve(run, board), run.curve_figure)
     policy = agents.load(folder)
-    if isinstance(policy, ValuePolicy | StretchValuePolicy):
+    if isinstance(policy, ValuePolicy | MacroStepValuePolicy):
         figures.save(value_thresholds(policy), run.thresholds_figure)
     if run.prices.exists():
         figures.save(prices_beside_slopes(Prices.load(run.prices), policy.scenario), run.prices_figure)
 
 
-def learning_curve(run: Run, board: Leaderboard) -> Figure:
+def learning_curve(run: RunFolder, board: Leaderboard) -> Figure:
+    """The selection score at each checkpoint, among the baselines and the yardstick."""
     settings, (steps, means, intervals) = run.settings(), run.load_curve().T
     figure, axes = figures.new_figure()
-    label = {"value": "value learner", "prices": "prices", "search": "search"}.get(settings.algo, settings.algo.upper())
+    label = _LABELS.get(settings.algo, settings.algo)
     colour = figures.colour(settings.algo)
     axes.plot(
         steps, means, color=colour, marker="o", markersize=3, linewidth=2, label=f"{label}, 95% interval", zorder=3
@@ -50,7 +52,7 @@ def learning_curve(run: Run, board: Leaderboard) -> Figure:
         axes.axhline(row.mean, color=figures.colour(row.name), linewidth=1, label=f"{row.name}: {row.mean:,.5g}")
     scaled = f"\n(of batteries {settings.shrink:,} times smaller, scaled up)" if settings.shrink > 1 else ""
     axes.set_xlabel(
-        "Stretches played" if settings.targets == "stretch" else f"Training steps in the {settings.env} environment"
+        "Macro-steps played" if settings.targets == "stretch" else f"Training steps in the {settings.env} environment"
     )
     axes.set_ylabel(f"Mean return in the selection episodes{scaled}")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -59,7 +61,7 @@ def learning_curve(run: Run, board: Leaderboard) -> Figure:
     return figure
 
 
-def value_thresholds(policy: ValuePolicy | StretchValuePolicy) -> Figure:
+def value_thresholds(policy: ValuePolicy | MacroStepValuePolicy) -> Figure:
     """The learnt thresholds as a sink's neighbour empties and the others stay full, over DP's where that is small."""
     scenario = policy.scenario
     gateway = int(np.argmax(scenario.parents < 0))
@@ -88,20 +90,20 @@ def value_thresholds(policy: ValuePolicy | StretchValuePolicy) -> Figure:
 
 
 def prices_beside_slopes(prices: Prices, scenario: Scenario) -> Figure:
-    """Node by node. Of a large network, only the dearest nodes."""
+    """Node by node. Of a large network, only the nodes with the highest prices."""
     series = {"Learnt price": (prices.values, figures.colour("prices"))}
     if scenario.harvest is None:
         series["GCT's slope"] = baselines.plan_gct(scenario).slopes, figures.colour("gct")
-    dearest = np.max([values for values, _ in series.values()], axis=0)
-    shown = np.sort(np.argsort(-dearest, kind="stable")[:_MOST_PRICES])
+    highest = np.max([values for values, _ in series.values()], axis=0)
+    shown = np.sort(np.argsort(-highest, kind="stable")[:_MOST_PRICES])
     figure, axes = figures.new_figure()
     places, width = np.arange(len(shown)), 0.8 / len(series)
     for index, (label, (values, colour)) in enumerate(series.items()):
         axes.bar(places - 0.4 + index * width, values[shown], width, align="edge", color=colour, label=label)
     names = [scenario.names[node][-12:] for node in shown]
     axes.set_xticks(places, names, rotation=0 if max(map(len, names)) <= 3 else 90, parse_math=False)
-    axes.set_xlabel("Node" if len(shown) == scenario.num_nodes else f"The {len(shown)} dearest nodes")
-    axes.set_ylabel("Importance a unit of energy" + (", at half a battery" if prices.tilts.any() else ""))
+    axes.set_xlabel("Node" if len(shown) == scenario.num_nodes else f"The {len(shown)} nodes with the highest prices")
+    axes.set_ylabel("Importance per unit of energy" + (", at half a battery" if prices.tilts.any() else ""))
     axes.set_title(f"What energy is worth on {scenario.name}", parse_math=False)
     axes.legend(frameon=False)
     return figure

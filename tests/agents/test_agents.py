@@ -16,8 +16,8 @@ from agents.learners import wiring
 from agents.lookahead import look_ahead
 from agents.policies import policy_from
 from agents.settings import checked
-from agents.storage.runs import Run
-from censor_env import Change, HeldThresholds, Scenario, evaluate
+from agents.storage.runs import RunFolder
+from censor_env import Change, HeldThresholds, InputError, Scenario, evaluate
 
 TWO_NODE = Scenario.load("two-node").replace(energy=50)
 LINE = Scenario.line(5, energy=1_000)
@@ -35,7 +35,9 @@ def tiny(folder, scenario=TWO_NODE, **settings):
 
 
 def content(folder):
-    return {name: array.tolist() for name, array in Run(folder).weights().items()}, Run(folder).curve.read_text()
+    return {name: array.tolist() for name, array in RunFolder(folder).weights().items()}, RunFolder(
+        folder
+    ).curve.read_text()
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +69,7 @@ def test_each_agent_learns_to_beat_sending_everything(tmp_path, scenario, algo, 
         scenario, tmp_path, algo=algo, env=env, steps=steps, checkpoints=4, selection_episodes=200, progress=False
     )
     learnt, eager = evaluate(policy, scenario, 1_000), evaluate(SendAll(), scenario, 1_000)
-    untrained = Run(tmp_path).load_curve()[0, 1]
+    untrained = RunFolder(tmp_path).load_curve()[0, 1]
     assert learnt.mean - learnt.ci95 > 1.2 * max(eager.mean + eager.ci95, untrained)
 
 
@@ -83,14 +85,14 @@ def test_the_value_learner_finds_a_closed_form(tmp_path):
 
 def test_looking_ahead_averages_over_losses():
     scenario, energy = Scenario.line(1, energy=100, delivery=0.5, retries=1), np.array([[100]])
-    looks = [look_ahead(scenario, lambda rows: rows[:, 0], energy, np.array([0]), 100 * luck) for luck in range(200)]
+    looks = [look_ahead(scenario, lambda rows: rows[:, 0], energy, np.array([0]), 100 * draw) for draw in range(200)]
     assert np.mean(looks, axis=0).ravel() == pytest.approx([99, 99 - 1.5 * 5, 0.75], rel=0.03)
 
 
 @pytest.mark.parametrize(("algo", "env"), KINDS)
 def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, algo, env):
     tiny(tmp_path / "whole", algo=algo, env=env)
-    save = Run.save_checkpoint
+    save = RunFolder.save_checkpoint
 
     def interrupt(run, state):
         if len(state["curve"]) == 3:
@@ -98,11 +100,11 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, algo,
         save(run, state)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Run, "save_checkpoint", interrupt)
+        patch.setattr(RunFolder, "save_checkpoint", interrupt)
         tiny(tmp_path / "broken", algo=algo, env=env)
     agents.train(TWO_NODE, tmp_path / "broken", resume=True, progress=False)
     assert content(tmp_path / "broken") == content(tmp_path / "whole")
-    last = [Run(tmp_path / name).load_checkpoint()["learner"]["parts"] for name in ("whole", "broken")]
+    last = [RunFolder(tmp_path / name).load_checkpoint()["learner"]["parts"] for name in ("whole", "broken")]
     torch.testing.assert_close(*(next(iter(parts.values())) for parts in last), rtol=0, atol=0)
 
 
@@ -113,7 +115,7 @@ def test_the_stored_policy_acts_as_the_model_does(algo, env):
     torch.manual_seed(1)
     for parameter in learner.model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.4)
-    network = agents.policies.Network(learner.weights(), settings)
+    network = agents.policies.Perceptron(learner.weights(), settings)
     observations = np.random.default_rng(0).random((200, *learner.model.observation_space.shape), np.float32)
     expected, outputs = learner.model.predict(observations, deterministic=True)[0], network.predict(observations)[0]
     if env == "threshold":
@@ -138,7 +140,7 @@ def test_predict_plays_the_episode_that_evaluate_does(tmp_path, algo, env, flat)
         total += reward
     assert policy.scenario == scenario
     assert total == pytest.approx(evaluate(policy, scenario, 1, seed=3).mean)
-    with pytest.raises(ValueError, match="network of 3 nodes, but 'line10' has 10"):
+    with pytest.raises(InputError, match="network of 3 nodes, but 'line10' has 10"):
         evaluate(policy, "line10")
 
 
@@ -160,9 +162,9 @@ def test_a_seed_fixes_the_run_and_leaves_the_callers_generators_alone(finished, 
 def test_training_and_selection_stay_clear_of_scoring_seeds(tmp_path, monkeypatch):
     seen, restart = [], trials.EpisodeBatch.restart
 
-    def note(lanes, seeds=None, *arguments, **keywords):
+    def note(batch, seeds=None, *arguments, **keywords):
         seen.extend(seed for seed in seeds or () if seed is not None)
-        restart(lanes, seeds, *arguments, **keywords)
+        restart(batch, seeds, *arguments, **keywords)
 
     monkeypatch.setattr(trials.EpisodeBatch, "restart", note)
     tiny(tmp_path)
@@ -178,9 +180,9 @@ def test_settings_follow_the_scenario():
     copy = real.shrunk(long.shrink)
     assert 200 * 1_900 <= copy.energy[0] < 10**8
     assert copy.changes[0].epoch / copy.energy[0] == pytest.approx(1e-4, rel=0.01)
-    with pytest.raises(ValueError, match="too long for one decision a step"):
+    with pytest.raises(InputError, match="too long for one decision a step"):
         choose(real.replace(energy=10**8), {"algo": "dqn"})
-    with pytest.raises(ValueError, match="choose a larger shrink"):
+    with pytest.raises(InputError, match="choose a larger shrink"):
         choose(Scenario.line(50, energy=10**12, idle=1), {"shrink": 1})
 
 
@@ -207,7 +209,7 @@ def test_a_large_network_is_watched_where_it_is_loaded(tmp_path):
     ],
 )
 def test_bad_settings_are_named_before_anything_is_written(tmp_path, settings, complaint):
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         tiny(tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
 
@@ -221,7 +223,7 @@ def test_the_folder_describes_the_run(finished):
     assert record["packages"]["torch"] == torch.__version__
     assert Scenario.load(finished / "scenario.toml") == TWO_NODE
     logged = EventAccumulator(str(finished / "tensorboard")).Reload().Scalars("selection/mean_return")
-    curve = Run(finished).load_curve()
+    curve = RunFolder(finished).load_curve()
     assert np.array([(event.step, event.value) for event in logged]) == pytest.approx(curve[1:, :2])
     assert evaluate(agents.load(finished), TWO_NODE, 4, trials.SELECTION_SEEDS).mean == curve[1:, 1].max()
 
@@ -231,19 +233,19 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
     (run / "notes.txt").write_text("mine")
     with pytest.raises(FileExistsError, match="already holds a run"):
         tiny(run, seed=1)
-    with pytest.raises(ValueError, match="has seed 0, not 1"):
+    with pytest.raises(InputError, match="has seed 0, not 1"):
         tiny(run, seed=1, resume=True)
-    with pytest.raises(ValueError, match="another scenario.*line5.*2 nodes"):
+    with pytest.raises(InputError, match="another scenario.*line5.*2 nodes"):
         tiny(run, LINE, resume=True)
     with pytest.raises(FileExistsError, match="not a run folder"):
         tiny(tmp_path, overwrite=True)
-    with Run(run).locked(), pytest.raises(FileExistsError, match="another process"):
+    with RunFolder(run).locked(), pytest.raises(FileExistsError, match="another process"):
         tiny(run, overwrite=True)
     tiny(run, resume=True)
     assert content(run) == before
     tiny(run, resume=True, steps=600)
-    assert Run(run).curve.read_text().startswith(before[1])
-    assert Run(run).load_curve()[-1, 0] >= 600
+    assert RunFolder(run).curve.read_text().startswith(before[1])
+    assert RunFolder(run).load_curve()[-1, 0] >= 600
     assert tiny(run, LINE, overwrite=True).scenario == LINE
     assert (run / "notes.txt").read_text() == "mine"
 
@@ -253,7 +255,12 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
     [
         ("run.json", lambda data: data.replace(b'"version": 2', b'"version": 3'), "version 3 is newer"),
         ("run.json", lambda data: data[:40], "run.json"),
-        ("run.json", lambda data: b"[]", "not the record of a run"),
+        ("run.json", lambda data: b"[]", "must hold a JSON object"),
+        ("run.json", lambda data: b'{"version": 2}', "not the record of a run"),
+        ("run.json", lambda data: data.replace(b'"depth": 2,', b""), "the setting 'depth' is missing"),
+        ("run.json", lambda data: data.replace(b'"algo": "ppo"', b'"algo": "prices"'), "no array 'tries'"),
+        ("run.json", lambda data: data.replace(b'"algo": "ppo"', b'"algo": "value"'), "no array 'depth'"),
+        ("run.json", lambda data: data.replace(b'"original"', b'"threshold"'), "no array 'mixing'"),
         ("run.json", lambda data: data.replace(b'"depth": 2', b'"depth": 3'), "does not fit"),
         ("policy.npz", lambda data: data[:-50], "policy.npz: damaged"),
         ("scenario.toml", lambda data: b"version = 1\nparents = [-1]", "scenario.toml: damaged or edited"),
@@ -261,14 +268,28 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
 )
 def test_damaged_runs_are_named(run, name, damage, complaint):
     (run / name).write_bytes(damage((run / name).read_bytes()))
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         agents.load(run)
+
+
+def test_a_bug_in_a_policy_is_not_blamed_on_the_folder(run, monkeypatch):
+    monkeypatch.setattr(agents.policies.Perceptron, "__init__", lambda *_: {}["bug"])
+    with pytest.raises(KeyError, match="bug"):
+        agents.load(run)
+
+
+def test_the_checkpoint_of_another_run_is_refused(run, tmp_path):
+    for settings, complaint in (({"width": 4}, "its policy is missing or has another shape"), ({"lanes": 4}, "sizes")):
+        tiny(tmp_path / "other", overwrite=True, **settings)
+        shutil.copy(tmp_path / "other" / "checkpoint.pt", run)
+        with pytest.raises(InputError, match=f"checkpoint.pt does not fit.*{complaint}"):
+            tiny(run, resume=True)
 
 
 def test_a_damaged_checkpoint_costs_no_policy(run):
     before = content(run)
     (run / "checkpoint.pt").write_bytes(b"half")
-    with pytest.raises(ValueError, match="checkpoint.pt: damaged"):
+    with pytest.raises(InputError, match="checkpoint.pt: damaged"):
         tiny(run, resume=True)
     assert content(run) == before
 
@@ -286,4 +307,25 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     """It holds the kernels' state, so a change to their layout needs a migration."""
     run = shutil.copytree(FORMATS / "run-1" / "resumable", tmp_path / "run")
     agents.train("two-node", run, resume=True, steps=256, progress=False)
-    assert Run(run).load_curve()[:, 0].tolist() == [0, 128, 256]
+    assert RunFolder(run).load_curve()[:, 0].tolist() == [0, 128, 256]
+
+
+AS_RELEASED = json.loads((FORMATS / "run-2" / "as-released.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["prices", "ppo-threshold"])
+def test_runs_of_format_2_play_and_resume_as_in_the_release(tmp_path, name):
+    run = shutil.copytree(FORMATS / "run-2" / name, tmp_path / "run")
+    policy = agents.load(run)
+    assert evaluate(policy, policy.scenario, 3).returns == pytest.approx(AS_RELEASED[name]["returns"])
+    agents.train(policy.scenario, run, resume=True, steps=2 * RunFolder(run).settings().steps, progress=False)
+    assert RunFolder(run).load_curve() == pytest.approx(np.array(AS_RELEASED[name]["resumed_curve"]))
+
+
+def test_a_released_file_of_prices_charges_as_it_did():
+    folder = FORMATS / "run-2" / "prices"
+    env = agents.PricedEnv(
+        gym.make("CooperativeCensoring-v0", scenario=folder / "scenario.toml"), folder / "prices.json"
+    )
+    env.reset(seed=0)
+    assert [env.step(step % 2)[1] for step in range(6)] == pytest.approx(AS_RELEASED["priced_rewards"])

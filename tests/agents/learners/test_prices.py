@@ -11,9 +11,9 @@ import agents
 import baselines
 from agents import Prices
 from agents.defaults import choose
-from agents.storage.runs import Run
+from agents.storage.runs import RunFolder
 from censor_bench.training.figures import prices_beside_slopes
-from censor_env import Change, Harvest, Scenario, Thresholds, evaluate
+from censor_env import Change, Harvest, InputError, Scenario, Thresholds, evaluate
 from censor_env.episodes.batch import EpisodeBatch
 from censor_env.importance import Discrete, Exponential
 
@@ -56,6 +56,11 @@ def test_prices_are_worked_out_again_for_other_batteries(tmp_path):
     assert policy.prices(uneven.energy) == pytest.approx(baselines.plan_gct(uneven).slopes, abs=0.02)
 
 
+def test_a_source_whose_messages_never_arrive_is_no_divergence(tmp_path):
+    scenario = Scenario.line(2, energy=500, delivery=[1e-9, 1], retries=0)
+    assert trained(tmp_path, scenario, epochs=10_000).thresholds()[0] == np.inf
+
+
 def test_prices_wait_for_a_later_phase(tmp_path):
     scenario = Scenario.line(3, energy=300, changes=[Change(300, importance=Exponential(5))])
     for_the_first_phase = baselines.make("gct", scenario.replace(changes=[]))
@@ -69,7 +74,7 @@ def test_a_budget_is_kept_and_is_spent_through_step(tmp_path, monkeypatch):
     monkeypatch.setattr(native, "step", lambda envs, actions: stepped.append(len(actions)) or step(envs, actions))
     monkeypatch.delattr(EpisodeBatch, "play")
     trained(tmp_path, LINE, algo=None, epochs=10_001, checkpoints=3)
-    assert Run(tmp_path).settings().algo == "prices"
+    assert RunFolder(tmp_path).settings().algo == "prices"
     assert 9_700 < sum(stepped) <= 10_001
 
 
@@ -78,10 +83,10 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, scena
     settings = {"algo": algo, "epochs": None, "steps": steps, "checkpoints": 3, "selection_episodes": 4}
     trained(tmp_path / "whole", scenario, **settings)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Run, "save_curve", lambda *_: 1 / 0)
+        patch.setattr(RunFolder, "save_curve", lambda *_: 1 / 0)
         trained(tmp_path / "broken", scenario, **settings)
     agents.train(scenario, tmp_path / "broken", resume=True, progress=False)
-    whole, broken = Run(tmp_path / "whole"), Run(tmp_path / "broken")
+    whole, broken = RunFolder(tmp_path / "whole"), RunFolder(tmp_path / "broken")
     assert len(whole.load_curve()) == 4
     np.testing.assert_equal(broken.load_checkpoint(), whole.load_checkpoint())
     np.testing.assert_equal(broken.weights(), whole.weights())
@@ -129,14 +134,16 @@ def test_the_figure_sets_prices_beside_slopes():
     ],
 )
 def test_what_has_no_meaning_is_refused(scenario, settings, complaint):
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         choose(scenario, settings)
 
 
 @pytest.mark.parametrize(
     ("record", "complaint"),
     [
-        ([0.1], "not a file of prices"),
+        ([0.1], "must hold a JSON object"),
+        ({"version": 1}, "not a file of prices"),
+        ({"version": 1, "prices": {"a": 1}}, "must be a number"),
         ({"prices": [0.1]}, "'version' is missing"),
         ({"version": 2, "prices": [0.1]}, "newer"),
         ({"version": 1, "prices": [float("nan")]}, "not NaN"),
@@ -147,5 +154,5 @@ def test_what_has_no_meaning_is_refused(scenario, settings, complaint):
 )
 def test_a_bad_file_of_prices_is_named(tmp_path, record, complaint):
     (tmp_path / "mine.json").write_text(json.dumps(record))
-    with pytest.raises(ValueError, match=f"mine.json: .*{complaint}"):
+    with pytest.raises(InputError, match=f"mine.json: .*{complaint}"):
         Prices.load(tmp_path / "mine.json")

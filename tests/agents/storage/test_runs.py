@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import agents
-from agents.storage.runs import Run
+from agents.storage.runs import RunFolder
 from censor_bench.commands import train as command
-from censor_env import Harvest, Scenario
+from censor_env import Harvest, InputError, Scenario
 from censor_env.importance import Replay
 
 LINE = Scenario.line(2, energy=60, sense=2, receive=3, transmit=4)
@@ -45,7 +45,7 @@ def test_a_scenario_cut_at_any_line_end_is_noticed():
     for kept in range(len(lines)):
         Path("run/scenario.toml").write_text("".join(lines[:kept]))
         for use in (lambda: agents.load("run"), lambda: train(resume=True, steps=4_000)):
-            with pytest.raises(ValueError, match="scenario.toml: damaged or edited"):
+            with pytest.raises(InputError, match="scenario.toml: damaged or edited"):
                 use()
 
 
@@ -54,12 +54,12 @@ def test_a_partly_zeroed_checkpoint_is_noticed(algo):
     if algo == "dqn":
         pytest.importorskip("stable_baselines3")
     train(algo=algo, steps=128)
-    checkpoint = Run("run").checkpoint
+    checkpoint = RunFolder("run").checkpoint
     whole = checkpoint.read_bytes()
     for start in np.linspace(0, len(whole) - 1_024, 12).astype(int):
         checkpoint.write_bytes(whole[:start] + bytes(1_024) + whole[start + 1_024 :])
         if checkpoint.read_bytes() != whole:
-            with pytest.raises(ValueError, match=f"{checkpoint.name}: damaged"):
+            with pytest.raises(InputError, match=f"{checkpoint.name}: damaged"):
                 train(algo=algo, steps=256, resume=True)
 
 
@@ -74,10 +74,30 @@ def test_overwrite_replaces_a_run_whose_record_is_cut(damage, alone):
         shutil.rmtree("run")
         os.mkdir("run")
     Path("run/run.json").write_bytes(record)
-    with pytest.raises(ValueError, match="run.json"):
+    with pytest.raises(InputError, match="run.json"):
         train(resume=True)
     train(overwrite=True, seed=5)
-    assert Run("run").settings().seed == 5
+    assert RunFolder("run").settings().seed == 5
+
+
+@pytest.mark.parametrize("missing", ["steps", "curve", "0"])
+def test_a_checkpoint_without_one_of_its_parts_is_named(missing):
+    train()
+    np.savez(
+        "run/checkpoint.npz", **{key: part for key, part in np.load("run/checkpoint.npz").items() if key != missing}
+    )
+    with pytest.raises(InputError, match="checkpoint.npz"):
+        train(resume=True)
+
+
+@pytest.mark.parametrize("text", ["", "steps,mean,ci95\n0,1,2\n5,1", "steps,mean,ci95\n0,x,2\n"])
+def test_a_damaged_curve_is_named_and_resuming_mends_it(text):
+    train()
+    Path("run/curve.csv").write_text(text)
+    with pytest.raises(InputError, match="curve.csv: damaged"):
+        RunFolder("run").load_curve()
+    train(resume=True)
+    assert RunFolder("run").load_curve().shape == (2, 3)
 
 
 def test_overwrite_spares_another_programs_record():
@@ -107,8 +127,8 @@ def test_a_full_disk_names_the_file_and_the_run_resumes(bench, monkeypatch, file
     assert (status, errors.strip()) == (2, f"censor-bench: error: {Path('run', name)}: No space left on device")
     train(resume=True, selection_episodes=0)
     train("unbroken", selection_episodes=0)
-    np.testing.assert_equal(Run("run").weights(), Run("unbroken").weights())
-    assert Run("run").curve.read_text() == Run("unbroken").curve.read_text()
+    np.testing.assert_equal(RunFolder("run").weights(), RunFolder("unbroken").weights())
+    assert RunFolder("run").curve.read_text() == RunFolder("unbroken").curve.read_text()
 
 
 @pytest.mark.parametrize("flag", ["--seed", "--steps", "--epochs", "--episodes", "--gamma"])
@@ -120,7 +140,7 @@ def test_a_number_of_400_digits_gets_one_short_line(bench, flag):
 
 
 def test_a_huge_number_is_refused_in_python_too():
-    with pytest.raises(ValueError, match="gamma must be a number between 0 and 1"):
+    with pytest.raises(InputError, match="gamma must be a number between 0 and 1"):
         train(gamma=10**400)
 
 
@@ -148,7 +168,7 @@ def test_the_command_scores_on_days_that_training_never_met(bench, monkeypatch):
         assert "days of weather that training never met" in bench("train", *words)[2]
     (folder,) = Path("runs").iterdir()
     assert scored == [Scenario.load(folder / "scoring.toml")] * 3
-    met, unmet = (np.add.outer(each.harvest.days, [0, 1]) for each in (Run(folder).scenario(), scored[0]))
+    met, unmet = (np.add.outer(each.harvest.days, [0, 1]) for each in (RunFolder(folder).scenario(), scored[0]))
     assert not np.isin(unmet, met).any()
     whole.replace(harvest=Harvest.trace(np.arange(8), slot=5, day=4)).save("short.toml")
     assert "days of weather that it learnt from" in bench("train", "short.toml", *QUICK)[2]

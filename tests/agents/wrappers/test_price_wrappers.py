@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 import agents
 import baselines
 from agents import PricedEnv, PricedVectorEnv, Prices
-from censor_env import Harvest, Scenario, Thresholds, Wrapped, evaluate
+from censor_env import Harvest, InputError, Scenario, Thresholds, Wrapped, evaluate
 
 ORIGINAL = "CooperativeCensoring-v0"
 SHORT = Scenario.line(3, energy=40, delivery=0.8)
@@ -32,14 +32,14 @@ def by_hand(seed, actions):
     return np.array(rewards)
 
 
-def assert_first_episodes_pay_as_by_hand(step, lanes):
-    """`step` gives the true and the priced rewards of all lanes, which began with seeds from 0."""
-    actions = np.random.default_rng(0).integers(2, size=(60, lanes))
-    paid = np.array([step(row) for row in actions]).reshape(len(actions), 2, lanes)
-    for lane in range(lanes):
-        expected = by_hand(lane, actions[:, lane])
+def assert_first_episodes_pay_as_by_hand(step, num_envs):
+    """`step` gives the true and the priced rewards of all sub-environments, which began with seeds from 0."""
+    actions = np.random.default_rng(0).integers(2, size=(60, num_envs))
+    paid = np.array([step(row) for row in actions]).reshape(len(actions), 2, num_envs)
+    for seed in range(num_envs):
+        expected = by_hand(seed, actions[:, seed])
         assert len(expected) < len(actions)
-        assert paid[: len(expected), :, lane] == pytest.approx(expected, abs=1e-5)
+        assert paid[: len(expected), :, seed] == pytest.approx(expected, abs=1e-5)
     assert (paid[:, 1] <= paid[:, 0]).all()  # A new episode's full batteries earn nothing.
 
 
@@ -143,6 +143,7 @@ def test_a_score_under_the_wrapper_is_of_the_true_reward():
 
 
 @needs_sb3
+@pytest.mark.slow
 def test_a_model_saved_under_the_wrapper_has_learnt_and_is_scored_truly(bench, tmp_path):
     from stable_baselines3 import PPO
 
@@ -166,6 +167,7 @@ def test_a_model_saved_under_the_wrapper_has_learnt_and_is_scored_truly(bench, t
 
 
 @needs_sb3
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "steps", "lanes"), [("ppo", 30_000, 128), ("dqn", 20_000, 40)])
 def test_long_episodes_are_learnt_under_prices(tmp_path, algo, steps, lanes):
     line10 = Scenario.load("line10")
@@ -191,7 +193,7 @@ def test_long_episodes_are_learnt_under_prices(tmp_path, algo, steps, lanes):
     ],
 )
 def test_what_would_give_wrong_prices_is_refused(make, complaint):
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         make()
 
 

@@ -15,10 +15,11 @@ pytest.importorskip("stable_baselines3")
 import agents
 import baselines
 from agents.settings import NAMES
-from agents.storage.runs import Run
+from agents.storage.runs import RunFolder
 from censor_bench.commands.train import train
 from censor_bench.training import figures as training_figures
 from censor_env import Scenario, evaluate
+from censor_env.core import EpisodeBatch
 
 SCRIPT = ROOT / "train.py"
 QUICK = ["--steps", 2_000, "--checkpoints", 2, "--selection-episodes", 10, "--episodes", 20]
@@ -51,7 +52,7 @@ def test_training_twice_makes_two_runs_and_prints_the_leaderboard(bench):
         assert Path(folder, "learning-curve.png").read_bytes().startswith(b"\x89PNG")
     status, _, err = bench("train", "two-node", "--resume", "--steps", 3_000, "--episodes", 20)
     assert status == 0 and "two-node-ppo-2" in err
-    assert Run("runs/two-node-ppo-2").load_curve()[-1, 0] >= 3_000
+    assert RunFolder("runs/two-node-ppo-2").load_curve()[-1, 0] >= 3_000
 
 
 @pytest.mark.slow
@@ -59,19 +60,19 @@ def test_a_killed_run_resumes_to_the_end_of_an_unbroken_one(bench):
     settings = {"steps": 12_000, "checkpoints": 12, "selection_episodes": 10, "seed": 3}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
     with subprocess.Popen([sys.executable, SCRIPT, "two-node", "--out", "killed", "--no-progress", *flags]) as process:
-        while not Run("killed").checkpoint.exists() and process.poll() is None:
+        while not RunFolder("killed").checkpoint.exists() and process.poll() is None:
             time.sleep(0.002)
         process.kill()
     assert process.returncode == -signal.SIGKILL
-    assert Run("killed").load_checkpoint()["learner"]["steps"] < settings["steps"]
+    assert RunFolder("killed").load_checkpoint()["learner"]["steps"] < settings["steps"]
     assert bench("train", "--resume", "--out", "killed", "--episodes", 20)[0] == 0
     agents.train("two-node", "whole", progress=False, **settings)
-    assert Run("killed").curve.read_text() == Run("whole").curve.read_text()
-    np.testing.assert_equal(Run("killed").weights(), Run("whole").weights())
+    assert RunFolder("killed").curve.read_text() == RunFolder("whole").curve.read_text()
+    np.testing.assert_equal(RunFolder("killed").weights(), RunFolder("whole").weights())
 
 
 def test_ctrl_c_says_how_to_carry_on(bench, monkeypatch):
-    monkeypatch.setattr(Run, "save_curve", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    monkeypatch.setattr(RunFolder, "save_curve", lambda *_: signal.default_int_handler(signal.SIGINT, None))
     status, out, err = bench("train", "two-node", "--out", "my run", *QUICK)
     assert (status, out) == (130, "")
     assert "censor-bench train --resume --out 'my run'" in err
@@ -97,6 +98,25 @@ def test_the_value_learners_thresholds_are_drawn_over_the_exact_ones(bench):
     assert lines["Learnt, source 1"][19] == policy.thresholds([30, 20])[1]
     status, _, err = bench("compare", "line10", "--policies", "run", "--episodes", 2)
     assert status == 2 and "2 nodes" in err
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["two-node"], "pip install 'censor-env[train]'"),
+        (["two-node", "--algo", "prices", "--out", "endless.toml/run"], "endless.toml is not a folder"),
+        (["two-node", "--algo", "prices", "--out", "."], "holds other files"),
+        (["two-node", "--algo", "search"], "harvests nothing"),
+        (["endless.toml", "--epochs", 5_000, "--out", "run"], "could never end"),
+    ],
+)
+def test_mistakes_are_found_before_any_episode(bench, monkeypatch, words, complaint):
+    Scenario.line(2, energy=40, sense=0).save("endless.toml")
+    monkeypatch.setitem(sys.modules, "tensorboard", None)
+    monkeypatch.setattr(EpisodeBatch, "restart", lambda *_, **__: pytest.fail("an episode began"))
+    status, _, err = bench("train", *words)
+    assert status == 2 and complaint in err
+    assert list(Path().iterdir()) == [Path("endless.toml")]
 
 
 @pytest.mark.parametrize(
