@@ -1,9 +1,13 @@
 """What censor_bench needs of this package beyond its public names. Not public, and it imports no torch."""
 
-from .defaults import default_algo
+from .defaults import choose, default_algo
+from .extra import require_extra
 from .policies import MacroStepValuePolicy, SteppedPolicy, ValuePolicy
 from .settings import NAMES as SETTINGS
-from .settings import checked
+from .settings import WITHOUT_NETWORK, checked
 from .storage.runs import RunFolder
 
-__all__ = ["RunFolder", "SETTINGS", "MacroStepValuePolicy", "SteppedPolicy", "ValuePolicy", "checked", "default_algo"]
+__all__ = [
+    "MacroStepValuePolicy", "RunFolder", "SETTINGS", "SteppedPolicy", "ValuePolicy", "WITHOUT_NETWORK", "checked",
+    "choose", "default_algo", "require_extra",
+]  # fmt: skip

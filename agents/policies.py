@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from censor_env import HeldThresholds, InputError, Scenario
 from censor_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
-from censor_env.core import MacroStepping, Observation, Observer, Policy, ThresholdPolicy, Weather, released_names
+from censor_env.core import MacroStepping, Observation, Observer, Policy, ThresholdPolicy, released_names
 from censor_env.files import PathLike, blame
 
 from .learners.wiring import mixing_matrix, node_actions, watched_columns
@@ -62,11 +62,13 @@ class SteppedPolicy(Policy):
     ) -> tuple[IntArray, None]:
         """The action for one observation or a batch, in either form, and no state."""
         energy, sources, importance, batched = self._observer.read(observation)
-        sends = self._sends(energy, sources, importance, self._observer.read_weather(observation))
+        sends = self._sends(energy, sources, importance, observation)
         actions = (sends & (sources < self.scenario.num_nodes)).astype(np.int64)
         return actions if batched else actions[0], None
 
-    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
+    def _sends(
+        self, energy: IntArray, sources: IntArray, importance: FloatArray, observation: Observation
+    ) -> BoolArray:
         raise NotImplementedError
 
 
@@ -77,8 +79,11 @@ class NetworkPolicy(SteppedPolicy):
         super().__init__(scenario)
         self._network, self._flat = network, Observer(scenario, flat=True)
 
-    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
-        scores, _ = self._network.predict(self._flat.batch(energy, sources, importance, weather))
+    def _sends(
+        self, energy: IntArray, sources: IntArray, importance: FloatArray, observation: Observation
+    ) -> BoolArray:
+        weather, regime = self._observer.read_weather(observation), self._observer.read_regime(observation)
+        scores, _ = self._network.predict(self._flat.batch(energy, sources, importance, weather, regime))
         return scores[:, 1] > scores[:, 0]
 
 
@@ -97,7 +102,9 @@ class ValuePolicy(SteppedPolicy):
         """The least importance that each source sends; infinite where nothing would arrive."""
         return every_threshold(self.scenario, self._weights, self._levels(energy)[None])[0]
 
-    def _sends(self, energy: IntArray, sources: IntArray, importance: FloatArray, weather: Weather | None) -> BoolArray:
+    def _sends(
+        self, energy: IntArray, sources: IntArray, importance: FloatArray, observation: Observation
+    ) -> BoolArray:
         return importance >= thresholds_of(self.scenario, self._weights, energy, sources)
 
 

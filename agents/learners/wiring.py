@@ -22,13 +22,15 @@ def watched_nodes(scenario: Scenario) -> IntArray:
 
 
 def watched_columns(scenario: Scenario) -> IntArray:
-    """Of an observation: the watched batteries and, with harvest, the clock and the gains of the sink's neighbours."""
+    """Of an observation: the watched batteries; with harvest, the clock and the gateways' gains; an observed regime."""
     watched, nodes = watched_nodes(scenario), scenario.num_nodes
+    stepping = MacroStepping(scenario, MACRO_STEPS)
+    before_regime = stepping.width - stepping.regimes
+    regime = np.arange(before_regime, stepping.width)
     if scenario.harvest is None:
-        return watched
-    width = MacroStepping(scenario, MACRO_STEPS).width
-    clock, gains = np.arange(nodes, width - nodes), np.arange(width - nodes, width)
-    return np.concatenate([watched, clock, gains[watched[scenario.parents[watched] < 0]]])
+        return np.concatenate([watched, regime])
+    clock, gains = np.arange(nodes, before_regime - nodes), np.arange(before_regime - nodes, before_regime)
+    return np.concatenate([watched, clock, gains[watched[scenario.parents[watched] < 0]], regime])
 
 
 def mixing_matrix(scenario: Scenario) -> Float32Array:

@@ -21,7 +21,7 @@ def prices_now(plan: PricePlan, coefficients: FloatArray, observations: Float32A
     coefficients. With coefficients of 0 these are the plan's prices, tilted as in `Prices.at`.
     """
     nodes = len(plan.prices)
-    fraction, clock, sunshine = np.split(observations.astype(float), [nodes, nodes + 3], axis=1)
+    fraction, clock, sunshine, _regime = np.split(observations.astype(float), [nodes, nodes + 3, 2 * nodes + 3], axis=1)
     sine, cosine, time_left = 2 * clock[:, :1] - 1, 2 * clock[:, 1:2] - 1, clock[:, 2:]
     harvested = plan.tilts / TILT  # The share of a node's energy that comes from its panel
     room = 1 - 2 * fraction
@@ -53,7 +53,8 @@ class HarvestPricePolicy(PricePolicy):
         return Weather(np.zeros(rows, np.int64), np.zeros((rows, self.scenario.num_nodes), np.int64))
 
     def _observed(self, energy: IntArray, weather: Weather) -> Float32Array:
-        return self._stepping.observe(energy, energy > 0, weather)
+        any_regime = np.zeros(len(energy), np.int64)  # The prices do not follow it.
+        return self._stepping.observe(energy, energy > 0, weather, any_regime)
 
     def prices(self, energy: ArrayLike | None = None) -> FloatArray:
         """What a unit of each node's energy is worth at these levels, at the start of an episode and with no sun."""

@@ -22,7 +22,9 @@ _FINEST_FRACTION = 2**24  # Of float32
 def _observer_for(scenario: Scenario, observation_space: gym.Space[Any], action_space: gym.Space[Any]) -> Observer:
     if not isinstance(action_space, gym.spaces.Discrete):
         raise InputError("prices are for CooperativeCensoring-v0, whose actions are 0 and 1, not the threshold one")
-    observer = Observer(scenario, flat=isinstance(observation_space, gym.spaces.Box))
+    flat = isinstance(observation_space, gym.spaces.Box)
+    label = getattr(observation_space, "censor_env", {})
+    observer = Observer(scenario, flat, None if flat else label.get("max_importance"))
     if observation_space != observer.space():
         raise InputError(f"these are not the environment's own observations, Dict or flat=True; {INNERMOST}")
     if observer.flat and scenario.energy.max() > _FINEST_FRACTION:
@@ -63,6 +65,12 @@ class EnergyMeter(OwnsItsArrays):
         self._observer = _observer_for(scenario, observation_space, action_space)
         self.prices, self._harvest = _prices_for(scenario, prices), scenario.harvest
         self._owns_prices = prices is None
+        bound = self._observer.max_importance
+        if bound and not self.prices.frozen and bound < (Observer(scenario, max_importance="auto").max_importance or 0):
+            raise InputError(
+                f"prices cannot be learnt from importances that are clipped at {bound:g}; "
+                "use max_importance='auto', or give the prices"
+            )
         self._shown: tuple[IntArray, IntArray, FloatArray] | None = None  # The energy, sources and importance to act on
 
     def prices_for_spec(self) -> list[float] | dict[str, Any] | None:

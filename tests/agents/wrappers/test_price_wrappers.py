@@ -183,6 +183,7 @@ def test_long_episodes_are_learnt_under_prices(tmp_path, algo, steps, lanes):
         (lambda: PricedEnv(gym.make("CartPole-v1")), "another environment"),
         (lambda: PricedEnv(gym.make("CooperativeCensoringThreshold-v0")), "not the threshold one"),
         (lambda: PricedEnv(gym.make_vec(ORIGINAL, 2)), "PricedVectorEnv a vector one"),
+        (lambda: PricedEnv(gym.make(ORIGINAL, max_importance=2)), "clipped at 2"),
         (lambda: PricedEnv(gym.make(ORIGINAL), GIVEN), "for 3 nodes, but 'line10' has 10"),
         (lambda: PricedEnv(gym.wrappers.FlattenObservation(gym.make(ORIGINAL))), "inside any wrapper"),
         (lambda: PricedEnv(gym.make(ORIGINAL, scenario=LONG.replace(energy=10**9), flat=True)), "use the Dict"),
