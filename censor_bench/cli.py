@@ -1,32 +1,45 @@
-"""The `censor-bench` command. It imports nothing slow until Ctrl-C is in hand."""
+"""The `censor-bench` command. It imports nothing slow until Ctrl-C is in hand, and then only what one command needs."""
 
 import contextlib
+import difflib
 import errno
+import gc
 import importlib
 import io
 import os
+import shutil
 import signal
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 
+from .clashes import require_ours
+from .commands import COMMANDS, summary
+from .commands.flags import keywords_as_flags
 from .failures import Failure
 from .interrupts import CtrlC
+from .output import progress
+from .output.terminal import note, say
 
-COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "suite", "speed")
 READER_LEFT, USER_ERROR, INTERRUPTED = 1, 2, 130
+# The packages that a command cannot do without, and whose names other software uses too
+_NEEDS = {"train": ("baselines", "agents"), "scenario": ()}
+_OBJECTS_PER_COLLECTION = 50_000  # Imports and the compiler make many objects and little garbage.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Without `arguments`, it is this process's own command line."""
     is_whole_process = arguments is None
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if is_whole_process:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")
     try:
         with CtrlC() as ctrl_c:
-            status = _run_and_explain(words, ctrl_c)
+            status = _run_and_explain(words[0], words[1:], ctrl_c)
     except KeyboardInterrupt:
         status = INTERRUPTED
     if is_whole_process:
@@ -34,9 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run_and_explain(words: list[str], ctrl_c: CtrlC) -> int:
+def _run_and_explain(command: str, words: list[str], ctrl_c: CtrlC) -> int:
     try:
-        return _run(words)
+        status = _run_command(command, words) if command in COMMANDS else _run_option(command)
+        print(end="", flush=True)  # A full disk behind standard output shows only now.
+        return status
     except BrokenPipeError:  # As after `| head`
         return READER_LEFT
     except Exception as error:
@@ -47,28 +62,55 @@ def _run_and_explain(words: list[str], ctrl_c: CtrlC) -> int:
             raise
     # Only here has the failed work given its memory back.
     if failure.kind == "user":
-        print(failure.traceback, end="", file=sys.stderr)
-    _report("error", failure.summary)
+        note(*failure.traceback.splitlines())
+    _report("error", failure.summary, command)
     return USER_ERROR
 
 
-def _run(words: list[str]) -> int:
+def _run_option(word: str) -> int:
+    if word in ("--help", "-h"):
+        say(*_help().splitlines())
+    elif word == "--version":
+        from censor_env import __version__
+
+        say(f"censor-env {__version__}")
+    else:
+        close = difflib.get_close_matches(word, [*COMMANDS, "--help", "--version"], n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"the commands are {', '.join(COMMANDS)}"
+        _report("error", f"there is no command {word!r}; {hint}", word)
+        return USER_ERROR
+    return 0
+
+
+def _help() -> str:
+    width = max(shutil.get_terminal_size().columns, 40)
+    commands = [textwrap.fill(f"  {name:<11}{summary(name)}.", width, subsequent_indent=" " * 13) for name in COMMANDS]
+    return "\n".join(
+        [
+            "Usage: censor-bench [--help] [--version] COMMAND [ARGUMENTS]\n",
+            "Train, solve and compare censoring policies for sensor networks.\n",
+            "Commands:",
+            *commands,
+            "\n`censor-bench COMMAND --help` lists a command's options.",
+        ]
+    )
+
+
+def _run_command(command: str, words: list[str]) -> int:
     import typer
 
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    app.callback(help="Train, solve and compare censoring policies for sensor networks.")(lambda: None)
-    needed = words[:1] if words[0] in COMMANDS else COMMANDS
-    for name in needed:
-        module = importlib.import_module(f"{__package__}.commands.{name}")
-        app.command(name)(getattr(module, name))
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+    if "--help" not in words:
+        for package in _NEEDS.get(command, ("baselines",)):
+            require_ours(package)
+    task = summary(command)
+    with progress.activity(f"Working to {task[0].lower()}{task[1:]}"), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _report("warning", message, command)
+        app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+        app.command()(getattr(importlib.import_module(f"{__package__}.commands.{command}"), command))
         try:
-            status = app(words, prog_name="censor-bench", standalone_mode=False)
+            return app(words, prog_name=f"censor-bench {command}", standalone_mode=False) or 0
         except typer.Abort:
             return INTERRUPTED
-    print(end="", flush=True)  # A full disk behind standard output shows only now.
-    return status or 0
 
 
 def _describe(error: Exception) -> Failure:
@@ -79,14 +121,11 @@ def _describe(error: Exception) -> Failure:
     return Failure.of(error)
 
 
-def _report(kind: str, message: object) -> None:
-    line = f"censor-bench: {kind}: {' '.join(str(message).split())}"
-    if "censor_env" not in sys.modules:  # Importing it may be the very thing that failed.
-        print(line.encode("unicode_escape").decode(), file=sys.stderr)
-        return
-    from .output.terminal import note
-
-    note(line)
+def _report(kind: str, message: object, command: str) -> None:
+    line = " ".join(str(message).split())
+    if function := getattr(sys.modules.get(f"{__package__}.commands.{command}"), command, None):
+        line = keywords_as_flags(line, function)
+    note(f"censor-bench: {kind}: {line}")
 
 
 def _prepare_quiet_exit() -> None:

@@ -1,10 +1,11 @@
 """Telling bad input from an error in the user's code, and both from a bug of ours.
 
-This imports only the standard library, since importing anything else may be the very thing that failed.
+This imports nothing beyond the standard library, since an import may be the very thing that failed.
 """
 
 import dataclasses
 import errno
+import re
 import sys
 import textwrap
 import traceback
@@ -13,9 +14,11 @@ from pathlib import Path
 from types import FrameType
 from typing import Literal, TypeAlias
 
+from .clashes import COMMON_NAMES, PACKAGES_FOLDER, clash
+
 Kind: TypeAlias = Literal["input", "user", "bug"]
 
-_OUR_FOLDERS = [Path(__file__).parents[1] / name for name in ("censor_env", "baselines", "agents", "censor_bench")]
+_OUR_FOLDERS = [PACKAGES_FOLDER / name for name in ("censor_env", "baselines", "agents", "censor_bench")]
 # Libraries that call a user's code for us, as torch calls `forward`
 _FRAMEWORKS = {"gymnasium", "torch", "stable_baselines3", "sb3_contrib", "pettingzoo", "cloudpickle"}
 # The others that we call. Any other installed package that we call is the user's.
@@ -33,7 +36,8 @@ class Failure:
 
     Attributes:
         kind: "input" if the summary says it all: an `InputError`, a file that cannot be read or written, too little
-            memory, or a missing extra. "user" for any other error with the user's code on the stack. Else "bug".
+            memory, a missing extra, or another package in the place of ours. "user" for any other error with the
+            user's code on the stack. Else "bug".
         summary: One line, with the user's innermost file and line if their code is on the stack.
         traceback: All that Python would print.
 
@@ -52,16 +56,27 @@ class Failure:
     def of(cls, error: BaseException) -> "Failure":
         """Describe an exception, in the process that raised it."""
         described = traceback.TracebackException.from_exception(error)
+        if message := _clash_behind(described):
+            return cls("input", message, "".join(described.format()))
         place = _users_place(error)
         kind: Kind = "input"
         message = _refusal(error, in_users_code=place is not None)
         if message is None:
             kind = "bug" if place is None else "user"
             message = f"{type(error).__name__}: {textwrap.shorten(str(described), _LONGEST_MESSAGE)}".removesuffix(": ")
-        if place is not None:
+        notes = getattr(error, "__notes__", ())
+        is_incidental = isinstance(error, MemoryError) and not notes  # With a note, a policy was running.
+        if place is not None and not is_incidental:
             message = f"{message} ({place})"
-        summary = ". ".join(sentence.removesuffix(".") for sentence in [message, *getattr(error, "__notes__", ())])
+        summary = ". ".join(sentence.removesuffix(".") for sentence in [message, *notes])
         return cls(kind, " ".join(summary.split()), "".join(described.format()))
+
+
+def _clash_behind(error: traceback.TracebackException) -> str | None:
+    """If our innermost line names a package whose place another has taken, that is the cause."""
+    ours = [frame.line or "" for frame in error.stack if Path(frame.filename).is_relative_to(Path(__file__).parent)]
+    named = ours and re.search(rf"(?<![\w.])({'|'.join(COMMON_NAMES)})\b", ours[-1])
+    return clash(named[1]) if named else None
 
 
 def _refusal(error: BaseException, in_users_code: bool) -> str | None:

@@ -7,9 +7,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from censor_bench.cli import main
+from censor_bench.output import progress
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 gc.set_threshold(100_000, 20, 100)  # Collections take a tenth of the time while Numba compiles.
+progress.PATIENCE = 3_600  # What a test finds on standard error must not depend on the machine's speed.
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 

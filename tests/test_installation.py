@@ -16,10 +16,14 @@ def run(*words, **options):
     return subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
 
 
+def copy_packages(folder):
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
+
+
 def test_an_installed_wheel_works_read_only_and_without_the_extras(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    for package in PACKAGES:
-        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+    copy_packages(source)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     installed = run(
@@ -35,7 +39,7 @@ def test_an_installed_wheel_works_read_only_and_without_the_extras(tmp_path):
         source,
     )
     assert installed.returncode == 0, installed.stderr
-    for extra in ("torch", "stable_baselines3", "pettingzoo", "distributed"):
+    for extra in ("torch", "stable_baselines3", "pettingzoo", "distributed", "jinja2"):
         (site / f"{extra}.py").write_text(f"raise ModuleNotFoundError('no {extra} here', name='{extra}')")
     files = set(site.rglob("*"))
     options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}}
@@ -50,6 +54,43 @@ def test_an_installed_wheel_works_read_only_and_without_the_extras(tmp_path):
     refused = run(command, "train", "two-node", **options)
     assert refused.returncode == 2 and "[train]" in refused.stderr
     assert set(site.rglob("*")) == files
+
+
+COMMANDS_UNDER_A_CLASH = """
+import sys
+import gymnasium
+from censor_bench.cli import main
+env = gymnasium.make("censor_env:CooperativeCensoring-v0")
+env.reset(), env.step(1)
+for words in sys.argv[1:]:
+    print("status", main(words.split()), file=sys.stderr)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("package", ["agents", "baselines"])
+@pytest.mark.parametrize("how", ["hides", "overwritten"])
+def test_another_package_of_the_same_name_is_named_and_stops_only_what_needs_ours(tmp_path, package, how):
+    site = tmp_path / "site"
+    copy_packages(site)
+    theirs = tmp_path / f"{package}.py" if how == "hides" else site / package / "__init__.py"
+    theirs.write_text("class Agent: ...")
+    (tmp_path / "model.zip").touch()
+    works = {
+        "--help": True,
+        "compare --help": True,
+        "compare two-node ns --episodes 2": package == "agents",
+        "solve two-node": package == "agents",
+        "compare two-node model.zip": False,
+        "train two-node": False,
+    }
+    environment = {**os.environ, "PYTHONPATH": str(site)}
+    errors = run(sys.executable, "-c", COMMANDS_UNDER_A_CLASH, *works, cwd=tmp_path, env=environment).stderr
+    lines = errors.splitlines()
+    assert [line == "status 0" for line in lines if line.startswith("status")] == list(works.values()), errors
+    refusals = [line for line in lines if line.startswith("censor-bench: error")]
+    assert len(refusals) == list(works.values()).count(False) and "Traceback" not in errors
+    assert all(how in line and repr(package) in line for line in refusals)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,32 @@ FORMAT_VERSION = 1
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Leaderboard:
-    """Print it for the table. `rows` has the fields of `censor-bench compare --json`."""
+    """Policies' scores on the same episodes. Print it for the table.
+
+    Attributes:
+        scenario: As it was given, with whole batteries.
+        episodes: How many each policy played, from `seed` on.
+        shrink: What the batteries were divided by for the simulation. Totals and the yardstick are multiplied back.
+        yardstick: The exact optimum or the upper bound that shares are of.
+        rows: One for each policy, with the fields of `censor-bench compare --json`.
+        best: The best baseline's name, where that stays short of the bound.
+        notes: What a reader of the numbers should know, with the warnings that the policies raised.
+
+    Example:
+        >>> board = censor_bench.compare(Scenario.line(2, energy=40, name="pair"), ["ns", "gct"], episodes=20)
+        >>> board.title
+        'pair: 2 nodes, 20 episodes from seed 0'
+        >>> board.remarks()[0]
+        'Shares are of the exact optimum, ...'
+        >>> board.shortfall("ns").censored_too_dearly.tolist()  # It censors nothing.
+        [0.0, 0.0]
+        >>> print(board.explanation())
+        Regret decomposition: where each policy loses...
+        >>> board.as_json()["policies"][1]["vs_gct"]
+        0.0
+        >>> board.report("results/pair").name  # doctest: +SKIP
+        'index.html'
+    """
 
     scenario: Scenario
     episodes: int
@@ -28,40 +53,43 @@ class Leaderboard:
     shrink: int
     yardstick: Yardstick
     rows: list[Row]
-    best: str | None = None  # The best baseline, where that stays short of the bound
+    best: str | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
     records: Mapping[str, Records] = dataclasses.field(default_factory=dict, compare=False)
 
     @property
     def title(self) -> str:
+        """The scenario's name and size, and the episodes played."""
         episodes = "1 episode" if self.episodes == 1 else f"{self.episodes:,} episodes"
         size = f"{self.scenario.num_nodes:,} nodes, {episodes} from seed {self.seed}"
         return f"{self.scenario.name}: {size}"
 
     def remarks(self) -> list[str]:
+        """The lines under the table: what the yardstick is, and then `notes`."""
         return [self.yardstick.describe(), *self.notes]
 
     @functools.cached_property
-    def _conduct(self) -> dict[str, Decomposition]:
+    def _decompositions(self) -> dict[str, Decomposition]:
         replayed = {name: records.conduct() for name, records in self.records.items()}
-        return {name: conduct for name, conduct in replayed.items() if conduct is not None}
+        return {name: found for name, found in replayed.items() if found is not None}
 
     def shortfall(self, name: str) -> Shortfall | None:
-        """Where the policy of that row loses. None where energy has no fixed prices, as with harvest."""
+        """The regret of the policy with this name, by cause and node. None where the yardstick has no prices."""
         check_known([name], [row.name for row in self.rows], "policy")
         row = next(row for row in self.rows if row.name == name)
-        if row.share is None or self.yardstick.value is None or name not in self._conduct:
+        if row.share is None or self.yardstick.value is None or name not in self._decompositions:
             return None
-        return Shortfall.of(self._conduct[name], self.yardstick.value * (1 - row.share), self.shrink)
+        return Shortfall.of(self._decompositions[name], self.yardstick.value * (1 - row.share), self.shrink)
 
     def _shortfalls(self) -> dict[str, Shortfall]:
         return {row.name: found for row in self.rows if (found := self.shortfall(row.name)) is not None}
 
     def explanation(self) -> str:
-        """The shortfalls as tables: what `censor-bench compare --explain` adds."""
+        """The regret decompositions as tables: what `censor-bench compare --explain` adds."""
         return tabulation.explanation(self.scenario, self.yardstick, self._shortfalls())
 
     def as_json(self, explain: bool = False) -> dict[str, object]:
+        """The object that `censor-bench compare --json` prints. `explain` adds each policy's `shortfall`."""
         policies = [dataclasses.asdict(row) for row in self.rows]
         for policy in policies if explain else ():
             found = self.shortfall(policy["name"])
@@ -79,7 +107,15 @@ class Leaderboard:
         }
 
     def report(self, folder: PathLike, *, overwrite: bool = False) -> Path:
-        """Write an HTML page, with its figures and data beside it. Returns the page's path."""
+        """Write an HTML page, with its figures as PNG and PDF and its data as CSV beside it.
+
+        Args:
+            folder: Made if it is missing.
+            overwrite: Write there even if the folder holds files. Else that raises `FileExistsError`.
+
+        Returns:
+            The page's path.
+        """
         from ..deployment.report import node_section
         from ..output.report import write_report
         from . import sections
@@ -89,9 +125,9 @@ class Leaderboard:
         featured = [max(self.rows, key=lambda row: row.mean).name, self.rows[-1].name]
         parts = [
             sections.scores(self.rows, self.yardstick, self.remarks()),
-            *sections.losses(self.scenario, self.yardstick, self._shortfalls(), self._conduct),
-            *sections.effects(self.scenario.shrunk(self.shrink), self.shrink, self._conduct),
-            node_section(self.scenario, self.shrink, self._conduct, featured),
+            *sections.losses(self.scenario, self.yardstick, self._shortfalls(), self._decompositions),
+            *sections.effects(self.scenario.shrunk(self.shrink), self.shrink, self._decompositions),
+            node_section(self.scenario, self.shrink, self._decompositions, featured),
             *sections.network(self.scenario),
         ]
         return write_report(folder, f"Censoring policies on {self.scenario.name}", [f"{self.title}."], parts)

@@ -13,7 +13,7 @@ from censor_env.core import (
     timeline_shrink_limit,
 )
 
-from .effort import Program
+from .effort import Workload
 from .rows import Score, labelled_events, share_of
 
 _FEW_EPISODES = 10
@@ -31,12 +31,12 @@ def on_gap(name: str | None, best: Score | None, yardstick: Yardstick, shrink: i
 
 def on_intervals(scores: Mapping[str, Score], yardstick: Yardstick, paired: bool) -> list[str]:
     sentences = ["± is a 95% interval."]
-    if all(score.sharp is not None for score in scores.values()):
-        sentences.append("Shares have the luck of the messages taken out; returns are plain.")
+    if all(score.reduced is not None for score in scores.values()):
+        sentences.append("Shares are variance-reduced by a control variate; returns are plain means.")
     elif yardstick.per_episode is not None:
         sentences.append("Shares are paired with each episode's own bound.")
     if paired:
-        sentences.append("Differences from GCT are paired by episode.")
+        sentences.append("Differences from GCT use common random numbers.")
     return [" ".join(sentences)]
 
 
@@ -54,13 +54,13 @@ def on_shrinking(whole: Scenario, shrink: int, reading_units: Sequence[str]) -> 
     return notes
 
 
-def on_effort(programme: Program, asked: bool) -> list[str]:
+def on_effort(workload: Workload, asked: bool) -> list[str]:
     notes = []
-    if programme.left_out:
-        names = ", ".join(programme.left_out)
-        notes.append(f"Left out, to finish in about half a minute: {names}. Name them with --policies to score them.")
-    if programme.episodes < _FEW_EPISODES and not asked:
-        notes.append(f"Only {programme.episodes} episodes fit in about half a minute; --episodes asks for more.")
+    if workload.left_out:
+        names = ", ".join(workload.left_out)
+        notes.append(f"Left out, to finish in about half a minute: {names}. Name them to score them.")
+    if workload.episodes < _FEW_EPISODES and not asked:
+        notes.append(f"Only {workload.episodes} episodes fit in about half a minute; episodes= asks for more.")
     return notes
 
 

@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from baselines import Yardstick
+from baselines.regret import Records
 from censor_env import Result, Scenario
-from censor_env.core import Array, half_interval, is_lossy
+from censor_env.arrays import FloatArray
+from censor_env.core import half_interval, is_lossy
 from censor_env.importance import Replay
 
 _COUNTS = ("generated", "received", "censored", "lost", "epochs")
@@ -16,14 +17,31 @@ _COUNTS = ("generated", "received", "censored", "lost", "epochs")
 
 @dataclasses.dataclass(frozen=True)
 class Row:
-    """Means over the episodes. Each `ci95` is half the width of a 95% interval."""
+    """One policy's means over the episodes. Each `ci95` is half the width of a 95% confidence interval.
+
+    Attributes:
+        name: The policy's.
+        mean: The plain mean return, in importance delivered per episode.
+        share: The fraction of the yardstick that it earns, variance-reduced where there is a control variate.
+        vs_gct: Its return less GCT's on the same episodes. None where GCT does not apply, as with a harvest.
+        generated: Messages per episode, which are then `received`, `censored` or `lost`.
+        epochs: The network's lifetime.
+        days: The same in days, if the scenario has `epoch_seconds`.
+        events: Labelled readings that arrived, if a recording has any.
+        share_of_best: The fraction of the best baseline's return, where that stays short of the bound.
+
+    Example:
+        >>> (row,) = censor_bench.compare(Scenario.line(2, energy=40), ["ns"], episodes=20).rows
+        >>> row.name, row.censored, row.share < 1
+        ('ns', 0.0, True)
+    """
 
     name: str
-    mean: float  # The plain mean return
+    mean: float
     ci95: float
-    share: float | None  # Of the yardstick, with the luck of the messages taken out where that can be done
+    share: float | None
     share_ci95: float | None
-    vs_gct: float | None  # None with harvest, where there is no GCT
+    vs_gct: float | None
     vs_gct_ci95: float | None
     generated: float
     received: float
@@ -32,28 +50,33 @@ class Row:
     epochs: float
     days: float | None
     events: float | None
-    share_of_best: float | None = None  # Of the best baseline, where that stays short of the bound
+    share_of_best: float | None = None
     share_of_best_ci95: float | None = None
 
 
-class Score(NamedTuple):
+@dataclasses.dataclass
+class Score:
+    """One policy's episodes."""
+
     result: Result
-    sharp: Array | None  # The returns less their luck
+    records: Records
+    reduced: FloatArray | None = None  # The returns less a control variate: the same mean, and less variance
 
     @property
-    def sample(self) -> Array:
-        """The values whose mean says the most of the true mean return."""
-        return self.result.returns if self.sharp is None else self.sharp
+    def sample(self) -> FloatArray:
+        """The values whose mean is the best estimate of the expected return."""
+        return self.result.returns if self.reduced is None else self.reduced
 
 
 def labelled_events(scenario: Scenario) -> int:
-    return sum(len(law.events) for law in scenario.importance if isinstance(law, Replay))
+    return sum(len(importance.events) for importance in scenario.importance if isinstance(importance, Replay))
 
 
-def skewed_half_interval(sample: Array) -> float:
-    """Student's half-width, widened to hold the shift that the sample's skewness calls for (Johnson, 1978).
+def skewed_half_interval(sample: FloatArray) -> float:
+    """Student's half-width plus |γ|·s·(2z² + 1) / 6n, for skewness γ, standard deviation s and z = 1.96.
 
-    What is left without luck is mostly a few large regrets, of which a small sample tends to hold too few.
+    That is the first term of the Cornish-Fisher expansion of the t statistic (Johnson, 1978). The spread of
+    variance-reduced returns comes mostly from a few large regrets, of which a small sample tends to hold too few.
     """
     count, plain = len(sample), half_interval(sample)
     spread = np.std(sample, ddof=1) if count > 2 else 0.0
@@ -63,8 +86,8 @@ def skewed_half_interval(sample: Array) -> float:
     return plain + float(abs(skewness) * spread * (2 * 1.96**2 + 1) / (6 * count))
 
 
-def ratio_of_means(numerators: Array, denominators: Array) -> tuple[float | None, float | None]:
-    """With its half-width, for values paired by episode."""
+def ratio_of_means(numerators: FloatArray, denominators: FloatArray) -> tuple[float | None, float | None]:
+    """r = mean(x) / mean(y) for paired values, with the half-width of (x - r·y) / mean(y): the delta method."""
     if not denominators.mean() > 0:
         return None, None
     ratio = float(numerators.mean() / denominators.mean())
@@ -72,12 +95,12 @@ def ratio_of_means(numerators: Array, denominators: Array) -> tuple[float | None
 
 
 def share_of(score: Score, yardstick: Yardstick) -> tuple[float | None, float | None]:
-    """With its half-width. The yardstick is for the episodes as played."""
+    """The share and its half-width. The yardstick is for the episodes as played."""
     if not yardstick.value or not math.isfinite(yardstick.value):
         return None, None
     if yardstick.per_episode is not None:
-        return ratio_of_means(score.result.returns, yardstick.per_episode)
-    interval = score.result.ci95 if score.sharp is None else skewed_half_interval(score.sharp)
+        return ratio_of_means(score.sample, yardstick.per_episode)
+    interval = score.result.ci95 if score.reduced is None else skewed_half_interval(score.reduced)
     return float(score.sample.mean()) / yardstick.value, interval / yardstick.value
 
 

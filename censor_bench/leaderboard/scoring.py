@@ -2,14 +2,11 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
 
 import baselines
-from baselines import Yardstick
-from baselines.core import ALL_NAMES, applicable
-from baselines.regret import Records, control_variates_of, variance_reduced
-from censor_env import InputError, Result, Scenario
+from baselines.core import applicable
+from censor_env import InputError, Scenario
 from censor_env.core import (
     MAX_EPISODES,
     Player,
@@ -18,26 +15,24 @@ from censor_env.core import (
     checks,
     endings,
     heavy_tail_warning,
-    play_episodes,
     player_for,
 )
 
 from ..output import progress
 from . import effort, remarks
 from .board import Leaderboard
-from .rows import Score, row_of, share_of
-from .sources import blaming_policy, load_policy
+from .entrants import Given, UsersPolicy, by_name, is_baseline
+from .match import Match
+from .rows import row_of
+from .sources import blaming_policy, check_policy
 
-REFERENCE = "gct"
-_NO_GAP_FROM = 0.99  # The share of the bound from which a baseline is taken to have pinned the optimum
-_SECONDS_FOR_A_RIVAL = 4.0  # A baseline that is played only in case it is the best
+REFERENCE = "gct"  # Where it applies, every row has its difference from this baseline.
 _MINUTES_TO_WARN_OF = 3
-_Given: TypeAlias = str | PolicyLike
 
 
 def compare(
     scenario: ScenarioLike,
-    policies: Mapping[str, _Given] | Sequence[_Given] | None = None,
+    policies: Mapping[str, Given] | Sequence[Given] | None = None,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -47,132 +42,113 @@ def compare(
     flat: bool = False,
     bracket: bool = True,
 ) -> Leaderboard:
-    """Score policies on the same episodes, in the order given, against the tightest yardstick that is affordable.
-
-    ```python
-    board = compare("line10", {"mine": model, "gct": "gct"}, episodes=100)
-    print(board)
-    board.report("results/mine")
-    ```
+    """Score policies with common random numbers, against the exact optimum or the tightest affordable bound.
 
     Args:
+        scenario: A `Scenario`, a built-in name or a scenario file.
         policies: A list, or a mapping from the rows' names; by default, all the baselines that apply. Each is anything
             that `evaluate` takes, a baseline's name, a run folder, "model.zip", "file.py:name" or "module:name".
             Loading the last three runs their code.
-        episodes: By default, as many as take half a minute at most.
+        episodes: For each policy. By default, as many as take half a minute at most.
         seed: Of the first episode.
-        shrink: Divides the batteries for the simulation. By default only vast ones are divided.
-        quiet: Show no progress bar.
+        shrink: Divides the batteries for the simulation. By default only those too large to simulate are divided.
+        quiet: Show no progress.
         exact: If false, the yardstick is the fluid bound at any size.
         flat: Give flat observations to the policies that do not say which they take.
         bracket: Where no baseline comes near the bound, play more of them, and give shares of the best too.
+
+    Returns:
+        A leaderboard with a row for each policy, in the order given.
+
+    Raises:
+        InputError: If a policy cannot be found, or cannot be played on the scenario. An exception in a policy's own
+            code comes through as it is, with a note that names the policy.
+
+    Example:
+        >>> line = Scenario.line(2, energy=40)
+        >>> board = censor_bench.compare(line, {"mine": Thresholds(1, line), "optimal": "dp"}, episodes=20)
+        >>> [row.name for row in board.rows], round(board.rows[1].share, 6)
+        (['mine', 'optimal'], 1.0)
     """
     whole = Scenario.load(scenario)
     endings.require_sure_end(whole)
     seed = checks.whole_number("seed", seed)
     episodes = None if episodes is None else checks.whole_number("episodes", episodes, 1, MAX_EPISODES)
-    asked_shrink = None if shrink is None else checks.whole_number("shrink", shrink, 1)
+    shrink = None if shrink is None else checks.whole_number("shrink", shrink, 1)
+    listed = [] if policies is None else by_name(policies)
+    own = _load({name: given for name, given in listed if not is_baseline(given)}, quiet)
+    shrink, played, players = _prepare(whole, shrink, own, flat)
 
-    listed = [] if policies is None else _by_name(policies)
-    own = {name: _loaded(name, given) for name, given in listed if not _is_baseline(given)}
-    played = whole.shrunk(asked_shrink or 1)
-    players = _players(own, played, flat)
-    shrink = asked_shrink or _default_shrink(whole, players)
-    if asked_shrink is None and shrink > 1:
-        played = whole.shrunk(shrink)
-        players = _players(own, played, flat)
-    listed = listed or _by_name(applicable(played))
-    named = [str(given) for _, given in listed if _is_baseline(given)]
-    reference = [REFERENCE] if played.harvest is None else []
-    wanted = list(dict.fromkeys([*named, *reference]))
-    programme = effort.plan_programme(
-        played, wanted, reference if policies is None else wanted, players.values(), episodes
-    )
-    listed = [(name, given) for name, given in listed if name in own or given in programme.baselines]
-    _warn_of_a_long_wait(players, played, programme.episodes)
+    usual = applicable(played)
+    listed = listed or by_name(usual)
+    reference = [REFERENCE] if REFERENCE in usual else []
+    wanted = list(dict.fromkeys([*(str(given) for name, given in listed if name not in own), *reference]))
+    needed = reference if policies is None else wanted
+    workload = effort.choose_workload(played, wanted, needed, players.values(), episodes)
+    listed = [(name, given) for name, given in listed if name in own or given in workload.baselines]
+    _warn_of_a_long_wait(players, played, workload.episodes)
 
-    with progress.bar(
-        f"Scoring on {whole.name}", programme.episodes * (len(programme.baselines) + len(own)), quiet
-    ) as advance:
-        shipped = {name: player_for(baselines.make(name, played), played) for name in programme.baselines}
+    total = workload.episodes * (len(workload.baselines) + len(own))
+    with progress.bar(f"Scoring on {whole.name}", total, quiet) as advance:
+        shipped = _plan_baselines(workload.baselines, played, quiet)
         may_drop = any(player.drops_at_relays for player in [*shipped.values(), *players.values()])
-        yardstick = baselines.yardstick(
-            played, exact=exact, relay_drops=may_drop, episodes=programme.episodes, seed=seed
-        )
-        match = _Match(played, yardstick, programme.episodes, seed, advance)
-        users = {name: match.play(player, name) for name, player in players.items()}
-        entrants = {name: match.play(player) for name, player in shipped.items()}
-        match.take_out_luck([*users.values(), *entrants.values()])
-        best = match.best_short_of_bound(entrants, may_drop) if bracket and exact else None
+        with progress.activity("Computing the yardstick", quiet):
+            yardstick = baselines.yardstick(
+                played, exact=exact, relay_drops=may_drop, episodes=workload.episodes, seed=seed
+            )
+        match = Match(played, yardstick, workload.episodes, seed)
+        own_scores = {}
+        for name, player in players.items():
+            with own[name].watched():
+                own_scores[name] = match.play(player, advance)
+        shipped_scores = {name: match.play(player, advance) for name, player in shipped.items()}
+        match.reduce_variance([*own_scores.values(), *shipped_scores.values()])
+        with progress.activity("Looking for the best baseline", quiet):
+            best = match.best_below_bound(shipped_scores, may_drop) if bracket and exact else None
 
-    by_row = {name: users[name] if name in own else entrants[str(given)] for name, given in listed}
-    gct = entrants[REFERENCE].score if reference else None
-    best_score = None if best is None else entrants[best].score
-    rows = [row_of(name, by_row[name].score, gct, best_score, yardstick, whole, shrink) for name, _ in listed]
-    scores = {name: entrant.score for name, entrant in by_row.items()}
+    scores = {name: own_scores[name] if name in own else shipped_scores[str(given)] for name, given in listed}
+    gct = shipped_scores[REFERENCE] if reference else None
+    best_score = None if best is None else shipped_scores[best]
+    rows = [row_of(name, scores[name], gct, best_score, yardstick, whole, shrink) for name, _ in listed]
     notes = [
         *remarks.on_gap(best, best_score, yardstick, shrink),
         *remarks.on_intervals(scores, yardstick, paired=bool(reference)),
         *remarks.on_shrinking(whole, shrink, [name for name, player in players.items() if player.reads_units]),
-        *remarks.on_effort(programme, asked=episodes is not None),
-        *remarks.on_recordings(whole, own),
+        *remarks.on_effort(workload, asked=episodes is not None),
+        *remarks.on_recordings(whole, {name: user.policy for name, user in own.items()}),
         *remarks.on_truncation(scores),
+        *(f"Warning from {name}: {text}" for name, user in own.items() for text in user.warnings),
     ]
     if warning := heavy_tail_warning(played, min(score.result.generated.sum() for score in scores.values())):
         warnings.warn(warning, stacklevel=2)
         notes.append(f"Mind that {warning}.")
     scaled = dataclasses.replace(yardstick, value=yardstick.value and shrink * yardstick.value)
-    records = {name: entrant.records for name, entrant in by_row.items()}
-    return Leaderboard(whole, programme.episodes, seed, shrink, scaled, rows, best, notes, records)
+    records = {name: score.records for name, score in scores.items()}
+    return Leaderboard(whole, workload.episodes, seed, shrink, scaled, rows, best, notes, records)
 
 
-def _is_baseline(given: _Given) -> bool:
-    return isinstance(given, str) and given in ALL_NAMES
+def _load(policies: Mapping[str, str | PolicyLike], quiet: bool) -> dict[str, UsersPolicy]:
+    """Every name and file is checked before the first is loaded, which can take seconds."""
+    for name, given in policies.items():
+        if isinstance(given, str):
+            with blaming_policy(name):
+                check_policy(given)
+    loaded = {}
+    for name, given in policies.items():
+        with progress.activity(f"Loading {name}", quiet):
+            loaded[name] = UsersPolicy(name, given)
+    return loaded
 
 
-def _by_name(policies: Mapping[str, _Given] | Sequence[_Given]) -> list[tuple[str, _Given]]:
-    if isinstance(policies, Mapping):
-        pairs = [(str(name), _path_as_words(given)) for name, given in policies.items()]
-    elif isinstance(policies, str):
-        pairs = [(word.strip(), word.strip()) for word in policies.split(",")]
-    elif hasattr(policies, "predict") or callable(policies):
-        raise InputError('policies is a list or a mapping, as in {"mine": model, "gct": "gct"}')
-    else:
-        pairs = []
-        for given in map(_path_as_words, policies):
-            name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
-            is_taken = any(name == earlier and given is not other and given != other for earlier, other in pairs)
-            pairs.append((f"{name} {len(pairs) + 1}" if is_taken else name, given))
-    if not pairs:
-        raise InputError("there are no policies to compare")
-    return pairs
-
-
-def _path_as_words(given: _Given) -> _Given:
-    return str(given) if hasattr(given, "__fspath__") else given
-
-
-def _loaded(name: str, given: _Given) -> PolicyLike:
-    with blaming_policy(name):
-        return load_policy(given) if isinstance(given, str) else given
-
-
-def _players(own: Mapping[str, PolicyLike], scenario: Scenario, flat: bool) -> dict[str, Player]:
-    players = {}
-    for name, policy in own.items():
-        with blaming_policy(name):
-            players[name] = player_for(policy, scenario, flat)
-    return players
-
-
-def _warn_of_a_long_wait(players: Mapping[str, Player], played: Scenario, episodes: int) -> None:
-    for name, player in players.items():
-        if (minutes := effort.seconds_in_python(player, played, episodes) / 60) > _MINUTES_TO_WARN_OF:
-            warnings.warn(
-                f"policy {name!r} is asked at every epoch, so this may take some {minutes:,.0f} minutes; a larger "
-                "--shrink shortens the episodes",
-                stacklevel=3,
-            )
+def _prepare(
+    whole: Scenario, shrink: int | None, own: Mapping[str, UsersPolicy], flat: bool
+) -> tuple[int, Scenario, dict[str, Player]]:
+    """The batteries' divisor, the scenario as it is played, and how to play each of the user's policies on it."""
+    played = whole.shrunk(shrink or 1)
+    players = {name: user.player(played, flat) for name, user in own.items()}
+    if shrink is None and (chosen := _default_shrink(whole, players)) > 1:
+        return _prepare(whole, chosen, own, flat)
+    return shrink or 1, played, players
 
 
 def _default_shrink(whole: Scenario, players: Mapping[str, Player]) -> int:
@@ -184,63 +160,25 @@ def _default_shrink(whole: Scenario, players: Mapping[str, Player]) -> int:
     if effort.default_shrink(whole) == 1:  # Slow in Python, but within reach
         return 1
     raise InputError(
-        f"policy {reading_units[0]!r} may read the batteries in units, and these are too vast to play by default; give "
-        f"--shrink 1 (shrink=1) to play them whole, or --shrink {shrink} if it goes by their fractions"
+        f"policy {reading_units[0]!r} may read the batteries in units, and these are too large to play by default; "
+        f"give shrink=1 to play them whole, or shrink={shrink} if it goes by their fractions"
     )
 
 
-@dataclasses.dataclass
-class _Entrant:
-    score: Score
-    records: Records
+def _plan_baselines(names: Sequence[str], played: Scenario, quiet: bool) -> dict[str, Player]:
+    """Those that may be refused go first, so that no other plan is made in vain."""
+    usual, players = applicable(played), {}
+    for name in sorted(names, key=lambda name: name in usual):
+        with progress.activity(f"Planning {name}", quiet):
+            players[name] = player_for(baselines.make(name, played), played)
+    return {name: players[name] for name in names}
 
 
-@dataclasses.dataclass(frozen=True)
-class _Match:
-    """The episodes that all policies play, and the yardstick for them."""
-
-    scenario: Scenario
-    yardstick: Yardstick
-    episodes: int
-    seed: int
-    advance: Callable[[float], None]
-
-    def play(self, player: Player, users_name: str | None = None) -> _Entrant:
-        records = Records(self.scenario, self.yardstick, self.episodes, self.seed, player.drops_at_relays)
-
-        def played() -> Result:
-            return play_episodes(
-                player, self.scenario, self.episodes, self.seed, progress=self.advance, recorder=records
+def _warn_of_a_long_wait(players: Mapping[str, Player], played: Scenario, episodes: int) -> None:
+    for name, player in players.items():
+        if (minutes := effort.seconds_in_python(player, played, episodes) / 60) > _MINUTES_TO_WARN_OF:
+            warnings.warn(
+                f"policy {name!r} is asked at every epoch, so this may take some {minutes:,.0f} minutes; a larger "
+                "shrink= shortens the episodes",
+                stacklevel=3,
             )
-
-        if users_name is None:
-            return _Entrant(Score(played(), None), records)
-        with blaming_policy(users_name):
-            return _Entrant(Score(played(), None), records)
-
-    def take_out_luck(self, entrants: Sequence[_Entrant]) -> None:
-        if not entrants or self.yardstick.per_episode is not None:
-            return
-        for entrant, luck in zip(entrants, control_variates_of([entrant.records for entrant in entrants]), strict=True):
-            if luck is not None:
-                entrant.score = entrant.score._replace(sharp=variance_reduced(entrant.score.result.returns, luck))
-
-    def best_short_of_bound(self, entrants: dict[str, _Entrant], may_drop: bool) -> str | None:
-        """The best baseline, if a gap stays between it and the bound. Rivals that are played join `entrants`."""
-        if self.yardstick.kind != "bound" or not self.yardstick.value or self._is_pinned(entrants):
-            return None
-        rivals = {}
-        for name in applicable(self.scenario):
-            is_cheap = effort.baseline_seconds(name, self.scenario, self.episodes) <= _SECONDS_FOR_A_RIVAL
-            if name not in entrants and is_cheap:
-                player = player_for(baselines.make(name, self.scenario), self.scenario)
-                if may_drop or not player.drops_at_relays:  # Or the bound might not hold for it
-                    rivals[name] = dataclasses.replace(self, advance=lambda _: None).play(player)
-        self.take_out_luck(list(rivals.values()))
-        entrants.update(rivals)
-        if not entrants or self._is_pinned(entrants):
-            return None
-        return max(entrants, key=lambda name: entrants[name].score.sample.mean())
-
-    def _is_pinned(self, entrants: Mapping[str, _Entrant]) -> bool:
-        return any((share_of(entrant.score, self.yardstick)[0] or 0) >= _NO_GAP_FROM for entrant in entrants.values())

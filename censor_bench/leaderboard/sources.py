@@ -5,19 +5,20 @@ import dataclasses
 import functools
 import hashlib
 import importlib
-import importlib.util
+import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import agents
-from agents.storage.saved_models import load_model, statistics_beside
 from baselines.core import ALL_NAMES
 from censor_env import InputError
 from censor_env.core import PolicyLike
 from censor_env.files import check_known, read_bytes, write_file
+
+from ..clashes import COMMON_NAMES, PACKAGES_FOLDER, require_ours
 
 KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, file.py:name or module:name"
 
@@ -50,43 +51,88 @@ def _model_files(words: str) -> tuple[Path, Path | None] | None:
     return (Path(f"{words}.zip"), None) if Path(f"{words}.zip").is_file() else None
 
 
+def _is_run_folder(words: str) -> bool:
+    """A model and a folder of its name may stand side by side, as RL Zoo saves them."""
+    return Path(words, "run.json").is_file() or (Path(words).is_dir() and not Path(f"{words}.zip").is_file())
+
+
+def names_policy(words: str) -> bool:
+    """Whether the words plainly name a policy, and so no scenario."""
+    if os.path.isfile(words):
+        return words.lower().endswith((".zip", ".py"))
+    return words in ALL_NAMES or os.path.isfile(f"{words}/run.json") or bool(re.search(r"\.zip$|\.py:", words))
+
+
+def check_policy(words: str) -> None:
+    """Refuse words that name no policy, or a file that is missing, without running any code."""
+    if _is_run_folder(words):
+        require_ours("agents")
+    elif files := _model_files(words):
+        for path in filter(None, files):
+            _require_file(path)
+        require_ours("agents")
+    elif ":" in words:
+        place, _ = _place_and_name(words)
+        if place.endswith(".py"):
+            _require_file(Path(place))
+    elif words.endswith(".py"):
+        raise InputError(f"say which name in the file is the policy, as in {words}:policy")
+    elif Path(words).is_file():
+        raise InputError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
+    elif words in ALL_NAMES:
+        raise InputError("it is a baseline: make it with baselines.make")
+    else:
+        try:
+            check_known([words], ALL_NAMES, "policy or run folder")
+        except InputError as error:
+            raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
+
+
 def load_policy(words: str) -> PolicyLike:
     """From anything but a baseline's name."""
-    has_model = Path(f"{words}.zip").is_file() and not Path(words, "run.json").is_file()
-    if Path(words).is_dir() and not has_model:
+    check_policy(words)
+    if _is_run_folder(words):
+        import agents
+
         return agents.load(words)
     if files := _model_files(words):
+        from agents.storage.saved_models import load_model
+
         return load_model(*files)
-    if ":" in words:
-        return load_object(words)
-    if words.endswith(".py"):
-        raise InputError(f"say which name in the file is the policy, as in {words}:policy")
-    if Path(words).is_file():
-        raise InputError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
-    try:
-        check_known([words], ALL_NAMES, "policy or run folder")
-    except InputError as error:
-        raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
-    raise InputError("it is a baseline: make it with baselines.make")
+    return load_object(words)
 
 
 def load_object(words: str) -> Any:
     """Whatever `file.py:name` or `module:name` names."""
-    place, _, name = words.rpartition(":")
-    if not place or not name:
-        raise InputError(f"write file.py:name or module:name, not {words!r}")
-    found: Any = _import_file(Path(place)) if place.endswith(".py") else _import_module(place)
-    for part in name.split("."):
-        if not hasattr(found, part):
-            check_known([part], [own for own in dir(found) if not own.startswith("_")], f"name in {place}:")
-        found = getattr(found, part)
+    place, name = _place_and_name(words)
+    path = Path(place)
+    with _noting_hidden_modules(path.parent):
+        found: Any = _run_file(path.resolve(), _content(path)) if place.endswith(".py") else _import_module(place)
+        for part in name.split("."):
+            if not hasattr(found, part):
+                check_known([part], [own for own in dir(found) if not own.startswith("_")], f"name in {place}:")
+            found = getattr(found, part)
     return found
 
 
-def _import_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    return _run_file(path.resolve(), read_bytes(path))
+def _place_and_name(words: str) -> tuple[str, str]:
+    place, _, name = words.rpartition(":")
+    if not place or not name or (place.startswith(".") and not place.endswith(".py")):
+        raise InputError(f"write file.py:name or module:name, not {words!r}")
+    return place, name
+
+
+@contextlib.contextmanager
+def _noting_hidden_modules(folder: Path) -> Iterator[None]:
+    """A script finds the modules beside it, but under this command our `agents` and `baselines` come first."""
+    try:
+        yield
+    except (ImportError, AttributeError, InputError) as error:
+        for package in COMMON_NAMES:
+            theirs = next((path for path in (folder / f"{package}.py", folder / package) if path.exists()), None)
+            if theirs and re.search(rf"\b{package}\b", str(error)) and folder.resolve() != PACKAGES_FOLDER.resolve():
+                error.add_note(f"Here {package!r} is censor-env's package, which hides your {theirs}: rename yours.")
+        raise
 
 
 @functools.cache  # By content too, so that an edited file runs again
@@ -150,13 +196,20 @@ def pack(words: str, folder: Path) -> Parcel | None:
         if statistics is not None:
             contents = {"model.zip": _content(model), "statistics.pkl": _content(folder / statistics)}
             return Parcel("model.zip+statistics.pkl", contents, folder)
+        require_ours("agents")
+        from agents.storage.saved_models import statistics_beside
+
         contents = {model.name: _content(model)}
         contents |= {path.relative_to(model.parent).as_posix(): _content(path) for path in statistics_beside(model)}
         return Parcel(model.name, contents, folder)
     return Parcel(words, {}, folder.resolve()) if colon else None
 
 
-def _content(path: Path) -> bytes:
+def _require_file(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
+
+
+def _content(path: Path) -> bytes:
+    _require_file(path)
     return read_bytes(path)

@@ -13,11 +13,12 @@ from .rows import Row
 from .shortfall import Shortfall
 
 PART_TITLES = {
-    "sent_too_cheaply": "Sent too cheaply",
-    "censored_too_dearly": "Censored too dearly",
+    "sent_too_cheaply": "Sent below price",
+    "censored_too_dearly": "Censored above price",
     "unspent": "Energy unspent",
 }
-NO_SHORTFALL = "No shortfall can be split here: that needs fixed prices of energy, and episodes short enough to keep."
+SHORTFALL_TITLE = "Regret decomposition: where each policy loses"
+NO_SHORTFALL = "There is no regret decomposition here: that needs prices of energy, and episodes short enough to keep."
 _MOST_NODES = 10
 
 
@@ -58,17 +59,17 @@ def _threshold(level: float) -> str:
 
 def shortfall_table(yardstick: Yardstick, shortfalls: Mapping[str, Shortfall]) -> Table:
     rows = [[name, *(_points(loss, yardstick) for loss in own.totals().values())] for name, own in shortfalls.items()]
-    return Table(["Policy", "Shortfall", *PART_TITLES.values(), "The rest"], rows)
+    return Table(["Policy", "Regret", *PART_TITLES.values(), "The rest"], rows)
 
 
 def shortfall_method(yardstick: Yardstick) -> list[str]:
-    units = f"In points of the {yardstick.label}. The parts add up to the shortfall."
+    units = f"In percentage points of the {yardstick.label}. The parts add up to the regret."
     if yardstick.solution is not None:
         return [units, "Each decision is weighed by the exact solution, which allows for energy that will go unspent."]
     return [
         units,
-        "Messages and energy are weighed at the fluid programme's prices. The rest is energy spent on failures, time "
-        "spent on a part of the network that does not pay, the bound's own slack, and chance.",
+        "Messages and energy are weighed at the bound's shadow prices. The rest is energy spent on failures, time "
+        "spent on a part of the network that does not pay, the bound's own slack, and sampling noise.",
     ]
 
 
@@ -93,7 +94,7 @@ def _node_table(scenario: Scenario, yardstick: Yardstick, shortfall: Shortfall) 
 def explanation(scenario: Scenario, yardstick: Yardstick, shortfalls: Mapping[str, Shortfall]) -> str:
     if not shortfalls:
         return NO_SHORTFALL
-    tables = [as_text("Where each policy loses", shortfall_table(yardstick, shortfalls), shortfall_method(yardstick))]
+    tables = [as_text(SHORTFALL_TITLE, shortfall_table(yardstick, shortfalls), shortfall_method(yardstick))]
     for name, own in shortfalls.items():
         if _points(own.total - own.rest, yardstick) != "0.00":
             tables.append(as_text(f"{name}, by node", _node_table(scenario, yardstick, own)))

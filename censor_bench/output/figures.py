@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from censor_env import Scenario
-from censor_env.core import Array
+from censor_env.arrays import FloatArray, IntArray
 from censor_env.files import PathLike, printable, write_file
 from censor_env.rendering.drawing import draw_network
 
@@ -29,9 +29,11 @@ _COLOURS = {
     "balanced": "#E69F00",
     "fixed": "#0072B2",
     "planner": "#D55E00",
+    "bid-price": "#009E73",
 }
 _OTHER = "#6A3D9A"
 _LONGEST_LABEL = 32
+_RETURN_LABEL = "Importance delivered per episode"
 YARDSTICK_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 _TREND_STYLES: dict[str, dict[str, Any]] = {
     "fluid": {"marker": "o", "markersize": 8, "fillstyle": "none", "linestyle": "none"},  # It often lies on GCT.
@@ -56,6 +58,7 @@ def short_label(name: str) -> str:
 def new_figure(
     columns: int = 1, size: tuple[float, float] | None = None, rows: int = 1, **options: Any
 ) -> tuple[Figure, Any]:
+    """A figure of `size` inches, and its axes as `Figure.subplots` gives them with these `options`."""
     figure = Figure(figsize=size or (7.5 if columns == 1 else 10, 4.2), dpi=130, layout="constrained")
     panels = figure.subplots(rows, columns, **options)
     for axes in figure.axes:
@@ -88,7 +91,7 @@ def bars(
     axes.set_yticks(places, [short_label(name) for name in scores])
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
-    axes.set_xlabel("Importance delivered an episode")
+    axes.set_xlabel(_RETURN_LABEL)
     if value:
         axes.axvline(value, label=yardstick, **YARDSTICK_LINE)
         for place, share in zip(places, shares or means / value, strict=True):
@@ -108,12 +111,13 @@ def trends(panels: Mapping[str, Sequence[tuple[str, float, float, float]]], alon
             axes.vlines(places, means - intervals, means + intervals, color=colour(name))
         axes.set(title=title, xlabel=along)
         axes.locator_params("x", integer=True)
-    figure.axes[0].set(ylabel="Importance delivered an episode", ylim=(0, None))
+    figure.axes[0].set(ylabel=_RETURN_LABEL, ylim=(0, None))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure
 
 
-def network(scenario: Scenario, shade: Array, label: str, deaths: Sequence[int] = ()) -> Figure:
+def network(scenario: Scenario, shade: FloatArray | IntArray, label: str, deaths: Sequence[int] = ()) -> Figure:
+    """The routes, with each node coloured by `shade`, and the nodes of `deaths` numbered in that order."""
     figure, axes = new_figure(size=(9, 3 if scenario.routing.tree.depth.max() == scenario.num_nodes else 6))
     nodes = draw_network(axes, scenario, shade, scenario.parents, np.ones(scenario.num_nodes, bool))
     nodes.set_clim(0, max(shade.max(), 1))

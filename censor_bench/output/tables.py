@@ -29,6 +29,7 @@ class Table:
 
 
 def print_table(title: str, table: Table, remarks: Sequence[str] = ()) -> None:
+    """To standard output, with the title above and each remark on a line below."""
     _write(Console(width=_UNLIMITED_WIDTH), title, table, remarks)
 
 
@@ -53,7 +54,11 @@ def _write(console: Console, title: str, table: Table, remarks: Sequence[str]) -
 
 
 def with_interval(mean: float, ci95: float | None, sign: str = "") -> str:
-    """To the precision that the interval supports."""
+    """A mean and its interval, to the precision that the interval supports.
+
+    >>> with_interval(1234.567, 2.345)
+    '1,234.6 ± 2.3'
+    """
     if ci95 is None or not ci95 > 0:
         return f"{mean:{sign},.6g}" if mean else "0"
     decimals = min(max(1 - math.floor(math.log10(ci95)), 0), 12)
@@ -61,6 +66,7 @@ def with_interval(mean: float, ci95: float | None, sign: str = "") -> str:
 
 
 def percentage(share: float | None, ci95: float | None = None) -> str:
+    """A fraction in percent, with its interval in percentage points."""
     if share is None:
         return "–"
     if ci95 is None or not math.isfinite(ci95):
@@ -82,18 +88,19 @@ def to_json(document: object) -> str:
     return json.dumps(_finite(document), indent=2)
 
 
-def _defused(cell: object) -> object:
+def _as_text_cell(cell: object) -> object:
     """A spreadsheet would run some words as formulas. The apostrophe is its own mark for text."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
 
 
 def to_csv(records: Iterable[Mapping[str, object]]) -> str:
+    """A row for each record, and a column for each key that any of them has."""
     rows = list(records)
     columns = list(dict.fromkeys(key for row in rows for key in row))
     sheet = io.StringIO()
     writer = csv.writer(sheet)
-    writer.writerow(map(_defused, columns))
-    writer.writerows([_defused(row.get(column)) for column in columns] for row in rows)
+    writer.writerow(map(_as_text_cell, columns))
+    writer.writerows([_as_text_cell(row.get(column)) for column in columns] for row in rows)
     text = sheet.getvalue()
     return text if text.isascii() else _BYTE_ORDER_MARK + text  # Without the mark, Excel guesses a code page.

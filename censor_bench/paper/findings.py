@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from ..output.report import Section
 
-TITLE = "Asymptotic Analysis of Cooperative Censoring Policies in Sensor Networks"
-
 
 class Claim(NamedTuple):
+    """What the paper says, what we find, and whether they agree."""
+
     paper: str
     ours: str
     holds: bool

@@ -107,34 +107,34 @@ def ten_nodes(episodes: int) -> Findings:
 
 
 def growing_lines(episodes: int) -> Findings:
-    dear, cheap = ([_line(nodes, transmit, episodes) for nodes in _LENGTHS] for transmit in (5, 1))
-    panels = {"Transmitting costs 5": _points(_LENGTHS, dear), "Transmitting costs 1": _points(_LENGTHS, cheap)}
-    text = f"{episodes:,} episodes a point. The lengths are ours, as the paper's text does not give its own."
+    expensive, cheap = ([_line(nodes, transmit, episodes) for nodes in _LENGTHS] for transmit in (5, 1))
+    panels = {"Transmitting costs 5": _points(_LENGTHS, expensive), "Transmitting costs 1": _points(_LENGTHS, cheap)}
+    text = f"{episodes:,} episodes per point. The lengths are ours, as the paper's text does not give its own."
     figure = figures.trends(panels, "Nodes in the line")
-    section = Section("lengths", "Lines of growing length", [text], figure, records=_records(dear + cheap))
-    return Findings(section, _length_claims(list(map(_means, dear)), list(map(_means, cheap))))
+    section = Section("lengths", "Lines of growing length", [text], figure, records=_records(expensive + cheap))
+    return Findings(section, _length_claims(list(map(_means, expensive)), list(map(_means, cheap))))
 
 
-def _length_claims(dear: Sequence[Means], cheap: Sequence[Means]) -> list[Claim]:
+def _length_claims(expensive: Sequence[Means], cheap: Sequence[Means]) -> list[Claim]:
     """From the returns at each length, where transmitting costs 5 and where it costs 1."""
-    stalled = [name.upper() for name in PAPER_POLICIES[1:] if not _rising(means[name] for means in dear)]
+    stalled = [name.upper() for name in PAPER_POLICIES[1:] if not _rising(means[name] for means in expensive)]
     every_step = f"At every step from {_LENGTHS[0]} to {_LENGTHS[-1]} nodes."
     growth = f"Not under {', '.join(stalled)}." if stalled else every_step
-    is_ordered = [means["st"] < means["sf"] < means["ct"] for means in dear]
+    is_ordered = [means["st"] < means["sf"] < means["ct"] for means in expensive]
     disordered = [str(nodes) for nodes, ordered in zip(_LENGTHS, is_ordered, strict=True) if not ordered]
     order = f"Not with {', '.join(disordered)} nodes." if disordered else "At every length."
-    dear_leads, cheap_leads = leads = np.array([list(map(_lead, dear)), list(map(_lead, cheap))])
+    expensive_leads, cheap_leads = leads = np.array([list(map(_lead, expensive)), list(map(_lead, cheap))])
     lead = f"Its lead is {leads.min():.1%} to {leads.max():.1%}."
-    gains = [low["gct"] / high["gct"] for low, high in zip(cheap, dear, strict=True)]
+    gains = [low["gct"] / high["gct"] for low, high in zip(cheap, expensive, strict=True)]
     return [
         Claim("A longer line earns more, under every selective policy.", growth, not stalled),
         Claim("GCT is the best at every length.", lead, leads.min() > 0),
         Claim("At every length CT is ahead of SF, and SF of ST.", order, not disordered),
         Claim(
             "When transmitting costs 1, GCT's lead and the returns are larger.",
-            f"The mean lead goes from {dear_leads.mean():.1%} to {cheap_leads.mean():.1%}; "
+            f"The mean lead goes from {expensive_leads.mean():.1%} to {cheap_leads.mean():.1%}; "
             f"returns are {min(gains):.1f} to {max(gains):.1f} times as large.",
-            bool((cheap_leads > dear_leads).all()) and min(gains) > 1,
+            bool((cheap_leads > expensive_leads).all()) and min(gains) > 1,
         ),
     ]
 
@@ -142,7 +142,7 @@ def _length_claims(dear: Sequence[Means], cheap: Sequence[Means]) -> list[Claim]
 def transmit_costs(episodes: int) -> Findings:
     boards = [_line(10, transmit, episodes) for transmit in _TRANSMIT_COSTS]
     figure = figures.trends({"": _points(_TRANSMIT_COSTS, boards)}, "Cost of transmitting (receiving costs 5)")
-    text = f"Ten nodes, {episodes:,} episodes a point."
+    text = f"Ten nodes, {episodes:,} episodes per point."
     section = Section("transmit", "The cost of transmitting", [text], figure, records=_records(boards))
     leads = [_lead(_means(board)) for board in boards]
     ours = ", ".join(f"{lead:.1%}" for lead in leads)

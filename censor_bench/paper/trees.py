@@ -6,7 +6,8 @@ import numpy as np
 
 import baselines
 from censor_env import Scenario, evaluate
-from censor_env.core import Array, EpisodeBatch, half_interval
+from censor_env.arrays import FloatArray
+from censor_env.core import EpisodeBatch, half_interval
 
 from ..output import figures
 from ..output.report import Section
@@ -19,11 +20,11 @@ _DRAWN_TREE = 2  # Seed 0, which is tree50, has a single death, and on seed 1 Al
 
 def order_of_deaths(episodes: int) -> Findings:
     scenario = Scenario.random_tree(50, _DRAWN_TREE)
-    plan, lanes = baselines.plan_gct(scenario), EpisodeBatch(scenario, episodes)
-    lanes.restart(range(episodes))
-    lanes.play(plan.thresholds)
+    plan, batch = baselines.plan_gct(scenario), EpisodeBatch(scenario, episodes)
+    batch.restart(range(episodes))
+    batch.play(plan.thresholds)
     tree = scenario.routing.tree
-    simulated = np.mean([tree.along_route(deaths, min) for deaths in lanes.state.ledger["died_at"]], axis=0)
+    simulated = np.mean([tree.along_route(deaths, min) for deaths in batch.state.ledger["died_at"]], axis=0)
     cut_off, records = np.full(scenario.num_nodes, np.inf), []
     for rank, (node, lifetime) in enumerate(zip(plan.critical_nodes, plan.lifetimes, strict=True), 1):
         behind = tree.subtree(node)
@@ -74,7 +75,7 @@ def random_trees(trees: int, episodes: int, advance: Callable[[float], None]) ->
     return Findings(Section("trees", "Random trees", [text], figure, table, records), claims)
 
 
-def _row(name: str, returns: Array, gct_returns: Array, bounds: Array) -> list[str]:
+def _row(name: str, returns: FloatArray, gct_returns: FloatArray, bounds: FloatArray) -> list[str]:
     differences, shares = returns - gct_returns, returns / bounds
     return [
         name,
@@ -85,7 +86,7 @@ def _row(name: str, returns: Array, gct_returns: Array, bounds: Array) -> list[s
     ]
 
 
-def _gain_claim(returns: dict[str, Array]) -> Claim:
+def _gain_claim(returns: dict[str, FloatArray]) -> Claim:
     rival = max(("st", "sf"), key=lambda name: returns[name].mean())
     gains = returns["gct"] / returns[rival] - 1
     gain, ci95 = gains.mean(), half_interval(gains)

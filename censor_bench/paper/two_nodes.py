@@ -7,7 +7,7 @@ import numpy as np
 import baselines
 from baselines.core import Network
 from censor_env import Scenario
-from censor_env.core import Array
+from censor_env.arrays import FloatArray, IntArray
 
 from ..output import figures
 from ..output.report import Section
@@ -25,7 +25,7 @@ def _solution() -> baselines.ExactSolution:
     return baselines.solve_exact(Scenario.load("two-node").replace(energy=_RADIUS))
 
 
-def _grid() -> Array:
+def _grid() -> IntArray:
     return np.indices((_SHOWN + 1, _SHOWN + 1)).reshape(2, -1).T.copy()
 
 
@@ -51,14 +51,14 @@ def threshold_surfaces() -> Findings:
     return Findings(Section("thresholds", "Two nodes: thresholds", [text], figure, records=records), claims)
 
 
-def _oscillation_claim(thresholds: Array) -> Claim:
+def _oscillation_claim(thresholds: FloatArray) -> Claim:
     trends = np.sign(np.diff(thresholds))
     turns = int(np.count_nonzero(np.diff(trends)))
     ours = f"The far node's turns {turns} times as the near battery goes from 10 to 60."
     return Claim("Thresholds oscillate near the axes.", ours, turns > 3)
 
 
-def _flat_regions_claim(exact: Array, planned: Array) -> Claim:
+def _flat_regions_claim(exact: FloatArray, planned: FloatArray) -> Claim:
     gap = np.abs(exact - planned).max()
     levels = " and ".join(f"({far:.4f}, {near:.4f})" for far, near in exact)
     ours = f"They are {levels}. GCT is within {gap:.0e} of both."
@@ -80,7 +80,7 @@ def value_function() -> Findings:
     return Findings(Section("value", "Two nodes: value", [text], figure, records=records), claims)
 
 
-def _linearity_claim(exact_slopes: Array, planned_slopes: Array) -> Claim:
+def _linearity_claim(exact_slopes: FloatArray, planned_slopes: FloatArray) -> Claim:
     gap = np.abs(exact_slopes - planned_slopes).max()
     ours = f"Its slopes there are within {gap:.0e} of GCT's."
     return Claim("The value is nearly linear in each region.", ours, gap < _SAME_NUMBER)
@@ -117,7 +117,7 @@ def directions() -> Findings:
     return Findings(Section("directions", "Two nodes: direction", [text], figure, records=records), claims)
 
 
-def _switch_claim(angles: Array, thresholds: Array, lifetimes: Array) -> Claim:
+def _switch_claim(angles: FloatArray, thresholds: FloatArray, lifetimes: FloatArray) -> Claim:
     halfway = (thresholds[0] + thresholds[-1]) / 2
     switch = angles[np.abs(thresholds - halfway).argmin()]
     crossing = angles[np.abs(lifetimes[:, 0] - lifetimes[:, 1]).argmin()]

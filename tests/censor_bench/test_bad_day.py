@@ -26,7 +26,8 @@ def solve():
     sys.exit('not interrupted')
 sys.modules["censor_bench.commands.solve"] = types.SimpleNamespace(solve=solve)
 sys.argv[1:] = ["solve"]
-from censor_bench.cli import main
+from censor_bench.cli import main, progress
+progress.PATIENCE = 3600
 sys.exit(main())
 """
 
@@ -67,7 +68,8 @@ def test_ctrl_c_during_the_real_imports_and_first_compilation(trigger, tmp_path)
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "def press(done=[]): done or done.append(1) or signal.raise_signal(signal.SIGINT)\n"
         f"{trigger}\n"
-        "from censor_bench.cli import main\n"
+        "from censor_bench.cli import main, progress\n"
+        "progress.PATIENCE = 3600\n"
         "sys.exit(main(['solve', 'two-node']))"
     )
     result = python(program, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})

@@ -97,3 +97,17 @@ def test_a_failure_survives_pickle_and_json():
     assert failure.kind == "input" and "Traceback" in failure.traceback
     assert pickle.loads(pickle.dumps(failure)) == failure
     assert Failure(**json.loads(json.dumps(dataclasses.asdict(failure)))) == failure
+
+
+@pytest.mark.parametrize("policy", ["mine.py:policy", "agents:policy"])
+def test_a_users_module_that_ours_hides_is_named(bench, tmp_path, policy):
+    (tmp_path / "agents.py").write_text("def policy(observation):\n    return 1")
+    (tmp_path / "mine.py").write_text("from agents import policy")
+    assert "hides your agents.py: rename yours" in errors_of(bench, policy)[-1]
+    assert bench("compare", "two-node", "agents.py:policy", "--episodes", 2)[0] == 0
+
+
+def test_a_policy_that_runs_out_of_memory_is_one_line_with_its_place(bench, tmp_path):
+    (tmp_path / "mine.py").write_text("policy = lambda _: bytearray(2**62)")
+    (line,) = errors_of(bench, "mine.py:policy")
+    assert "out of memory (mine.py, line 1)" in line

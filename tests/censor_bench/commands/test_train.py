@@ -83,7 +83,7 @@ def test_without_the_extra_a_run_still_plays_and_train_says_what_to_install():
     done = subprocess.run([sys.executable, "-c", WITHOUT_EXTRA, "run"], capture_output=True, text=True)
     assert json.loads(done.stdout) == evaluate(policy, "two-node", 20).returns.tolist()
     assert done.returncode == 2
-    assert done.stderr.count("\n") == 1 and "pip install 'censor-env[train]'" in done.stderr
+    assert "Traceback" not in done.stderr and "pip install 'censor-env[train]'" in done.stderr.splitlines()[-1]
     assert not Path("runs").exists()
 
 

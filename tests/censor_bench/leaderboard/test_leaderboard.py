@@ -1,6 +1,7 @@
 """`compare`: whom it takes, its arithmetic, and what it says."""
 
 import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -176,9 +177,9 @@ def test_the_default_shrink_stands_for_a_whole_recording():
 
 
 def test_a_policy_that_reads_units_is_not_shown_shrunk_batteries_unasked():
-    vast = Scenario.line(2, energy=10**10)
-    with pytest.raises(ValueError, match="'mine' may read the batteries in units.*--shrink"):
-        compare(vast, {"mine": Batched(lambda shown: shown["energy"][:, 1] > 10**9)})
+    large = Scenario.line(2, energy=10**10)
+    with pytest.raises(ValueError, match="'mine' may read the batteries in units.*shrink=1"):
+        compare(large, {"mine": Batched(lambda shown: shown["energy"][:, 1] > 10**9)})
 
 
 def test_a_policy_that_is_asked_at_every_epoch_gets_shorter_episodes():
@@ -248,3 +249,24 @@ def test_the_report_shows_what_a_policy_does_to_the_network(tmp_path):
 def test_a_harvesting_report_draws_the_days(tmp_path):
     board = compare(SUNNY, {"mine": Thresholds(1, SUNNY)}, 3, bracket=False)
     assert board.rows[0].vs_gct is None and board.report(tmp_path / "out").with_name("harvest.png").exists()
+
+
+def test_a_policys_warnings_reach_the_remarks_and_the_caller_once():
+    def mine(observation):
+        warnings.warn("the importance is constant", stacklevel=1)
+        return 1
+
+    with pytest.warns(UserWarning, match="constant") as caught:
+        board = compare(SMALL, [mine, "ns"], 2)
+    assert len(caught) == 1 and board.remarks().count("Warning from mine: the importance is constant") == 1
+    with warnings.catch_warnings(action="ignore"):
+        assert compare(SMALL, [mine, "ns"], 2).remarks() == board.remarks()
+
+
+def test_a_policy_that_warns_at_every_epoch_does_not_flood_the_remarks():
+    def mine(observation):
+        warnings.warn(f"importance {observation['importance']}", stacklevel=1)
+        return 1
+
+    with pytest.warns(UserWarning):
+        assert sum(remark.startswith("Warning") for remark in compare(SMALL, [mine], 2).remarks()) == 5

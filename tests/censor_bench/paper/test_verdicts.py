@@ -50,9 +50,9 @@ def test_a_gain_over_the_better_rival_is_significant_as_by_students_test(mean_ga
 @pytest.mark.parametrize(
     "cost, length, changed, failing",
     [
-        ("dear", -1, {"st": 20.8}, "A longer line"),
-        ("dear", -1, {"ct": 41.1}, "GCT is the best"),
-        ("dear", 0, {"sf": 19.9}, "At every length CT"),
+        ("expensive", -1, {"st": 20.8}, "A longer line"),
+        ("expensive", -1, {"ct": 41.1}, "GCT is the best"),
+        ("expensive", 0, {"sf": 19.9}, "At every length CT"),
         ("cheap", -1, {"ct": 77.5}, "When transmitting costs 1"),
     ],
 )
@@ -61,7 +61,7 @@ def test_one_length_just_out_of_order_fails_its_claim_alone(cost, length, change
         bases = {"ns": 10, "st": 20, "sf": 25, "ct": 30, "gct": gct}
         return {name: scale * (base + step / 7) for name, base in bases.items()}
 
-    means = {"dear": [returns(k, 1, 40) for k in range(8)], "cheap": [returns(k, 2, 50) for k in range(8)]}
+    means = {"expensive": [returns(k, 1, 40) for k in range(8)], "cheap": [returns(k, 2, 50) for k in range(8)]}
     assert all(claim.holds for claim in lines._length_claims(**means))
     means[cost][length] |= changed
     (failed,) = (claim.paper for claim in lines._length_claims(**means) if not claim.holds)
