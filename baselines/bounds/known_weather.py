@@ -25,6 +25,7 @@ from .fluid import bounding_program
 from .lagrangian import subproblem
 from .lagrangian.fused_lasso import fused_lasso_prox
 from .lagrangian.sources import FixedCosts, Sources, order_allowance
+from .lagrangian.subproblem import apply_to_rows
 
 _MOST_GAINS = 20_000_000  # Slots times nodes
 _MOST_CELLS = 200_000  # Periods times flows. Beyond it, several slots share their prices.
@@ -90,15 +91,14 @@ class _Periods:
     def solve_subproblem(self, prices: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The Lagrangian subproblem: the most profit at these prices, the energy that it takes, and the thresholds."""
         program, fixed_costs = self.program, self.fixed_costs
-        routes = subproblem.cheapest_routes(program, subproblem.apply_to_rows(prices, self._by_flow))
-        profits, sent, _ = self.sources.earnings(
-            routes.thresholds, subproblem.apply_to_rows(prices, self._sensing_by_source)
-        )
+        routes = subproblem.cheapest_routes(program, apply_to_rows(prices, self._by_flow))
+        sensing_costs = apply_to_rows(prices, self._sensing_by_source)
+        profits, sent, _ = self.sources.earnings(routes.thresholds, sensing_costs)
         totals = subproblem.subtree_profits(program, self.lengths * (profits - fixed_costs.waiting * prices))
         branches = np.maximum(totals[:, program.dominators.gateways], 0.0)
         epochs = subproblem.epochs_connected(program, totals, self.lengths * (branches > 0))
-        sending = subproblem.apply_to_rows(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
-        sensing = subproblem.apply_to_rows(epochs * self.sources.rates, fixed_costs.on_route)
+        sending = apply_to_rows(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
+        sensing = apply_to_rows(epochs * self.sources.rates, fixed_costs.on_route)
         return branches.sum(), sending + sensing + fixed_costs.waiting * epochs, routes.thresholds
 
 

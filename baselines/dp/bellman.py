@@ -31,6 +31,7 @@ from censor_env.simulator.api import (
 
 from ..fluid_model.tails import break_even, surplus
 
+# `route` has a bit for each node on the source's route, and is -1 if it has none.
 # A source's outcomes are first:end. The first is censoring; the others are the possible results of sending.
 CHOICE = record(route="i8", first="i8", end="i8", rate="f8")
 OUTCOME = record(chance="f8", arrives="?")
@@ -39,9 +40,7 @@ OUTCOME = record(chance="f8", arrives="?")
 class Tables(NamedTuple):
     """The transition model, and λ as a flat array over the energy vectors."""
 
-    choices: (
-        RecordArray  # (1 or 2^N sets of living nodes, N) CHOICE. `route` has a bit a node, and is -1 if there is none.
-    )
+    choices: RecordArray  # (1 or 2^N sets of living nodes, N) CHOICE
     outcomes: RecordArray  # OUTCOME; number 0 is a silent epoch
     costs: IntArray  # (outcomes, N)
     strides: IntArray  # Of the energy vector in `values`

@@ -111,10 +111,8 @@ def drops_may_help(solution: "ExactSolution") -> bool:
 def optimum_with_drops(scenario: Scenario) -> float:
     """The best expected return where relays may drop messages, for a scenario that `solve_exact` takes."""
     if scenario.harvest is not None:
-        values = value_table(scenario, layers=2)
-        return _backward_induction(scenario, scenario.harvest, dropping_tables(scenario, values), dropping.step_back)[
-            -1
-        ]
+        tables = dropping_tables(scenario, value_table(scenario, layers=2))
+        return _backward_induction(scenario, scenario.harvest, tables, dropping.step_back)[-1]
     tables = dropping_tables(scenario, value_table(scenario))
     model, energy = model_of(scenario), np.zeros(scenario.num_nodes, np.int64)
     for span in _spans(tables):
@@ -259,9 +257,8 @@ class HarvestSolution(ExactSolution):
                 f"the exact solution needs random gains, or a trace with one starting day, but the weather of "
                 f"{scenario.name!r} has a memory; baselines.yardstick has a bound for that"
             )
-        super().__init__(
-            scenario, two_action_tables(scenario, value_table(scenario, max_bytes, harvest.epochs), discount)
-        )
+        values = value_table(scenario, max_bytes, harvest.epochs)
+        super().__init__(scenario, two_action_tables(scenario, values, discount))
         self._epochs = harvest.epochs
         self._first_values = _backward_induction(scenario, harvest, self.tables, finite_horizon.step_back)
 

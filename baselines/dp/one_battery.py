@@ -109,13 +109,11 @@ def drift(
         member = members[position]
         if member.rate > 0.0:
             paid, price, self_slope, _ = _sending_terms(bottleneck, member, values, level)
-            sent, gain = surplus(
-                distributions[position], atoms, paid * member.delivery, price + paid * member.offset, 0.0
-            )
+            delivery = paid * member.delivery
+            sent, gain = surplus(distributions[position], atoms, delivery, price + paid * member.offset, 0.0)
             member.gain += member.rate * (values[max(level - member.censoring, 0)] - idled + gain)
-            member.growth += member.rate * (
-                1.0 * (member.censoring == 0) - (bottleneck.silent == 0) - sent * self_slope
-            )
+            staying = 1.0 * (member.censoring == 0) - (bottleneck.silent == 0)
+            member.growth += member.rate * (staying - sent * self_slope)
         if position and member.gain > 0.0:  # A subtree that makes a loss is better cut off.
             members[member.parent].gain += member.gain
             members[member.parent].growth += member.growth
@@ -162,9 +160,8 @@ def _corrected(plan: CorrectedPlan, energy: IntArray, source: int) -> float:
         kept, bottleneck = plan.route_nodes[node], plan.bottlenecks[node]
         if energy[node] < kept.levels:
             member = plan.members[kept.first_member + route_node.position - kept.position]
-            paid, price, _, mean_cost = _sending_terms(
-                bottleneck, member, plan.values[kept.first_value :], energy[node]
-            )
+            values = plan.values[kept.first_value :]
+            paid, price, _, mean_cost = _sending_terms(bottleneck, member, values, energy[node])
             correction += price - bottleneck.price * mean_cost
             payable *= paid
         node = plan.route_nodes[kept.parent].next_bottleneck if kept.parent >= 0 else -1

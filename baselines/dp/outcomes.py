@@ -86,9 +86,7 @@ def _sending(scenario: Scenario, path: _MessagePath) -> dict[tuple[_Costs, bool]
         onward: dict[_Costs, float] = collections.defaultdict(float)
         for outcome in hop:
             for costs, so_far in travelling.items():
-                total = tuple(
-                    np.minimum(costs + outcome.costs, scenario.energy + 1)
-                )  # All costs beyond a battery are equivalent.
+                total = tuple(np.minimum(costs + outcome.costs, scenario.energy + 1))  # Any more is the same.
                 if outcome.crossed:
                     onward[total] += so_far * outcome.chance
                 else:

@@ -206,9 +206,8 @@ class Network:
     ) -> float:
         """The slope w that solves fixed_drain·w + overhead = Σ rates·E[(Q·x - costs·w - offsets)⁺]."""
         atoms, floors = model_of(self.scenario).atoms, np.zeros(len(rates))
-        return break_even(
-            fixed_drain, overhead, self.distributions, atoms, rates, self.delivery, costs, offsets, floors
-        )
+        terms = rates, self.delivery, costs, offsets, floors
+        return break_even(fixed_drain, overhead, self.distributions, atoms, *terms)
 
     def spread(self, values: FloatArray | IntArray, absent: float) -> FloatArray:
         """An array over all the scenario's nodes."""

@@ -38,12 +38,8 @@ class FluidProgram:
     injection: FloatArray  # The flow that one sent message starts: 1, or Q where flows count only arrivals
     dominators: Tree
     delivery: FloatArray  # Q
-    priced: Callable[
-        [FloatArray], FloatArray
-    ]  # From energy prices to the least that sending each source's message costs
-    spent: Callable[
-        [FloatArray, FloatArray], FloatArray
-    ]  # From prices and each source's messages sent, to the energy that they take
+    priced: Callable[[FloatArray], FloatArray]  # From prices to μ, on the cheapest routes
+    spent: Callable[[FloatArray, FloatArray], FloatArray]  # From prices and the messages sent, to each node's energy
 
     @property
     def balance(self) -> Matrix:

@@ -109,9 +109,8 @@ class FluidSimulation:
         deaths = simulation_kernel.simulate(self._means, self._energy, prices, reprices, thresholds, ties, *record)
         periods, slopes = self._periods[:deaths].copy(), np.zeros(len(prices))
         simulation_kernel.find_slopes(periods, self._drains, slopes)
-        return Trajectory(
-            float(periods["epochs"] @ periods["income"]), prices, slopes, periods["critical"], periods["epochs"]
-        )
+        collected = float(periods["epochs"] @ periods["income"])
+        return Trajectory(collected, prices, slopes, periods["critical"], periods["epochs"])
 
     def _best_from(self, prices: FloatArray) -> Trajectory:
         """The best trajectory of the damped fixed-point iteration w ← w + step·(slopes(w) - w).
@@ -119,22 +118,20 @@ class FluidSimulation:
         Full steps would be the paper's Algorithm 1, which cycles where nodes ought to die together. Shrinking steps
         converge between the members of the cycle.
         """
-        best = trajectory = self._run_at(prices)
+        best = latest = self._run_at(prices)
         work, work_a_death = 0.0, _work_a_death(self._scenario)
         for done in range(_MOST_ROUNDS):
             step = 2 / (done + 10)
-            trajectory = self._run_at(
-                np.maximum(trajectory.prices + step * (trajectory.slopes - trajectory.prices), 0.0)
-            )
-            best = max(best, trajectory, key=_COLLECTED)
-            work += len(trajectory.spans) * work_a_death
+            latest = self._run_at(np.maximum(latest.prices + step * (latest.slopes - latest.prices), 0.0))
+            best = max(best, latest, key=_COLLECTED)
+            work += len(latest.spans) * work_a_death
             if work > _WORK_A_START:
                 break
         for _ in range(_POLISHING_ROUNDS):  # Where no nodes die together, full steps are Newton's.
-            trajectory = self._run_at(np.maximum(best.slopes, 0.0))
-            if trajectory.collected <= best.collected:
+            latest = self._run_at(np.maximum(best.slopes, 0.0))
+            if latest.collected <= best.collected:
                 break
-            best = trajectory
+            best = latest
         return best
 
     def amended(self, plan: Plan, may_reprice: bool) -> Plan:

@@ -111,9 +111,8 @@ def soft_threshold(distribution: Record, atoms: RecordArray, level: float) -> tu
     if start == distribution.end_atom:
         return level, 0.0
     value = atoms[start].value
-    width = (
-        min(TIE_WIDTH * value, value - atoms[start - 1].value) if start > distribution.first_atom else TIE_WIDTH * value
-    )
+    gap = value - atoms[start - 1].value if start > distribution.first_atom else math.inf
+    width = min(TIE_WIDTH * value, gap)
     return value, min((value - level) / width, 1.0)
 
 

@@ -72,9 +72,8 @@ def tails(
     """`tail` for each distribution. `levels` may hold several such rows, flattened."""
     for first in range(0, len(levels), max(len(distributions), 1)):
         for source in range(len(distributions)):
-            shares[first + source], excesses[first + source] = tail(
-                distributions[source], atoms, levels[first + source]
-            )
+            entry = first + source
+            shares[entry], excesses[entry] = tail(distributions[source], atoms, levels[entry])
 
 
 @inlined

@@ -48,9 +48,8 @@ def _best_budgeted(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Pl
 
     budgets = _pattern_search(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
     scarcest = _largest(plan_for_budgets(scenario, budgets).prices * budgets)
-    return plan_for_budgets(
-        scenario, _pattern_search(earned_on, budgets, [1.0 * (nodes == node) for node in scarcest], 1.4)
-    )
+    directions = [1.0 * (nodes == node) for node in scarcest]
+    return plan_for_budgets(scenario, _pattern_search(earned_on, budgets, directions, 1.4))
 
 
 @once_per_scenario

@@ -38,11 +38,9 @@ def plan_fluid(known: Scenario, levels: IntArray, may_reprice: bool) -> Plan:
     if not network.rates.any():
         return Plan(np.full(count, np.inf), np.ones(count), np.zeros(count))
     plan = program_plan(network)
-    return (
-        FluidSimulation(known, levels).amended(plan, may_reprice)
-        if routes_interact(known) and can_simulate(known)
-        else plan
-    )
+    if routes_interact(known) and can_simulate(known):
+        return FluidSimulation(known, levels).amended(plan, may_reprice)
+    return plan
 
 
 def program_plan(network: Network) -> Plan:

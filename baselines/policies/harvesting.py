@@ -18,6 +18,7 @@ from ..fluid_model.network import Network, as_planned
 from ..fluid_model.simulation import Plan, means_of
 from . import planner_kernel
 from .adaptive.energy_budget import HISTORY
+from .planner_kernel import PlannerState
 from .thresholds import WeatherPolicy
 
 _ROUNDS_FROM_SCRATCH = 500
@@ -63,33 +64,29 @@ class PlannerPolicy(WeatherPolicy, HoldsRecordArrays):
 
     def __init__(self, scenario: Scenario, harvest: Harvest) -> None:
         super().__init__(scenario)
-        self._planned, self._timing = (
-            as_planned(scenario),
-            planner_kernel.SlotTiming(harvest.slot, harvest.slots, harvest.day),
-        )
+        self._planned = as_planned(scenario)
+        self._timing = planner_kernel.SlotTiming(harvest.slot, harvest.slots, harvest.day)
         self._blank_history, self._price_search = blank_history(scenario, harvest), _price_search(scenario)
         self._known, self._epoch = self._blank(1), np.full(1, -1)
 
-    def _blank(self, rows: int) -> planner_kernel.PlannerState:
+    def _blank(self, rows: int) -> PlannerState:
         shape = rows, self.scenario.num_nodes
-        return planner_kernel.PlannerState(
+        return PlannerState(
             np.tile(self._blank_history, (rows, 1)), np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
         )
 
-    def _plan(self, known: planner_kernel.PlannerState, rows: IntArray, epoch: IntArray, energy: IntArray) -> None:
+    def _plan(self, known: PlannerState, rows: IntArray, epoch: IntArray, energy: IntArray) -> None:
         scratch = means_of(self._planned), self._price_search.copy(), np.zeros((2, self.scenario.num_nodes))
         planner_kernel.plan_slots(self._timing, rows, epoch, energy, known, self.scenario.energy.copy(), *scratch)
 
-    def _begin_slot(
-        self, known: planner_kernel.PlannerState, beginning: BoolArray, weather: Weather, energy: IntArray
-    ) -> None:
+    def _begin_slot(self, known: PlannerState, beginning: BoolArray, weather: Weather, energy: IntArray) -> None:
         rows = np.flatnonzero(beginning)
         planner_kernel.note_gains(self._timing, rows, weather.epoch, weather.gains, known)
         self._plan(known, rows, weather.epoch, energy)
 
     def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """What it would ask for at these levels, after the calls of `predict` so far (in a batch, its first row)."""
-        known = planner_kernel.PlannerState._make(rows[:1].copy() for rows in self._known)
+        known = PlannerState._make(rows[:1].copy() for rows in self._known)
         self._plan(known, np.zeros(1, np.int64), np.maximum(self._epoch[:1], 0), self._levels(energy)[None].copy())
         return known.thresholds[0]
 

@@ -59,14 +59,9 @@ def _own_threshold(
     if me.sensing == 0.0 or arriving == 0.0 or total_cost == 0.0:
         return 0.0
     rho = total_cost / total_weight / me.sensing
-    distributions, rates, floors = (
-        streams.distributions[first:top],
-        streams.rates[first:top],
-        streams.counted_from[first:top],
-    )
-    return break_even(
-        arriving / rho, 0.0, distributions, atoms, rates, streams.ones, streams.ones, streams.zeros, floors
-    )
+    distributions, ones = streams.distributions[first:top], streams.ones
+    rates, floors = streams.rates[first:top], streams.counted_from[first:top]
+    return break_even(arriving / rho, 0.0, distributions, atoms, rates, ones, ones, streams.zeros, floors)
 
 
 @inlined
@@ -83,11 +78,8 @@ def _pass_on(nodes: RecordArray, node: int, streams: Streams, top: int, floor: f
         elif rate > 0.0:
             if is_raised:
                 streams.position_of[distribution_id] = kept
-            streams.sources[kept], streams.rates[kept], streams.distributions[kept] = (
-                source,
-                rate,
-                streams.distributions[stream],
-            )
+            streams.sources[kept], streams.rates[kept] = source, rate
+            streams.distributions[kept] = streams.distributions[stream]
             streams.floors[kept] = max(streams.floors[stream], floor)
             kept += 1
     return kept
@@ -114,12 +106,8 @@ def sweep(
     for node in order[::-1]:
         me = nodes[node]
         me.first_stream = min(me.first_stream, top)
-        streams.sources[top], streams.distributions[top], streams.rates[top], streams.floors[top] = (
-            node,
-            distributions[node],
-            me.rate,
-            0,
-        )
+        streams.sources[top], streams.distributions[top] = node, distributions[node]
+        streams.rates[top], streams.floors[top] = me.rate, 0
         next_threshold = previous[me.parent] if uses_next_hop and me.parent >= 0 else 0.0
         own[node] = _own_threshold(nodes, node, extra, atoms, streams, top + 1, next_threshold, uses_next_hop)
         top = _pass_on(nodes, node, streams, top + 1, max(own[node], next_threshold))

@@ -31,9 +31,8 @@ class Records(HoldsRecordArrays):
         self._kept: dict[int, Journals | None] = {}
         self.exact_control_variate = np.full(episodes, np.nan)
         self.keys = np.zeros(episodes, np.uint64)
-        is_noted = (
-            _has_priced_control_variate(scenario, yardstick) and episodes * scenario.num_nodes <= _MOST_NOTED_LIFETIMES
-        )
+        fits = episodes * scenario.num_nodes <= _MOST_NOTED_LIFETIMES
+        is_noted = fits and _has_priced_control_variate(scenario, yardstick)
         self.connected = np.zeros((episodes, scenario.num_nodes), np.int64) if is_noted else None
 
     def before(self, batch: EpisodeBatch, first: int) -> None:

@@ -174,9 +174,8 @@ def _replay_message(model: Model, state: State, episode: int, replay: ReplayStat
 
     sending_regret = max(-gain, 0.0) if sent else spent
     censoring_regret = 0.0 if sent else max(gain, 0.0)
-    replay.regrets[episode] += (
-        max(gain, 0.0) + spent - received * importance if use_realised else sending_regret + censoring_regret
-    )
+    realised = max(gain, 0.0) + spent - received * importance
+    replay.regrets[episode] += realised if use_realised else sending_regret + censoring_regret
     tally = replay.tallies[source]
     tally.sending_regret += sending_regret
     tally.censoring_regret += censoring_regret

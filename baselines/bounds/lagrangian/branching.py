@@ -49,9 +49,8 @@ def branch_and_bound(relaxation: Branchable, root: DualSolution, most_rounds: in
         parent = regions.pop()
         for region in children:
             known = [column for column in parent.columns if relaxation.admits(region, column)]
-            regions.append(
-                minimise_dual(relaxation, region, parent.prices, known, _ROUNDS_A_REGION, _PRUNE_BELOW * parent.bound)
-            )
+            enough = _PRUNE_BELOW * parent.bound
+            regions.append(minimise_dual(relaxation, region, parent.prices, known, _ROUNDS_A_REGION, enough))
             most_rounds -= regions[-1].rounds
         regions.sort(key=lambda dual: dual.bound)
     return regions

@@ -86,9 +86,8 @@ def minimise_dual(
         newest = relaxation.best_columns(trial, region)
         achieved = bounds - bounds_by_part(relaxation, trial, newest)
         prices, bounds = np.where(achieved[parts] > 0, trial, prices), bounds - np.maximum(achieved, 0)
-        step_sizes = np.clip(
-            step_sizes * np.where(achieved > predicted / 2, 2, np.where(achieved > 0, 1, 0.85)), 0.1, 100
-        )
+        growth = np.where(achieved > predicted / 2, 2, np.where(achieved > 0, 1, 0.85))
+        step_sizes = np.clip(step_sizes * growth, 0.1, 100)
         useful = weights.max(axis=1) > _NEGLIGIBLE
         useful[-_MOST_COLUMNS:] = True
         columns = [column for column, kept in zip(columns, useful, strict=True) if kept] + newest

@@ -61,13 +61,8 @@ class Sources(NamedTuple):
         shape = np.broadcast_shapes(levels.shape, self.distributions.shape)
         shares, excesses = np.empty((2, *shape))
         levels = np.broadcast_to(levels, shape).flatten()
-        tails(
-            self.distributions.reshape(-1),
-            model_of(self.scenario).atoms,
-            levels,
-            shares.reshape(-1),
-            excesses.reshape(-1),
-        )
+        atoms = model_of(self.scenario).atoms
+        tails(self.distributions.reshape(-1), atoms, levels, shares.reshape(-1), excesses.reshape(-1))
         return shares, excesses
 
     def earnings(self, thresholds: FloatArray, sensing: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -112,7 +107,6 @@ def order_allowance(scenario: Scenario, program: FluidProgram, thresholds_by_pha
                 for source in members[phase.source_probability[nodes[members]] > 0]:
                     excesses = np.maximum(readings - thresholds[source], 0)
                     running_excess = np.append(0.0, np.cumsum(excesses - excesses.mean()))
-                    total += program.delivery[source] * (
-                        running_excess.max() - (running_excess.min() if phase.epoch else 0.0)
-                    )
+                    lowest = running_excess.min() if phase.epoch else 0.0  # A later phase may begin anywhere.
+                    total += program.delivery[source] * (running_excess.max() - lowest)
     return total

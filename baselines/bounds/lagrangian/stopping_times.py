@@ -84,9 +84,8 @@ class StoppingRelaxation:
         raise NotImplementedError
 
     def dual_costs(self, prices: FloatArray) -> DualCosts:
-        return DualCosts(
-            self.program.priced(prices), self._sensing_by_source @ prices, self.fixed_costs.waiting * prices
-        )
+        waiting = self.fixed_costs.waiting * prices
+        return DualCosts(self.program.priced(prices), self._sensing_by_source @ prices, waiting)
 
     def best_stop_times(self, profits: FloatArray, region: IntArray) -> IntArray:
         tree, stop_times = self.program.dominators, np.empty(len(profits), np.int64)
@@ -102,9 +101,8 @@ class StoppingRelaxation:
         sent: FloatArray,
         rewards: FloatArray,
     ) -> Column:
-        spent = (
-            self.fixed_costs.waiting * epochs + self.fixed_costs.on_route @ messages + self.program.spent(prices, sent)
-        )
+        unavoidable = self.fixed_costs.waiting * epochs + self.fixed_costs.on_route @ messages
+        spent = unavoidable + self.program.spent(prices, sent)
         return Column(np.bincount(self.parts, rewards).astype(float), spent, stop_times)
 
     def solve(self, most_rounds: int) -> DualSolution:
@@ -128,9 +126,8 @@ class StoppingRelaxation:
         times = self.times[stop_times]
         mean_times = weights @ times
         nearest = np.rint(np.interp(mean_times, self.times, np.arange(len(self.times)))).astype(int)
-        middles = np.maximum(
-            np.minimum(nearest, used.max(axis=0) - 1), np.minimum(used.min(axis=0) + 1, used.max(axis=0))
-        )
+        earliest, latest = used.min(axis=0), used.max(axis=0)
+        middles = np.maximum(np.minimum(nearest, latest - 1), np.minimum(earliest + 1, latest))
         lateness = times - self.times[middles]
         spreads = np.minimum(weights @ np.maximum(lateness, 0), weights @ np.maximum(-lateness, 0))
         at_stake = self.program.dominators.summed_over_subtree(dual.prices * self.budget)

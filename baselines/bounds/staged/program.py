@@ -16,6 +16,7 @@ from ...fluid_model.network import Matrix, Network, matrix_of
 from ...fluid_model.program import FluidProgram, max_sending_cost, usable_links
 from ..lagrangian import subproblem
 from ..lagrangian.sources import FixedCosts, Sources
+from ..lagrangian.subproblem import apply_to_rows
 
 _PROHIBITIVE = 1e100
 
@@ -94,11 +95,9 @@ class StagedProgram:
     def dual_costs(self, stages: Stages, prices: FloatArray) -> tuple[subproblem.Routes, FloatArray]:
         """The cheapest routes, and the priced cost of having a message at all."""
         charged = np.hstack([prices, prices * stages.connected])
-        costs = np.maximum(subproblem.apply_to_rows(charged, self._hop_by_flow), 0.0)
+        costs = np.maximum(apply_to_rows(charged, self._hop_by_flow), 0.0)
         costs[stages.cut_off[:, self.program.flows.sender]] = _PROHIBITIVE
-        return subproblem.cheapest_routes(self.program, costs), subproblem.apply_to_rows(
-            charged, self._sensing_by_source
-        )
+        return subproblem.cheapest_routes(self.program, costs), apply_to_rows(charged, self._sensing_by_source)
 
     def profits(self, stages: Stages, prices: FloatArray, by_source: FloatArray) -> Profits:
         """From each source's profit on its messages, before the cost of waiting."""
@@ -109,9 +108,7 @@ class StagedProgram:
     def spending(self, routes: subproblem.Routes, sent: FloatArray, epochs: FloatArray) -> Spending:
         """If each source is connected for so many epochs, and sends so many messages in each."""
         loads = subproblem.flow_loads(self.program, routes, epochs * sent)
-        paid = subproblem.apply_to_rows(loads, self._hop) + subproblem.apply_to_rows(
-            epochs * self.sources.rates, self._sensing
-        )
+        paid = apply_to_rows(loads, self._hop) + apply_to_rows(epochs * self.sources.rates, self._sensing)
         always, if_connected = np.hsplit(paid, 2)
         return Spending(always + self._fixed_costs.waiting * epochs, if_connected, loads)
 

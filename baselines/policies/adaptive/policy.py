@@ -76,9 +76,8 @@ class _ShadowSimulation(HoldsRecordArrays):
     def decide(self, sources: IntArray, importance: FloatArray) -> IntArray:
         batch, actions = self._batch, np.empty(len(sources), np.int64)
         batch.state.status["source"], batch.state.status["importance"] = sources, importance
-        packet_exchange.play_current_messages(
-            batch.model, batch.state, self.known, _slots_a_day(self._scenario), actions
-        )
+        day = _slots_a_day(self._scenario)
+        packet_exchange.play_current_messages(batch.model, batch.state, self.known, day, actions)
         return actions
 
 
