@@ -13,6 +13,7 @@ import warnings
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from types import UnionType
 from typing import Any, TypeAlias
 
 from .errors import InputError
@@ -55,6 +56,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str:
+    """By the byte order mark, or else by the zero bytes that UTF-16 has in every other place."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -100,6 +102,7 @@ def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, 
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    """The keys and values of a TOML file."""
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -123,6 +126,7 @@ def parse_json(text: str | bytes) -> dict[str, Any]:
 
 
 def check_version(found: Any, supported: int) -> None:
+    """Refuse a file whose format version is missing, or newer than this release's."""
     if type(found) is not int or found < 1:
         raise InputError(f"the key 'version' is missing or not a format version; this release writes {supported}")
     if found > supported:
@@ -130,12 +134,19 @@ def check_version(found: Any, supported: int) -> None:
 
 
 def check_known(names: Collection[Any], known: Collection[str], what: str) -> None:
+    """Refuse any name that is not `known`, and suggest the nearest that is."""
     for name in names:
         if not isinstance(name, str) or name not in known:
             close = [other for other in known if other.casefold() == str(name).casefold()]
             close = close or difflib.get_close_matches(str(name), list(known), n=1)
             hint = f"did you mean {close[0]!r}? " if close else ""
             raise InputError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
+
+
+def check_type(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse a value that is no instance of `kind`, which `wanted` describes to the user."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {wanted}, not {value!r:.60}")
 
 
 @contextlib.contextmanager

@@ -2,19 +2,20 @@
 
 import dataclasses
 import functools
+import os
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 
 from ..errors import InputError
-from ..files import PathLike, decode_text, read_bytes
+from ..files import PathLike, check_type, decode_text, read_bytes
 
 TEXT, WORKBOOK = "text", "a workbook"
 GEOJSON, COOJA, GRAPHML, GML = "GeoJSON", "a Cooja simulation", "GraphML", "GML"
 MAX_XML_TAGS = 25_000_000
 
-_OPTION_FOR = {GEOJSON: "--positions", COOJA: "--positions", GRAPHML: "--graph", GML: "--graph"}
-_OPTION_FOR |= dict.fromkeys((TEXT, WORKBOOK), "--links or --positions")
+_READER_OF = {GEOJSON: "from_positions()", COOJA: "from_positions()", GRAPHML: "from_graph()", GML: "from_graph()"}
+_READER_OF |= dict.fromkeys((TEXT, WORKBOOK), "from_links() or from_positions()")
 _SIGNATURES = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": WORKBOOK,
     rb"%PDF-": "PDF",
@@ -63,12 +64,18 @@ class Source:
     encoding: str | None = None
     sheet: str | None = None
 
+    def __post_init__(self) -> None:
+        check_type("the file", self.path, str | os.PathLike, "a path")
+        check_type("encoding=", self.encoding, str | None, "a name such as 'cp1251'")
+        check_type("sheet=", self.sheet, str | None, "a name")
+
     @functools.cached_property
     def content(self) -> bytes:
         return read_bytes(self.path)
 
     @functools.cached_property
     def format(self) -> str:
+        """By the first bytes, and only where those say nothing by the name's ending."""
         head = self.content[:16_384]
         if binary := next((name for pattern, name in _SIGNATURES.items() if re.match(pattern, head)), None):
             return binary
@@ -80,12 +87,13 @@ class Source:
         return {".gml": GML, ".graphml": GRAPHML, ".geojson": GEOJSON}.get(ending, TEXT) if found == TEXT else found
 
     def require(self, formats: tuple[str, ...], wanted: str) -> None:
+        """Refuse any other format. `wanted` describes these to the user."""
         if self.sheet is not None and self.format != WORKBOOK:
-            raise InputError(f"{self.path}: not a workbook, so it has no sheet {self.sheet!r} (--sheet)")
+            raise InputError(f"{self.path}: not a workbook, so it has no sheet {self.sheet!r} (sheet=)")
         if self.format in formats:
             return
-        if self.format in _OPTION_FOR:
-            advice = f"which is read by {_OPTION_FOR[self.format]}"
+        if self.format in _READER_OF:
+            advice = f"which is read by {_READER_OF[self.format]}"
         else:
             advice = "a format that censor-env does not read"
         raise InputError(f"{self.path}: this is {self.format}, {advice}; here it needs {wanted}")
@@ -94,11 +102,11 @@ class Source:
         return decode_text(self.path, self.content, self.encoding)
 
     def xml_text(self) -> str:
+        """The text, once it is known that parsing it cannot take unbounded memory."""
         text = decode_text(self.path, self.content, self.encoding, xml=True)
-        if "<!ENTITY" in text:
-            raise InputError(f"{self.path}: XML entity definitions are not read, as they can expand without limit")
-        if "<!ATTLIST" in text:
-            raise InputError(f"{self.path}: XML attribute definitions are not read, as they can expand without limit")
+        for what, opening in {"entity": "<!ENTITY", "attribute": "<!ATTLIST"}.items():
+            if opening in text:
+                raise InputError(f"{self.path}: XML {what} definitions are not read, as they can expand without limit")
         if text.count("<") > MAX_XML_TAGS:
             raise InputError(f"{self.path}: more than the limit of {MAX_XML_TAGS:,} XML tags")
         # The text is decoded already, and may have been saved again in another encoding than it declares.
@@ -106,7 +114,7 @@ class Source:
 
 
 def parse_xml(text: str) -> ElementTree.Element:
-    """Of a text from `Source.xml_text`."""
+    """The root of a text from `Source.xml_text`."""
     try:
         return ElementTree.fromstring(text)
     except ElementTree.ParseError as error:

@@ -5,7 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 
-_LOG = logging.getLogger("censor_env.inputs")
+_LOG = logging.getLogger("censor_env.inputs")  # Users configure it by this name.
 
 
 def note(text: str) -> None:
@@ -16,25 +16,22 @@ def warn(text: str) -> None:
     warnings.warn(text, stacklevel=2)
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.notes: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.notes.append(record.getMessage())
-
-
 @contextlib.contextmanager
 def collected_notes() -> Iterator[list[str]]:
     """A list that fills with the notes made meanwhile."""
-    collector, level = _Collector(), _LOG.level
-    _LOG.addHandler(collector)
+    notes: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        notes.append(record.getMessage())
+        return True
+
+    level = _LOG.level
+    _LOG.addFilter(collect)
     _LOG.setLevel(logging.INFO)
     try:
-        yield collector.notes
+        yield notes
     finally:
-        _LOG.removeHandler(collector)
+        _LOG.removeFilter(collect)
         _LOG.setLevel(level)
 
 

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..errors import InputError
 from ..files import blame, check_known
 from ..scenario import checks
-from ..simulator.layout import Array
 
 Amounts: TypeAlias = str | float | Sequence[str | float]  # As in "20 J": one for all nodes, or one a node
 
@@ -37,9 +37,7 @@ def _joules(amount: object, volts: float | None, unit_joules: float | None) -> f
             raise InputError(f"{amount!r} needs a unit, such as J, mJ or mAh")
         return number * (unit_joules or 0.0)
     if symbol.endswith(("W", "A")):
-        raise InputError(
-            f"{amount!r} is a rate; multiply it by the seconds that it lasts, an epoch's for the idle cost"
-        )
+        raise InputError(f"{amount!r} is a rate; multiply it by the seconds it lasts, an epoch's for the idle cost")
     check_known([symbol], [*_JOULES, *_COULOMBS], "unit")
     if symbol in _JOULES:
         return number * _JOULES[symbol]
@@ -48,14 +46,14 @@ def _joules(amount: object, volts: float | None, unit_joules: float | None) -> f
     return number * _COULOMBS[symbol] * volts
 
 
-def _rounding_error(joules: Array, unit: float) -> float:
+def _rounding_error(joules: FloatArray, unit: float) -> float:
     """The relative error of the amount that whole units fit worst."""
     exact = joules[joules > 0] / unit
     errors = np.append(np.round(exact) / exact - 1, 0.0)
     return round(float(errors[np.abs(errors).argmax()]), 12) + 0.0
 
 
-def _coarsest_unit(amounts: Array) -> float:
+def _coarsest_unit(amounts: FloatArray) -> float:
     """Small numbers keep the exact solution affordable. The last candidate is always within the tolerance."""
     if not amounts.any():
         raise InputError("every amount of energy is 0")
@@ -66,7 +64,7 @@ def _coarsest_unit(amounts: Array) -> float:
 class Conversion(dict[str, Any]):
     """Keywords for any `Scenario` constructor. `errors` has each amount's relative rounding error."""
 
-    def __init__(self, joules: Mapping[str, Array], unit: float) -> None:
+    def __init__(self, joules: Mapping[str, FloatArray], unit: float) -> None:
         super().__init__(unit_joules=unit)
         self._joules = joules
         self.errors = {key: _rounding_error(amounts, unit) for key, amounts in joules.items()}
@@ -99,13 +97,23 @@ def physical_units(
 ) -> Conversion:
     """Convert amounts such as "2400 mAh", "20 J" and "0.5 mJ" to keywords for a `Scenario`.
 
-        units = physical_units(energy="2400 mAh", volts=3, sense="0.1 mJ", receive="0.52 mJ", transmit="0.6 mJ")
-        print(units)  # The size of a unit, and each rounding error.
-        Scenario.line(10, **units)
+    Args:
+        energy, sense, receive, transmit, overhear, idle: One amount for all nodes, or a list of one for each. `idle`
+            is an epoch's. The first four are needed unless `unit` is given.
+        volts: The voltage, for charges such as mAh.
+        unit: The size of one unit. By default it is the largest whole fraction of the smallest amount that rounds
+            every amount within 1%. With it, amounts may be bare numbers of units.
+        epoch_seconds: The length of an epoch, which gives lifetimes in days.
 
-    Each amount is one for all nodes, or a list of one a node; `idle` is an epoch's. A charge needs `volts`. `unit` is
-    the size of one unit, by default the largest whole fraction of the smallest amount that rounds every amount within
-    1%. With it, amounts may be left out or be bare numbers of units. `epoch_seconds` gives lifetimes in days.
+    Returns:
+        A dictionary of the amounts in whole units, and `unit_joules`. Printed, it shows each rounding error.
+
+    Example:
+        >>> units = physical_units(energy="2 J", sense="0.1 mJ", receive="0.5 mJ", transmit="0.6 mJ")
+        >>> dict(units)
+        {'unit_joules': 0.0001, 'energy': 20000, 'sense': 1, 'receive': 5, 'transmit': 6}
+        >>> Scenario.line(2, **units).energy
+        array([20000, 20000])
     """
     volts = None if volts is None else checks.positive("volts", volts)
     with blame("unit"):

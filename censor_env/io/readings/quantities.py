@@ -1,21 +1,20 @@
 """Tables that hold several quantities in one column: selecting the rows of one, and noticing when none was selected."""
 
+import json
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import FloatArray, IntArray
 from ...errors import InputError
 from ...scenario import checks
-from ...simulator.layout import Array
-from ..tables.delimiters import Row, is_number, node_name
+from ..tables.delimiters import FileRow, as_texts, is_number, node_name
 from ..tables.headings import heading_key, heading_words
-from ..tables.table import Table
-from ..tables.times import is_time_heading
-
-# For a heading or a column's number, the value that a row must have there, or a list of those that it may have.
-Where: TypeAlias = Mapping[str, str | float | Iterable[str | float]]
+from ..tables.table import FileTable
+from ..tables.time_columns import is_time_heading
+from .options import Where
 
 _KIND_HEADING = re.compile(
     r"(?:field|quantity|variable|var|param|parameter|metric|measurement|measure|measurand|observedproperty|property"
@@ -34,21 +33,16 @@ def _comparable(cell: object) -> str:
     return node_name(cell).casefold().removesuffix(".0")
 
 
-def listed_values(wanted: str | float | Iterable[str | float]) -> list[str]:
-    is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    return [str(value) for value in wanted] if is_list else [str(wanted)]  # type: ignore[union-attr]
-
-
 class Selection:
     """The rows that `where` asks for."""
 
-    def __init__(self, table: Table, where: Where) -> None:
+    def __init__(self, table: FileTable, where: Where) -> None:
         self._table = table
-        self._wanted = {table.chosen(key): set(map(_comparable, listed_values(value))) for key, value in where.items()}
+        self._wanted = {table.chosen(key): set(map(_comparable, as_texts(value))) for key, value in where.items()}
         self._verdicts: dict[int, dict[str, bool]] = {column: {} for column in self._wanted}
         self.columns = list(self._wanted)
 
-    def admits(self, row: Row) -> bool:
+    def admits(self, row: FileRow) -> bool:
         admitted = True
         for column, verdicts in self._verdicts.items():
             cell = row.cell(column)
@@ -58,16 +52,17 @@ class Selection:
         return admitted
 
     def require_matches(self) -> None:
+        """Refuse a wanted value that no row had."""
         for column, verdicts in self._verdicts.items():
             if absent := self._wanted[column] - set(map(_comparable, verdicts)):
                 found = checks.listed(list(verdicts), 12)
                 raise InputError(
-                    f"{self._table.path}: no row has {min(absent)!r} in {self._table.label(column)} (--where); "
+                    f"{self._table.path}: no row has {min(absent)!r} in {self._table.label(column)} (where=); "
                     f"there are {found}"
                 )
 
 
-def label_columns(table: Table, taken: Collection[int | None]) -> list[int]:
+def label_columns(table: FileTable, taken: Collection[int | None]) -> list[int]:
     """The other columns that could tell one quantity from another."""
 
     def could_label(column: int) -> bool:
@@ -85,9 +80,9 @@ def label_columns(table: Table, taken: Collection[int | None]) -> list[int]:
 class Labelled(NamedTuple):
     """A node's readings, each with the index of its label and the rank of its time stamp, if it has one."""
 
-    values: Array
-    labels: Array
-    moments: Array | None
+    values: FloatArray
+    labels: IntArray
+    moments: IntArray | None
 
 
 def _names_quantities(heading: str, kinds: Collection[str]) -> bool:
@@ -117,8 +112,8 @@ def _take_turns_far_apart(readings: Labelled) -> bool:
     return bool(lows.max() - highs.min() > 2 * (highs - lows).min())
 
 
-def require_one_quantity(table: Table, column: int, node: str, texts: Sequence[str], readings: Labelled) -> None:
-    """`texts` are the column's labels."""
+def require_one_quantity(table: FileTable, column: int, node: str, texts: Sequence[str], readings: Labelled) -> None:
+    """Refuse a node's readings if the column's labels, which are `texts`, show them to be of several quantities."""
     kinds = [texts[label] for label in np.unique(readings.labels) if texts[label]]
     if not 1 < len(kinds) <= _MOST_KINDS:
         return
@@ -127,7 +122,8 @@ def require_one_quantity(table: Table, column: int, node: str, texts: Sequence[s
     is_named = _names_quantities(heading, kinds) and not is_remark
     if is_named or _share_times(readings) or (not is_remark and _take_turns_far_apart(readings)):
         key = table.header[column] if table.header and table.header[column] else column + 1
+        example = json.dumps({str(key): kinds[0]}, ensure_ascii=False)
         raise InputError(
             f"{table.path}: the readings of {node!r} are of several kinds, as {table.label(column)} has "
-            f"{checks.listed(kinds, 12)}; choose one, as in --where '{key}={kinds[0]}', or repeat that to merge several"
+            f"{checks.listed(kinds, 12)}; choose one, as in where={example}, or give several to merge them"
         )

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...simulator.layout import Array
+from ...arrays import IntArray
 from ..notes import Tally
-from ..tables.delimiters import MISSING, SPACES, Row, is_number
+from ..tables.delimiters import MISSING, SPACES, FileRow, is_number
 from ..tables.missing import ReadingParser
-from ..tables.table import Table
-from ..tables.times import Clock
-from .forms import Form, Nodes
+from ..tables.table import FileTable
+from ..tables.time_columns import TimeColumns
+from .layouts import TableLayout
+from .node_names import NodeNames
 from .quantities import Selection
 
 MAX_READINGS = 10_000_000
@@ -35,21 +36,21 @@ class TextColumn:
         return list(self._codes_by_text)
 
     @property
-    def codes(self) -> Array:
+    def codes(self) -> IntArray:
         return np.frombuffer(self._codes, np.int64)
 
 
-class Log:
+class ReadingLog:
     """Each node's `values`, with the `rows` that they are from. What else a row says is kept once, by its index."""
 
-    def __init__(self, table: Table, form: Form, nodes: Nodes, parse: ReadingParser) -> None:
-        self._table, self._form, self._nodes, self._parse = table, form, nodes, parse
+    def __init__(self, table: FileTable, layout: TableLayout, nodes: NodeNames, parse: ReadingParser) -> None:
+        self._table, self._layout, self._nodes, self._parse = table, layout, nodes, parse
         self.values: dict[str, array.array[float]] = collections.defaultdict(lambda: array.array("d"))
         self.rows: dict[str, array.array[int]] = collections.defaultdict(lambda: array.array("q"))
         self.lines, self.events = array.array("q"), array.array("b")
         self.stamps = TextColumn()
         self.labels: dict[int, TextColumn] = {}
-        self.strangers: dict[str, None] = {}
+        self.unknown_nodes: dict[str, None] = {}
         self._count = 0
         self._blanks = Tally(table.path, "skipped {} missing reading(s)")
         self._nameless = Tally(table.path, "skipped {} row(s) without a node")
@@ -58,19 +59,22 @@ class Log:
         self._short = Tally(table.path, "{} short row(s) are taken to lack their last cells")
         self._node_in: dict[str, str | None] = {}
 
-    def read(self, selection: Selection, clock: Clock, event_column: int | None, label_columns: list[int]) -> None:
+    def read(
+        self, selection: Selection, times: TimeColumns, event_column: int | None, label_columns: list[int]
+    ) -> None:
         self.labels = {column: TextColumn() for column in label_columns}
-        if self._form.kind == "rows":
-            self._read_a_row_a_node(selection)
+        if self._layout.kind == "rows":
+            self._read_rows_of_nodes(selection)
         else:
-            self._read_a_row_a_moment(selection, clock, event_column)
+            self._read_moments(selection, times, event_column)
         selection.require_matches()
 
     def warn(self) -> None:
         for tally in (self._nameless, self._gapped, self._realigned, self._short, self._blanks):
             tally.warn()
 
-    def _whole_rows(self) -> Iterator[Row]:
+    def _whole_rows(self) -> Iterator[FileRow]:
+        """The rows in which it is clear which cell is in which column."""
         table = self._table
         typical = table.typical
         if table.delimiter == SPACES:  # Even most rows may lack a number.
@@ -95,7 +99,7 @@ class Log:
             else:
                 self._gapped.add(row.line)
 
-    def _node(self, row: Row, column: int) -> str | None:
+    def _node(self, row: FileRow, column: int) -> str | None:
         cell = row.cell(column)
         if cell not in self._node_in:
             if cell.casefold() in MISSING and not self._nodes.in_cell(cell):
@@ -103,10 +107,10 @@ class Log:
                 return None
             self._node_in[cell] = self._nodes.in_cell(self._table.name(row, column, "node"))
             if self._node_in[cell] is None:
-                self.strangers[cell] = None
+                self.unknown_nodes[cell] = None
         return self._node_in[cell]
 
-    def _add(self, node: str, row: Row, cell: str) -> None:
+    def _add(self, node: str, row: FileRow, cell: str) -> None:
         """A reading of the row that is about to be kept."""
         self._count += 1
         if self._count > MAX_READINGS:
@@ -118,17 +122,17 @@ class Log:
             self.values[node].append(value)
             self.rows[node].append(len(self.lines))
 
-    def _is_event(self, row: Row, column: int) -> bool:
+    def _is_event(self, row: FileRow, column: int) -> bool:
         label = row.cell(column).casefold()
         if label in _EVENT_WORDS or label in MISSING:
             return _EVENT_WORDS.get(label, False)
         return self._table.number(row, row.cell(column), "the event label") != 0
 
-    def _read_a_row_a_moment(self, selection: Selection, clock: Clock, event_column: int | None) -> None:
-        node_column, columns = self._form.node_column, self._form.value_columns
+    def _read_moments(self, selection: Selection, times: TimeColumns, event_column: int | None) -> None:
+        node_column, columns = self._layout.node_column, self._layout.value_columns
         if node_column is None:
             known = set(self._nodes.names)
-            self.strangers = dict.fromkeys(name for name in columns.values() if name not in known)
+            self.unknown_nodes = dict.fromkeys(name for name in columns.values() if name not in known)
             columns = {column: name for column, name in columns.items() if name in known}
         for row in self._whole_rows():
             if selection.columns and not selection.admits(row):
@@ -139,30 +143,28 @@ class Log:
             for column, own_node in columns.items():
                 self._add(node or own_node, row, row.cell(column))
             self.lines.append(row.line)
-            self.stamps.append(clock.stamp(row))
+            self.stamps.append(times.stamp(row))
             self.events.append(event_column is not None and self._is_event(row, event_column))
             for column, labels in self.labels.items():
                 labels.append(row.cell(column))
 
-    def _read_a_row_a_node(self, selection: Selection) -> None:
+    def _read_rows_of_nodes(self, selection: Selection) -> None:
         """Each cell counts as a row of its own, whose time is its heading."""
-        table, node_column = self._table, self._form.node_column
-        in_order = iter(self._nodes.names)
+        table, node_column = self._table, self._layout.node_column
+        in_order, node_count = iter(self._nodes.names), len(self._nodes.names)
         for row in filter(selection.admits, table.rows(ragged=table.header is None)):
             node = next(in_order, None) if node_column is None else self._node(row, node_column)
             if node is None and node_column is None:
-                raise table.error(row, f"the rows name no nodes, and are more than the {len(self._nodes.names)} nodes")
+                raise table.error(row, f"the rows name no nodes, and are more than the {node_count} nodes")
             if node is None:
                 continue
             if node in self.values:
-                raise table.error(row, f"a second row for {node!r}; if they are of several kinds, choose with --where")
-            columns = [*self._form.value_columns, *range(table.width, len(row.cells))]
+                raise table.error(row, f"a second row for {node!r}; if they are of several kinds, choose with where=")
+            columns = [*self._layout.value_columns, *range(table.width, len(row.cells))]
             for column in (column for column in columns if column < len(row.cells)):
                 self._add(node, row, row.cells[column])
                 self.lines.append(row.line)
                 self.stamps.append(table.header[column] if table.header else "")
                 self.events.append(False)
         if node_column is None and next(in_order, None) is not None:
-            raise table.error(
-                table.top, f"the rows name no nodes, and are fewer than the {len(self._nodes.names)} nodes"
-            )
+            raise table.error(table.top, f"the rows name no nodes, and are fewer than the {node_count} nodes")

@@ -1,30 +1,33 @@
 """The rules that turn readings into importance, and the traffic that follows from them."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import FloatArray
 from ...errors import InputError
 from ...scenario import checks
 from ...scenario.description import Description
 from ...scenario.distributions import Empirical, Replay
 from ...scenario.measure import Measure
-from ...simulator.layout import Array
+from ..formats import Source
 from ..notes import warn
-from .quantities import Where, listed_values
-from .series import Recording
+from ..tables.delimiters import as_texts
+from .options import ReadingOptions, Where
+from .series import Recording, read_readings
 
 
-def measure_of(rule: str, window: int, where: Where) -> Measure:
+def _measure(rule: str, window: int, where: Where) -> Measure:
     window = checks.whole_number("window", window, 1)
-    selection = " and ".join(f"{key}={' or '.join(listed_values(value))}" for key, value in where.items())
+    selection = " and ".join(f"{key}={' or '.join(as_texts(value))}" for key, value in where.items())
     return Measure(rule, window if rule == "deviation" else None, where=selection or None)
 
 
-def _distance_from_running_mean(readings: Array, window: int) -> Array:
+def _distance_from_running_mean(readings: FloatArray, window: int) -> FloatArray:
+    """|x[t] - mean(x[t - window], ..., x[t - 1])|, over as many earlier readings as there are; 0 for the first."""
     values = readings - readings[0]  # Keeps the running sums small.
     end = np.arange(len(values))
     start = np.maximum(end - min(window, len(values)), 0)
@@ -35,37 +38,42 @@ def _distance_from_running_mean(readings: Array, window: int) -> Array:
     return np.round(np.abs(values - running_mean), 9 - magnitude)
 
 
-def _importance(recording: Recording, measure: Measure) -> Array:
+def _importance(recording: Recording, measure: Measure) -> FloatArray:
     if measure.rule != "value":
         return _distance_from_running_mean(recording.values, measure.window or 1)
     if (recording.values < 0).any():
         raise InputError(
             f"{recording.path}, line {recording.lines[recording.values < 0].min()}: a negative reading cannot be an "
-            "importance; use the --rule 'deviation' or 'change', or --missing if it stands for no reading"
+            "importance; use the rule= 'deviation' or 'change', or missing= if it stands for no reading"
         )
     return recording.values
 
 
 def traffic_settings(
-    scenario: Description, recordings: Mapping[str, Recording], measure: Measure, replay: bool
+    scenario: Description, source: Source, options: ReadingOptions, rule: str, window: int, replay: bool
 ) -> dict[str, Any]:
-    """The scenario's new `importance` and `source_probability`. Nodes with readings share the others' traffic."""
-    laws = list(scenario.importance)
+    """The scenario's new keywords, from a file of readings. Nodes with readings share the others' traffic."""
+    measure, rates = _measure(rule, window, options.where or {}), scenario.source_probability
+    sources = [name for name, rate in zip(scenario.names, rates, strict=True) if rate]
+    order_matters = replay or rule != "value"
+    recordings, heading = read_readings(source, scenario.names, sources, options, order_matters)
+    importance = list(scenario.importance)
     for node, name in enumerate(scenario.names):
         if name in recordings:
             values = _importance(recordings[name], measure).tolist()
             events = np.flatnonzero(recordings[name].is_event).tolist()
-            laws[node] = Replay(values, events) if replay else Empirical(values)
+            importance[node] = Replay(values, events) if replay else Empirical(values)
     if not replay and any(recording.is_event.any() for recording in recordings.values()):
         warn("the event labels are not kept, because the readings are not replayed")
-    rates = scenario.source_probability
-    if mute := [name for name, rate in zip(scenario.names, rates, strict=True) if name in recordings and not rate]:
-        warn(f"readings go unused where source_probability is 0: {checks.listed(mute)}")
-    if relays := [name for name in scenario.names if name not in recordings]:
+    if scenario.regimes is not None and scenario.regimes.importance is not None:
+        warn("the readings go unused in each regime that has an importance of its own")
+    if unused := [name for name, rate in zip(scenario.names, rates, strict=True) if name in recordings and not rate]:
+        warn(f"readings go unused where source_probability is 0: {checks.listed(unused)}")
+    if relays := [name for name in sources if name not in recordings]:
         warn(f"{len(relays)} node(s) have no readings, and only relay: {checks.listed(relays)}")
         kept = rates * [name in recordings for name in scenario.names]
         rates = np.minimum(kept * rates.sum() / (kept.sum() or 1), 1)
-    return {"importance": laws, "source_probability": rates, "measure": measure}
+    return {"importance": importance, "source_probability": rates, "measure": replace(measure, column=heading)}
 
 
 def sampling_settings(scenario: Description, seconds: ArrayLike) -> dict[str, Any]:
@@ -77,8 +85,7 @@ def sampling_settings(scenario: Description, seconds: ArrayLike) -> dict[str, An
         raise InputError("no source has a sampling period above 0")
     frequencies = np.divide(1, periods, out=np.zeros(len(periods)), where=samples)
     epoch_seconds = float(f"{1 / frequencies.sum():.15g}")
-    if scenario.epoch_seconds not in (None, epoch_seconds) and (
-        scenario.idle.any() or scenario.changes or scenario.harvest
-    ):
-        warn(f"an epoch now lasts {epoch_seconds:g} s, but the idle cost, changes and harvest still count in epochs")
+    counts_epochs = scenario.idle.any() or scenario.changes or scenario.regimes or scenario.harvest
+    if counts_epochs and scenario.epoch_seconds not in (None, epoch_seconds):
+        warn(f"an epoch now lasts {epoch_seconds:g} s, but idle cost, changes, regimes and harvest still count epochs")
     return {"source_probability": frequencies / frequencies.sum(), "epoch_seconds": epoch_seconds}

@@ -1,55 +1,44 @@
 """Each node's recorded readings: of one quantity, without the codes for missing ones, and in order of time."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...errors import InputError
 from ...scenario import checks
-from ...simulator.layout import Array
 from ..formats import Source
 from ..notes import note, warn
-from ..tables.missing import Codes, ReadingParser, stray_value, usual_codes
-from ..tables.table import Table, open_grid
-from ..tables.times import Clock, possible_times
-from .forms import Form, FormFinder, Nodes
-from .quantities import Labelled, Selection, Where, label_columns, require_one_quantity
-from .recordings import Log
+from ..tables.missing import ReadingParser, stray_value, usual_codes
+from ..tables.table import FileTable, open_grid
+from ..tables.time_columns import TimeColumns
+from ..tables.times import possible_times
+from . import one_logger
+from .layouts import LayoutFinder, TableLayout
+from .node_names import NodeNames
+from .options import ReadingOptions
+from .quantities import Labelled, Selection, label_columns, require_one_quantity
+from .recordings import ReadingLog
 from .time_order import order_in_time, settle_date_order
 
 
-@dataclasses.dataclass(frozen=True)
-class ReadingOptions:
-    """What the user said of the table. `Scenario.with_readings` documents the fields."""
-
-    column: str | None
-    node_column: str | None
-    event_column: str | None
-    time_column: str | None
-    time_format: str | None
-    layout: str | None
-    missing: Codes | None
-    where: Where
-
-
 class Recording(NamedTuple):
-    values: Array
-    is_event: Array
+    values: FloatArray
+    is_event: BoolArray
     path: object
-    lines: Array
+    lines: IntArray
 
 
 class _Series(NamedTuple):
-    values: Array
-    rows: Array  # In the log
+    values: FloatArray
+    rows: IntArray  # In the log
 
-    def at(self, index: Array) -> "_Series":
+    def at(self, index: IntArray | BoolArray) -> "_Series":
         return _Series(self.values[index], self.rows[index])
 
 
-def _without_codes(table: Table, log: Log, all_series: Mapping[str, _Series]) -> dict[str, _Series]:
+def _without_codes(table: FileTable, log: ReadingLog, all_series: Mapping[str, _Series]) -> dict[str, _Series]:
     extremes = np.unique([end for series in all_series.values() for end in (series.values.min(), series.values.max())])
     kept, codes, lines = {}, set(), []
     for node, series in all_series.items():
@@ -63,12 +52,12 @@ def _without_codes(table: Table, log: Log, all_series: Mapping[str, _Series]) ->
         listed = ", ".join(f"{code:.10g}" for code in sorted(codes))
         warn(
             f"{table.path}: skipped {len(lines):,} reading(s) of {listed}, taken as a code for a missing one, "
-            f"the first on line {min(lines)}; to keep them, use --missing none"
+            f'the first on line {min(lines)}; to keep them, use missing="none"'
         )
     return kept
 
 
-def _name_strays(table: Table, log: Log, all_series: Mapping[str, _Series]) -> None:
+def _report_outliers(table: FileTable, log: ReadingLog, all_series: Mapping[str, _Series]) -> None:
     doubts = []
     for node, series in all_series.items():
         if stray := stray_value(series.values):
@@ -77,17 +66,17 @@ def _name_strays(table: Table, log: Log, all_series: Mapping[str, _Series]) -> N
             others = series.values[series.values != value]
             doubts.append(
                 f"{table.path}, line {line}: {value:.10g} is far from the other readings of {node!r}, "
-                f"{others.min():g} to {others.max():g}; if it stands for a missing one, use --missing={value:.10g}"
+                f"{others.min():g} to {others.max():g}; if it stands for a missing one, use missing={value:.10g}"
             )
             if is_impossible:
-                raise InputError(f"{doubts[-1]}, and otherwise --missing none")
+                raise InputError(f'{doubts[-1]}, and otherwise missing="none"')
     if doubts:
         warn(doubts[0] + (f" ({len(doubts) - 1} more node(s) have such a value)" if doubts[1:] else ""))
 
 
-def _require_one_quantity(table: Table, log: Log, all_series: Mapping[str, _Series], has_times: bool) -> None:
+def _require_one_quantity(table: FileTable, log: ReadingLog, all_series: Mapping[str, _Series]) -> None:
     varied = {column: labels for column, labels in log.labels.items() if len(labels.texts) > 1}
-    ranks = np.argsort(np.argsort(np.array(log.stamps.texts, object))) if varied and has_times else None
+    ranks = np.argsort(np.argsort(np.array(log.stamps.texts, object))) if varied and any(log.stamps.texts) else None
     for column, labels in varied.items():
         texts = labels.texts
         for node, series in all_series.items():
@@ -96,7 +85,7 @@ def _require_one_quantity(table: Table, log: Log, all_series: Mapping[str, _Seri
             require_one_quantity(table, column, node, texts, readings)
 
 
-def _filled(times: Array) -> Array:
+def _filled(times: FloatArray) -> FloatArray:
     """A reading without a time stays behind the one before it."""
     is_known = ~np.isnan(times)
     latest_known = np.maximum.accumulate(np.where(is_known, np.arange(len(times)), is_known.argmax()))
@@ -104,7 +93,7 @@ def _filled(times: Array) -> Array:
 
 
 def _in_time_order(
-    table: Table, log: Log, all_series: Mapping[str, _Series], possible: Mapping[str, Array], label: str
+    table: FileTable, log: ReadingLog, all_series: Mapping[str, _Series], possible: Mapping[str, FloatArray], label: str
 ) -> dict[str, _Series]:
     stamps = log.stamps.codes
     orders = {
@@ -116,10 +105,10 @@ def _in_time_order(
         example = log.stamps.texts[stamps[unread[0]]].replace("\t", " ")
         warn(
             f"{table.path}, line {log.lines[unread[0]]}: {example!r:.40} is not understood as a time, so "
-            f"{len(unread):,} row(s) keep their place in the file; see --time-format and --time-column"
+            f"{len(unread):,} row(s) keep their place in the file; see time_format= and time_column="
         )
     if any(order is None for order in orders[spelling]):
-        warn(f"{table.path}: the times in {label} go back and start again, so the file's order is kept (--time-column)")
+        warn(f"{table.path}: the times in {label} go back and start again, so the file's order is kept (time_column=)")
     ordered = {
         node: series if order is None else series.at(order)
         for (node, series), order in zip(all_series.items(), orders[spelling], strict=True)
@@ -129,74 +118,98 @@ def _in_time_order(
     return ordered
 
 
-def _warn_of_repeats(table: Table, log: Log, all_series: Mapping[str, _Series]) -> None:
+def _warn_of_repeats(table: FileTable, log: ReadingLog, all_series: Mapping[str, _Series]) -> None:
     for node, series in all_series.items():
         moments = log.stamps.codes[series.rows]
         if 3 * (np.diff(moments) == 0).sum() >= len(moments):
-            warn(f"{table.path}: {node!r} has several readings at a time; if they are of several kinds, use --where")
+            warn(f"{table.path}: {node!r} has several readings at a time; if they are of several kinds, use where=")
             return
 
 
-def _describe(table: Table, form: Form, all_series: Mapping[str, _Series], taken: Sequence[int | None]) -> None:
-    if form.kind == "long":
-        (column,) = form.value_columns
-        origin = f"from {table.label(column)}, with the nodes in {table.label(form.node_column or 0)}"
+def _describe(
+    table: FileTable, layout: TableLayout, all_series: Mapping[str, _Series], taken: Collection[int | None]
+) -> None:
+    if layout.kind == "long":
+        (column,) = layout.value_columns
+        origin = f"from {table.label(column)}, with the nodes in {table.label(layout.node_column or 0)}"
+    elif layout.kind == "logger":
+        ((column, node),) = layout.value_columns.items()
+        origin = f"from {table.label(column)}, all for {node!r}, the only source"
     else:
-        origin = f"from a {'column' if form.kind == 'wide' else 'row'} for each node"
+        origin = f"from a {'column' if layout.kind == 'wide' else 'row'} for each node"
     values = np.concatenate([series.values for series in all_series.values()])
     note(f"Readings: {len(values):,} {origin}; they range from {values.min():.6g} to {values.max():.6g}")
-    if ignored := list(filter(None, table.other_headings({*taken, form.node_column, *form.value_columns}))):
+    if ignored := list(filter(None, table.other_headings(taken))):
         note(f"Ignored columns: {checks.listed(ignored, 12)}")
 
 
+def _ordered(
+    table: FileTable, log: ReadingLog, all_series: dict[str, _Series], times: TimeColumns, options: ReadingOptions
+) -> dict[str, _Series]:
+    stamps = log.stamps.texts
+    if times.columns:
+        return _in_time_order(table, log, all_series, times.possible_times(stamps, options.time_format), times.label())
+    if stamps[0][:1].isdigit() and options.time_column != "none":  # A row for each node, under a header of times
+        return _in_time_order(table, log, all_series, possible_times(stamps, options.time_format), "the header")
+    note("Order: the file's, with no column of times")
+    return all_series
+
+
+def _cleaned(table: FileTable, log: ReadingLog, names: Sequence[str], guesses_codes: bool) -> dict[str, _Series]:
+    """Each node's series, of one quantity and without the codes for missing readings."""
+    all_series = {node: _Series(np.array(values), np.array(log.rows[node])) for node, values in log.values.items()}
+    _require_one_quantity(table, log, all_series)
+    if guesses_codes:
+        all_series = _without_codes(table, log, all_series)
+        _report_outliers(table, log, all_series)
+    unknown = checks.listed(list(log.unknown_nodes), 10)
+    if not all_series:
+        found = f"; the file has {unknown} (names=, node_column=)" if unknown else ""
+        raise InputError(f"{table.path}: no readings for the scenario's nodes, {checks.listed(names, 10)}{found}")
+    if unknown:
+        warn(f"{table.path}: ignored, as not among the nodes: {unknown}")
+    log.warn()
+    return all_series
+
+
 def read_readings(
-    source: Source, names: Sequence[str], options: ReadingOptions, order_matters: bool
+    source: Source, names: Sequence[str], sources: Sequence[str], options: ReadingOptions, order_matters: bool
 ) -> tuple[dict[str, Recording], str | None]:
-    """The recordings of those of the nodes that have any, and the heading of their column in long form."""
-    nodes = Nodes(names)
-    finder = FormFinder(nodes, options.layout, options.column, options.node_column)
+    """The recordings of those nodes that have any, and their column's heading if all are from one column.
+
+    `names` are all of the scenario's nodes, and `sources` those that generate messages.
+    """
+    nodes = NodeNames(names)
+    finder = LayoutFinder(nodes, sources, options)
     table = finder.table_of(open_grid(source, finder.is_header))
-    selection = Selection(table, options.where)
+    selection = Selection(table, options.where or {})
     event_column = table.chosen(options.event_column) if options.event_column else None
-    chosen_clock = Clock.chosen(table, options.time_column)
-    taken = [event_column, *selection.columns, *chosen_clock.columns]
-    form = finder.find(table, taken)
-    in_use = {*taken, form.node_column, *form.value_columns}
-    clock = chosen_clock if options.time_column or form.kind == "rows" else Clock.find(table, in_use)
+    times = TimeColumns.chosen(table, options.time_column)
+    taken = {event_column, *selection.columns, *times.columns}
+    layout = finder.find(table, taken)
+    taken |= {layout.node_column, *layout.value_columns}
+    if not options.time_column and layout.kind != "rows":
+        times = TimeColumns.find(table, taken)
+        if layout.kind == "logger" and order_matters:
+            times = one_logger.without_temperature(table, times, taken)
+    taken |= set(times.columns)
+    if layout.kind == "logger" and options.node_column != "none":
+        one_logger.require_one_node(table, list(filter(selection.admits, table.sample)), nodes, times, taken)
 
     parse = ReadingParser(table, options.missing)
-    log = Log(table, form, nodes, parse)
-    log.read(
-        selection, clock, event_column, [] if form.kind == "rows" else label_columns(table, {*in_use, *clock.columns})
-    )
-    all_series = {node: _Series(np.array(values), np.array(log.rows[node])) for node, values in log.values.items()}
-    _require_one_quantity(table, log, all_series, has_times=bool(clock.columns))
-    if parse.guesses_codes:
-        all_series = _without_codes(table, log, all_series)
-        _name_strays(table, log, all_series)
-    strangers = checks.listed(list(log.strangers), 10)
-    if not all_series:
-        found = f"; the file has {strangers} (--names, --node-column)" if strangers else ""
-        raise InputError(f"{table.path}: no readings for the scenario's nodes, {checks.listed(names, 10)}{found}")
-    if strangers:
-        warn(f"{table.path}: ignored, as not among the nodes: {strangers}")
-    log.warn()
-    _describe(table, form, all_series, [*taken, *clock.columns])
-
-    stamps = log.stamps.texts
-    if clock.columns:
+    log = ReadingLog(table, layout, nodes, parse)
+    log.read(selection, times, event_column, [] if layout.kind == "rows" else label_columns(table, taken))
+    all_series = _cleaned(table, log, names, parse.guesses_codes)
+    _describe(table, layout, all_series, taken)
+    if times.columns:
         _warn_of_repeats(table, log, all_series)
-    if order_matters and clock.columns:
-        possible = clock.readings_of(stamps, options.time_format)
-        all_series = _in_time_order(table, log, all_series, possible, clock.label())
-    elif order_matters and stamps[0][:1].isdigit() and options.time_column != "none":
-        all_series = _in_time_order(table, log, all_series, possible_times(stamps, options.time_format), "the header")
-    elif order_matters:
-        note("Order: the file's, with no column of times")
+    if order_matters:
+        all_series = _ordered(table, log, all_series, times, options)
+
     lines, is_event = np.array(log.lines), np.array(log.events, bool)
     recordings = {
         node: Recording(series.values, is_event[series.rows], table.path, lines[series.rows])
         for node, series in all_series.items()
     }
-    heading = table.heading(next(iter(form.value_columns))) if form.kind == "long" else None
-    return recordings, heading or options.column
+    heading = table.heading(next(iter(layout.value_columns))) if layout.kind in ("long", "logger") else None
+    return recordings, heading or (None if options.column is None else str(options.column))

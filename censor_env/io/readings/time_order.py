@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arrays import FloatArray, IntArray
 from ...errors import InputError
-from ...simulator.layout import Array
 from ..notes import warn
 from ..tables.dates import DAY, UNKNOWN_YEAR
 
@@ -13,7 +13,7 @@ _CALENDAR_FROM = 1e7  # Seconds since 1970; anything less may restart.
 _KNOWN_YEARS_FROM = (UNKNOWN_YEAR + 1 - 1970) * 365.4 * DAY
 
 
-def _starts_again(times: Array) -> bool:
+def _starts_again(times: FloatArray) -> bool:
     """Whether these look like a time of day that passes midnight, or a counter that restarts."""
     steps = np.diff(times)
     falls = steps[steps < 0]
@@ -28,7 +28,7 @@ def _starts_again(times: Array) -> bool:
     return bool(len(times) >= 10 * (len(falls) + 1) and interleaved and (falls < -np.ptp(times) / 4).all())
 
 
-def _clocks_went_back(times: Array) -> bool:
+def _clocks_went_back(times: FloatArray) -> bool:
     """Whether all that is out of order is the hour that repeats when summer time ends."""
     falls = np.flatnonzero(np.diff(times) < 0)
     before, after = times[falls], times[falls + 1]
@@ -40,7 +40,7 @@ def _clocks_went_back(times: Array) -> bool:
     return bool((at_night & in_season & repeated).all() and once_a_year)
 
 
-def order_in_time(times: Array) -> Array | None:
+def order_in_time(times: FloatArray) -> IntArray | None:
     """The order of one node's readings, or None if its times start again, so that the file's order must do."""
     steps, as_given = np.diff(times), np.arange(len(times))
     if (steps >= 0).all():
@@ -57,11 +57,11 @@ def order_in_time(times: Array) -> Array | None:
     return np.argsort(times, kind="stable")
 
 
-def settle_date_order(place: object, orders: dict[str, list[Array | None]]) -> str:
+def settle_date_order(place: object, orders: dict[str, list[IntArray | None]]) -> str:
     """The order of day and month to go by, given each node's order of readings under each that is possible."""
     (first, first_orders), *others = orders.items()
 
-    def agree(ours: Sequence[Array | None], theirs: Sequence[Array | None]) -> bool:
+    def agree(ours: Sequence[IntArray | None], theirs: Sequence[IntArray | None]) -> bool:
         return all(np.array_equal(one, other) for one, other in zip(ours, theirs, strict=True))  # type: ignore[arg-type]
 
     if all(agree(first_orders, other) for _, other in others):
@@ -69,6 +69,6 @@ def settle_date_order(place: object, orders: dict[str, list[Array | None]]) -> s
     doubt = f"{place}: the dates can be read as {' or '.join(orders)}, which orders the readings differently"
     in_order = [key for key, found in orders.items() if all(one is None or (np.diff(one) == 1).all() for one in found)]
     if not in_order:
-        raise InputError(f"{doubt}; say which with --time-format")
-    warn(f"{doubt}; took {in_order[0]}, which keeps the file's order (--time-format)")
+        raise InputError(f"{doubt}; say which with time_format=")
+    warn(f"{doubt}; took {in_order[0]}, which keeps the file's order (time_format=)")
     return in_order[0]

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -24,7 +24,7 @@ _COMMENT = re.compile(r"#+(?:\s+|$)")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: list[str]  # Trimmed, and without the empty ones at the end.
     comment: bool
@@ -46,6 +46,12 @@ def to_float(cell: str) -> float:
 def node_name(given: object) -> str:
     """A name as text, with its accents stored one way."""
     return unicodedata.normalize("NFC", str(given).strip())
+
+
+def as_texts(given: object) -> list[str]:
+    """One value that the user gave, or a list of them."""
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [str(value) for value in values]
 
 
 def _lines(path: PathLike, text: str) -> Iterator[tuple[int, str]]:
@@ -97,7 +103,7 @@ def _quoted_cells(line: str, later: Iterator[tuple[int, str]], delimiter: str) -
     return next(csv.reader(record(), delimiter=delimiter, skipinitialspace=True))
 
 
-def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[Row]:
+def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[FileRow]:
     """The rows that hold anything, one at a time, so that a limit stops a huge file early."""
     lines = _lines(path, text)
     for number, line in lines:
@@ -115,7 +121,7 @@ def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(number, cells, comment is not None, line)
+            yield FileRow(number, cells, comment is not None, line)
 
 
 class Grid:
@@ -132,8 +138,8 @@ class Grid:
         if not self.content:
             raise InputError(f"{path}: the file is empty; it has no rows of data")
 
-    def _take_sample(self) -> list[Row]:
-        sample: list[Row] = []
+    def _take_sample(self) -> list[FileRow]:
+        sample: list[FileRow] = []
         rows = cells = 0
         for row in self.later:
             if not row.comment or len(sample) < SAMPLE_ROWS:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
+from ...files import check_known, check_type
 from ...scenario import checks
 from ..notes import note, warn
 from .delimiters import node_name
@@ -21,7 +22,7 @@ NODE = (
 )
 NAME = (*NODE, "label", "title")  # Where each node is listed once
 # Words in the heading of a column that would change the network, if it were read.
-_WEIGHTY = frozenset({
+_NETWORK_WORDS = frozenset({
     "energy", "battery", "capacity", "mah", "range", "radius", "power", "txpower", "role", "type", "sink", "gateway",
     "root", "parent", "floor", "level", "storey", "depth", "status", "active", "enabled", "alive", "period", "interval",
     "directed", "bidirectional", "symmetric",
@@ -43,6 +44,11 @@ def heading_words(heading: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
+def check_roles(columns: Columns, roles: Collection[str]) -> None:
+    check_type("columns=", columns, Mapping, "a mapping from roles to headings")
+    check_known(columns, roles, "role in columns=")
+
+
 def has_heading(cells: Sequence[str], synonyms: Collection[str]) -> bool:
     return any(heading_key(cell) in synonyms for cell in cells[:_MOST_SEARCHED])
 
@@ -53,13 +59,13 @@ def chosen_headings(choices: Iterable[str | int | None]) -> set[str]:
 
 
 def could_change_network(heading: str) -> bool:
-    return bool(heading_words(heading) & _WEIGHTY)
+    return bool(heading_words(heading) & _NETWORK_WORDS)
 
 
-def name_ignored(place: object, what: str, ignored: Iterable[str], also_weighty: Collection[str] = ()) -> None:
+def report_ignored(place: object, what: str, ignored: Iterable[str], also_relevant: Collection[str] = ()) -> None:
     """List what was not read, with a warning for any of it that could have changed the network."""
     headings = [heading for heading in ignored if heading]
     if headings:
         note(f"Ignored {what}: {checks.listed(headings, 12)}")
-    if weighty := [heading for heading in headings if heading in also_weighty or could_change_network(heading)]:
-        warn(f"{place}: these {what} are not read, though they could change the network: {checks.listed(weighty, 12)}")
+    if relevant := [heading for heading in headings if heading in also_relevant or could_change_network(heading)]:
+        warn(f"{place}: these {what} are not read, though they could change the network: {checks.listed(relevant, 12)}")

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...simulator.layout import Array
-from .delimiters import MISSING, NUMBER, Row, to_float
-from .table import Table
+from ...arrays import FloatArray
+from .delimiters import MISSING, NUMBER, FileRow, as_texts, to_float
+from .table import FileTable
 
 Codes: TypeAlias = str | float | Iterable[str | float]
 
@@ -31,9 +31,7 @@ _SMALL_CODES = (99.9, 99.99, 255)  # Readings too may have these values.
 
 
 def code_texts(declared: Codes | None) -> list[str]:
-    is_list = isinstance(declared, Iterable) and not isinstance(declared, str)
-    codes = declared if is_list else [] if declared is None else [declared]
-    return [str(code).strip().casefold() for code in codes]  # type: ignore[union-attr]
+    return [] if declared is None else [code.strip().casefold() for code in as_texts(declared)]
 
 
 def code_numbers(texts: Iterable[str]) -> list[float]:
@@ -43,7 +41,7 @@ def code_numbers(texts: Iterable[str]) -> list[float]:
 class ReadingParser:
     """Turns cells into numbers, and into NaN where they say that a reading is missing."""
 
-    def __init__(self, table: Table, declared: Codes | None) -> None:
+    def __init__(self, table: FileTable, declared: Codes | None) -> None:
         texts = code_texts(declared)
         self.guesses_codes = "none" not in texts
         self._table, self._words = table, _WORDS | set(texts)
@@ -51,7 +49,7 @@ class ReadingParser:
         self.unit: str | None = None  # If the cells have one
         self._known: dict[str, float] = {}
 
-    def __call__(self, row: Row, cell: str) -> float:
+    def __call__(self, row: FileRow, cell: str) -> float:
         value = self._known.get(cell)
         if value is None:
             value = self._parse(row, cell)
@@ -59,20 +57,20 @@ class ReadingParser:
                 self._known[cell] = value
         return value
 
-    def _parse(self, row: Row, cell: str) -> float:
+    def _parse(self, row: FileRow, cell: str) -> float:
         if not NUMBER.fullmatch(cell):
             if cell.casefold() in self._words or _FILLER.fullmatch(cell):
                 return math.nan
             measured = _WITH_UNIT.fullmatch(cell)
             if not measured:
-                advice = "if it means that there is none, say so with --missing"
+                advice = "if it means that there is none, say so with missing="
                 if _WITH_THOUSANDS.fullmatch(cell):
                     advice = "save the numbers without separators of thousands"
                 raise self._table.error(row, f"the reading is {cell!r:.40}, not a number; {advice}")
             cell, unit = measured.groups()
             self.unit = self.unit or unit
             if unit != self.unit:
-                raise self._table.error(row, f"the reading is in {unit}, but others are in {self.unit}; see --where")
+                raise self._table.error(row, f"the reading is in {unit}, but others are in {self.unit}; see where=")
         value = self._table.number(row, cell, "the reading")
         return math.nan if value in self._numbers else value
 
@@ -84,7 +82,7 @@ def looks_like_code(value: float) -> bool:
     return abs(value) >= 1e19 or is_listed or (is_large and bool(_CODE_DIGITS.fullmatch(digits)))
 
 
-def _is_out_of_reach(value: float, others: Array) -> bool:
+def _is_out_of_reach(value: float, others: FloatArray) -> bool:
     """Whether a value is too far from the `others`, which are sorted, to have been measured like them."""
     low, high = others[0], others[-1]
     stands_alone = len(others) > 2 and max(low - value, value - high) > 50 * (high - low)
@@ -96,17 +94,17 @@ def _is_out_of_reach(value: float, others: Array) -> bool:
     return bool(dwarfs_them and value - high > 3 * (high - low))
 
 
-def usual_codes(values: Array, everyones: Array) -> list[float]:
-    """A node's values that are a usual code for "missing", and far from its other readings, or else from everyone's."""
+def usual_codes(values: FloatArray, all_nodes: FloatArray) -> list[float]:
+    """A node's values that are a usual code for "missing", and far from its other readings, or else from all nodes'."""
     distinct = np.unique(values)
     suspects = [value for value in {*distinct[:4].tolist(), *distinct[-4:].tolist()} if looks_like_code(value)]
     others = np.setdiff1d(distinct, suspects) if suspects else distinct
     if not len(others):
-        others = np.setdiff1d(everyones, suspects)
+        others = np.setdiff1d(all_nodes, suspects)
     return [code for code in suspects if (_is_out_of_reach(code, others) if len(others) else code < 0)]
 
 
-def stray_value(values: Array) -> tuple[float, bool] | None:
+def stray_value(values: FloatArray) -> tuple[float, bool] | None:
     """The lowest or highest value if it stands apart as an unknown code would, and whether it surely is no reading."""
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 3:

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...scenario import checks
 from ..formats import TEXT, WORKBOOK, Source
 from ..notes import note, warn
-from .delimiters import MISSING, NUMBER, SPACES, Grid, Row, is_number, node_name, to_float
+from .delimiters import MISSING, NUMBER, SPACES, FileRow, Grid, is_number, node_name, to_float
 from .headings import UNIT, heading_key, heading_words
 from .workbooks import sheet_texts
 
@@ -38,18 +38,18 @@ def open_grid(source: Source, recognise: Callable[[list[str]], bool]) -> Grid:
     if len(grids) > 1:
         grids = {name: grid for name, grid in grids.items() if any(recognise(row.cells) for row in grid.sample[:20])}
     if len(grids) != 1:
-        raise InputError(f"{source.path}: name the sheet (--sheet), one of {checks.listed(list(sheets))}")
+        raise InputError(f"{source.path}: name the sheet (sheet=), one of {checks.listed(list(sheets))}")
     ((name, grid),) = grids.items()
     others = [other for other in sheets if other != name]
     note(f"Sheet {name!r} of {source.path}" + (f", and not {checks.listed(others, 10)}" if others else ""))
     return grid
 
 
-def _numeric_columns(row: Row) -> list[bool]:
+def _numeric_columns(row: FileRow) -> list[bool]:
     return [is_number(cell) for cell in row.cells]
 
 
-class Table:
+class FileTable:
     """A grid's header and rows. `is_header` recognises the caller's header in the sample; a table may have none."""
 
     def __init__(self, grid: Grid, is_header: Callable[[list[str]], bool]) -> None:
@@ -81,7 +81,7 @@ class Table:
         self._decimal_marks = {mark for mark in ".," if any(mark in cell for cell in clear)}
         self._points_in_doubt = self.delimiter == ";" and not self._decimal_marks
 
-    def _headings(self, row: Row) -> list[str]:
+    def _headings(self, row: FileRow) -> list[str]:
         if self.delimiter != SPACES:
             return row.cells
         # Between spaces, the unit of "x (m)" has become a cell of its own, and so has a timestamp's time of day.
@@ -96,8 +96,8 @@ class Table:
             headings.insert(clocks[0], "clock")
         return headings
 
-    def _find_header(self, sample: Sequence[Row], is_header: Callable[[list[str]], bool]) -> Row | None:
-        found: list[Row] = []
+    def _find_header(self, sample: Sequence[FileRow], is_header: Callable[[list[str]], bool]) -> FileRow | None:
+        found: list[FileRow] = []
         pattern = _numeric_columns(self.typical)
         for row in sample:
             if is_header(row.cells):
@@ -109,7 +109,7 @@ class Table:
         plain = sorted((row for row in found if not row.comment), key=lambda row: row not in fitting)
         return next(iter(plain + fitting), None)
 
-    def _is_title(self, row: Row) -> bool:
+    def _is_title(self, row: FileRow) -> bool:
         """False for anything that could be a damaged row of data, which is then refused by its line."""
         words = [word for word in re.split(r"[\s,;]+", " ".join(row.cells)) if word]
         numbers = sum(word.casefold() in MISSING - {"-"} or bool(_NUMBER_LIKE.match(word)) for word in words)
@@ -118,10 +118,10 @@ class Table:
         text_columns = _numeric_columns(self.typical).count(False)
         return not numbers or len(words) - numbers >= max(text_columns + 2, numbers)
 
-    def _leading_titles(self, content: list[Row]) -> list[Row]:
+    def _leading_titles(self, content: list[FileRow]) -> list[FileRow]:
         return list(itertools.takewhile(self._is_title, content)) if any(_numeric_columns(self.typical)) else []
 
-    def _holds_units(self, row: Row) -> bool:
+    def _holds_units(self, row: FileRow) -> bool:
         """Whether the row has words over the numbers: known units, or any at all if it names no node."""
         if any(_NUMBER_LIKE.match(cell) and not _KNOWN_UNIT.fullmatch(cell) for cell in row.cells):
             return False
@@ -136,12 +136,12 @@ class Table:
             return True
         return bool(over_numbers) and not over_names and len(row.cells) > 1
 
-    def _fullest_typical_row(self) -> Row:
+    def _fullest_typical_row(self) -> FileRow:
         """The typical one may have a code for "missing" where others have a number."""
         alike = [row for row in self.sample if len(row.cells) == len(self.typical.cells)]
         return max([self.typical, *alike], key=lambda row: sum(map(is_number, row.cells[:100])))
 
-    def error(self, row: Row, cause: str) -> ValueError:
+    def error(self, row: FileRow, cause: str) -> InputError:
         if self.header is None and row is self.top:
             cause += " (if the line is a title, begin it with '# ')"
         return InputError(f"{self.path}, line {row.line}: {cause}")
@@ -165,9 +165,20 @@ class Table:
         return found[0] if len(found) == 1 else None
 
     @property
-    def unknown_header(self) -> Row | None:
+    def unknown_header(self) -> FileRow | None:
         """A title that has a cell for each column, and so may be a header that was not recognised."""
         return next((row for row in self.titles[-1:] if len(row.cells) == self.width), None)
+
+    def likely_header(self) -> FileRow | None:
+        """Of the titles with a cell for each column, the last that is no row of units."""
+        fitting = [row for row in self.titles if len(self._headings(row)) == self.width]
+        worded = [row for row in fitting if not all(map(_KNOWN_UNIT.fullmatch, filter(None, row.cells)))]
+        return next(iter(worded[::-1] + fitting), None)
+
+    def is_distinct(self, column: int) -> bool:
+        """Whether no cell of the sample repeats in this column."""
+        cells = self.cells_in(column)
+        return len(set(cells)) == len(cells)
 
     def cells_in(self, column: int) -> list[str]:
         """The sample's cells in a column, but for the missing ones."""
@@ -196,7 +207,7 @@ class Table:
             raise self.error(self.top, f"no column is headed {wanted!r}; there are {checks.listed(header)}")
         raise self.error(self.top, f"found no header with {wanted!r}; a column may also be a number, 1 to {self.width}")
 
-    def rows(self, ragged: bool = False) -> Iterator[Row]:
+    def rows(self, ragged: bool = False) -> Iterator[FileRow]:
         """The rows of data. They can be read once. Only in a `ragged` table may they be wider than the header."""
         if self.titles:
             quoted = "; ".join(f"line {row.line}, {' '.join(row.cells)!r:.60}" for row in self.titles[-3:])
@@ -214,7 +225,7 @@ class Table:
         if last.cells[0].casefold().rstrip(":") in _TOTALS:
             raise self.error(last, f"{last.cells[0]!r} looks like a row of totals; remove it, or rename the node")
 
-    def name(self, row: Row, column: int, what: str) -> str:
+    def name(self, row: FileRow, column: int, what: str) -> str:
         cell = row.cell(column)
         if not cell:
             raise self.error(row, f"the {what} is missing from the row {row.cells!r:.60}")
@@ -222,7 +233,8 @@ class Table:
             raise self.error(row, f"the {what} {cell!r:.40} runs over several lines; is a quote left open?")
         return cell if cell.isascii() else node_name(cell)
 
-    def number(self, row: Row, cell: str, what: str) -> float:
+    def number(self, row: FileRow, cell: str, what: str) -> float:
+        """A cell's value. One such as 1,234 is refused unless the other cells show which mark is the decimal one."""
         if not NUMBER.fullmatch(cell):
             raise self.error(row, f"{what} is {cell!r:.40}, not a number" if cell else f"{what} is missing")
         if _MAYBE_THOUSANDS.fullmatch(cell):

@@ -41,7 +41,7 @@ def _sheet_texts(content: bytes, wanted: str | None, room: int) -> dict[str, str
     else:
         names = [sheet.name for sheet in tables if sheet.name.strip().casefold() == wanted.strip().casefold()]
         if not names:
-            raise ValueError(f"no sheet is named {wanted!r} (--sheet); there are {[sheet.name for sheet in tables]}")
+            raise ValueError(f"no sheet is named {wanted!r} (sheet=); there are {[sheet.name for sheet in tables]}")
     texts = {}
     for name in names:
         texts[name] = _sheet_text(book.get_sheet_by_name(name), room)

@@ -8,7 +8,7 @@ from ...scenario import checks
 from ..formats import Source, parse_xml
 from ..notes import note, warn
 from ..tables.delimiters import NUMBER, to_float
-from .deployment import MAX_PLACES, TOO_MANY_NODES, Layout
+from .deployment import MAX_PLACES, TOO_MANY_NODES, Placement
 
 
 def _mote_position(mote: Element) -> list[float]:
@@ -17,10 +17,13 @@ def _mote_position(mote: Element) -> list[float]:
     texts = [attributes.get(axis) or mote.findtext(f"interface_config/{axis}") for axis in "xyz"]
     if not (texts[0] and texts[1]):
         raise InputError("it has no position")
-    return [float(text or 0) for text in texts]
+    try:
+        return [float(text or 0) for text in texts]
+    except ValueError:
+        raise InputError(f"its position is {texts!r:.60}, but must be numbers") from None
 
 
-def read_cooja(source: Source, radio_range: float) -> Layout:
+def read_cooja(source: Source, radio_range: float) -> Placement:
     text = source.xml_text()
     with blame(source.path):
         if text.count("</mote>") > 3 * MAX_PLACES or text.count("<x>") + text.count("<pos ") > MAX_PLACES:
@@ -37,12 +40,12 @@ def read_cooja(source: Source, radio_range: float) -> Layout:
         checks.distinct_names("the motes' ids", names)
     note("Positions: a Cooja simulation, names from the motes' ids")
     for medium in root.iter("radiomedium"):
-        _name_radio_medium(source, medium, radio_range)
+        _report_radio_medium(source, medium, radio_range)
     flat = not any(point[2] for point in points)
-    return Layout(names, [point[:2] if flat else point for point in points], "x,y")
+    return Placement(names, [point[:2] if flat else point for point in points], "x,y")
 
 
-def _name_radio_medium(source: Source, medium: Element, radio_range: float) -> None:
+def _report_radio_medium(source: Source, medium: Element, radio_range: float) -> None:
     ours = {"transmitting_range": radio_range, "success_ratio_tx": 1, "success_ratio_rx": 1}
     settings = {key: (medium.findtext(key) or "").strip() for key in ours}
     different = [
@@ -51,4 +54,4 @@ def _name_radio_medium(source: Source, medium: Element, radio_range: float) -> N
     kind = (medium.text or "").strip().rpartition(".")[2]
     if different or not kind.startswith("UDGM"):
         described = ", ".join(filter(None, [kind, *different]))
-        warn(f"{source.path}: its radio medium ({described}) is not read; links follow --radio-range and --delivery")
+        warn(f"{source.path}: its radio medium ({described}) is not read; links follow radio_range= and delivery=")

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...files import PathLike
 from ...scenario import checks, storage, topology
 from ...scenario.traffic import Change
-from ...simulator.layout import Array
 from ..notes import warn
 from ..tables.delimiters import node_name
 
@@ -44,11 +44,11 @@ def find_sinks(sink: Sink, names: Sequence[str]) -> list[int]:
     wanted = [node_name(sink)] if is_one_node else [node_name(one) for one in sink_list(sink)]
     for name in checks.distinct_names("the sinks", wanted):
         if name not in index:
-            raise InputError(f"the sink {name!r} is not among the nodes: {checks.listed(names, 10)} (see --columns)")
+            raise InputError(f"the sink {name!r} is not among the nodes: {checks.listed(names, 10)} (see columns=)")
     return [index[name] for name in wanted]
 
 
-def _for_kept_nodes(settings: Mapping[str, Any], kept: Array) -> dict[str, Any]:
+def _for_kept_nodes(settings: Mapping[str, Any], kept: BoolArray) -> dict[str, Any]:
     """The settings, with each list that has one entry a node cut to the nodes that are kept."""
     result = dict(settings)
     for key, value in settings.items():
@@ -57,14 +57,12 @@ def _for_kept_nodes(settings: Mapping[str, Any], kept: Array) -> dict[str, Any]:
             result[key] = [value[node] for node in np.flatnonzero(kept)]
         elif listed and key == "changes":
             changes = [vars(change) if isinstance(change, Change) else change for change in value]
-            result[key] = [
-                _for_kept_nodes(change, kept) if isinstance(change, Mapping) else change for change in changes
-            ]
+            result[key] = [_for_kept_nodes(one, kept) if isinstance(one, Mapping) else one for one in changes]
     return result
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class Placement:
     """Where a file says that its nodes stand."""
 
     names: Sequence[str]
@@ -81,10 +79,10 @@ class Deployment:
     names: Sequence[str]
     sinks: Sequence[int]
     links: topology.Links
-    positions: Array | None = None
+    positions: FloatArray | None = None
     one_way_hint: str = ""
 
-    def _reaches_a_sink(self) -> Array:
+    def _reaches_a_sink(self) -> BoolArray:
         from scipy.sparse import csgraph, csr_array
 
         sender, receiver, probability = self.links
@@ -105,7 +103,7 @@ class Deployment:
                 hint = "; is the radio range too short?" if self.positions is not None else self.one_way_hint
                 raise InputError(f"{stranded}; no link leads to a sink" + hint)
             if not drop_unreachable:
-                raise InputError(f"{stranded}; to leave them out, use --drop-unreachable (drop_unreachable=True)")
+                raise InputError(f"{stranded}; to leave them out, use drop_unreachable=True")
             warn(f"{stranded}; they are left out")
             nodes, given = nodes[kept], _for_kept_nodes(given, kept)
 
@@ -126,7 +124,11 @@ class Deployment:
 
 
 def from_pairs(
-    name: str, names: Sequence[str], sink: Sink, pairs: Mapping[tuple[str, str], float], positions: Array | None = None
+    name: str,
+    names: Sequence[str],
+    sink: Sink,
+    pairs: Mapping[tuple[str, str], float],
+    positions: FloatArray | None = None,
 ) -> Deployment:
     """From the probability of each sender and receiver. Self-pairs and zeros are no links."""
     index = {name: node for node, name in enumerate(names)}

@@ -1,22 +1,21 @@
 """The points of a GeoJSON file."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...errors import InputError
-from ...files import blame, check_known
+from ...files import blame, check_known, parse_json
 from ..formats import Source
 from ..notes import note, warn
 from ..tables.delimiters import node_name
-from ..tables.headings import NAME, Columns, heading_key, name_ignored
+from ..tables.headings import NAME, Columns, check_roles, heading_key, report_ignored
 from .coordinates import LONGITUDE_LATITUDE
-from .deployment import MAX_PLACES, TOO_MANY_NODES, Layout
+from .deployment import MAX_PLACES, TOO_MANY_NODES, Placement
 
 
 def _feature_names(features: Sequence[Mapping[str, Any]], chosen: str | int | None) -> tuple[str | None, list[str]]:
     """The property that names every feature, and the names. Failing one, the features' numbers."""
-    properties = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+    properties = [{"id": feature.get("id"), **_member(feature, "properties", dict)} for feature in features]
     keys = list(dict.fromkeys(key for own in properties for key in own))
     if chosen is not None:
         check_known([chosen], keys, "property")
@@ -29,9 +28,8 @@ def _feature_names(features: Sequence[Mapping[str, Any]], chosen: str | int | No
         if names:
             unfit.append(key)
     if unfit:
-        raise InputError(
-            f"the property {unfit[0]!r} does not tell all points apart; choose one with --columns name=KEY"
-        )
+        advice = 'choose one with columns={"name": "KEY"}'
+        raise InputError(f"the property {unfit[0]!r} does not tell all points apart; {advice}")
     for key in keys:
         labels = [own.get(key) for own in properties]
         if all(isinstance(label, str) and label.strip() for label in labels) and len(set(labels)) == len(labels):
@@ -39,19 +37,32 @@ def _feature_names(features: Sequence[Mapping[str, Any]], chosen: str | int | No
     return None, [str(number) for number in range(len(features))]
 
 
+def _member(owner: object, key: str, kind: type) -> Any:
+    """A member of a JSON object, which is empty if it is absent or null."""
+    if not isinstance(owner, dict):
+        raise InputError(f"not valid GeoJSON: expected an object with {key!r}, not {owner!r:.40}")
+    member = owner.get(key) or kind()
+    if not isinstance(member, kind):
+        raise InputError(f"not valid GeoJSON: {key!r} is {member!r:.40}")
+    return member
+
+
 def _points_of(geometry: Mapping[str, Any]) -> list[list[float]]:
     coordinates = geometry.get("coordinates")
     if not coordinates or geometry.get("type") not in ("Point", "MultiPoint"):
         return []
     points = [coordinates] if geometry["type"] == "Point" else coordinates
-    return [[float(number) for number in point] for point in points]
+    try:
+        return [[float(number) for number in point] for point in points]
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"not valid GeoJSON: {coordinates!r:.40} are no coordinates") from None
 
 
-def _geojson_layout(document: Mapping[str, Any], source: Source, columns: Columns) -> Layout:
+def _placement(document: Mapping[str, Any], source: Source, columns: Columns) -> Placement:
     bare = {"geometry": document} if "coordinates" in document else document
     features, points, skipped = [], [], 0
-    for feature in document.get("features", [bare]):
-        own = _points_of(feature.get("geometry") or {})
+    for feature in _member(document, "features", list) or [bare]:
+        own = _points_of(_member(feature, "geometry", dict))
         skipped += not own
         features += [feature] * len(own)
         points += own
@@ -67,18 +78,16 @@ def _geojson_layout(document: Mapping[str, Any], source: Source, columns: Column
     key, names = _feature_names(features, columns.get("name"))
     note("Positions: GeoJSON points, names from " + (repr(key) if key else "their numbers from 0"))
     others = dict.fromkeys(other for feature in features for other in feature.get("properties") or () if other != key)
-    name_ignored(source.path, "properties", others)
-    system = (document.get("crs") or {}).get("properties", {}).get("name", LONGITUDE_LATITUDE)  # Before RFC 7946
-    return Layout(names, [point[:dimensions] for point in points], "lon,lat" if system.endswith("CRS84") else system)
+    report_ignored(source.path, "properties", others)
+    declared = _member(_member(document, "crs", dict), "properties", dict)  # Before RFC 7946
+    system = _member(declared, "name", str) or LONGITUDE_LATITUDE
+    return Placement(names, [point[:dimensions] for point in points], "lon,lat" if system.endswith("CRS84") else system)
 
 
-def read_geojson(source: Source, columns: Columns) -> Layout:
-    check_known(columns, ["name", "z"], "role in --columns")
+def read_geojson(source: Source, columns: Columns) -> Placement:
+    check_roles(columns, ["name", "z"])
     text = source.text()
     with blame(source.path):
         if text.count("{") + text.count("[") > 50 * MAX_PLACES:
             raise InputError(f"more than the limit of {50 * MAX_PLACES:,} objects and lists")
-        try:
-            return _geojson_layout(json.loads(text), source, columns)
-        except (json.JSONDecodeError, RecursionError, OverflowError, AttributeError, TypeError) as error:
-            raise InputError(f"not valid GeoJSON: {error}") from None
+        return _placement(parse_json(text), source, columns)

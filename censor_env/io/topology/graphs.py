@@ -5,14 +5,14 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ...arrays import FloatArray
 from ...errors import InputError
-from ...files import PathLike, blame, check_known
+from ...files import PathLike, blame, check_known, check_type
 from ...scenario import checks
-from ...simulator.layout import Array
 from ..formats import GML, GRAPHML, Source, parse_xml
 from ..notes import note, warn
 from ..tables.delimiters import MISSING, node_name
-from ..tables.headings import Columns, heading_key, name_ignored
+from ..tables.headings import Columns, check_roles, heading_key, report_ignored
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Sink, from_pairs, sink_list, stem
 from .link_quality import Quality, best_heading, is_signal, meaning
 
@@ -54,7 +54,7 @@ def _read_graphml(source: Source) -> "nx.Graph":
         defaults = _graphml_defaults(text)
         try:
             graph = nx.parse_graphml(text)
-        except (nx.NetworkXError, KeyError, AttributeError, ValueError, RecursionError) as error:
+        except (nx.NetworkXError, KeyError, AttributeError, TypeError, ValueError, RecursionError) as error:
             raise InputError(f"not valid GraphML: {error}") from None
     graph.graph.update(node_default=defaults["node"], edge_default=defaults["edge"])
     return graph
@@ -71,7 +71,7 @@ def _read_gml(source: Source) -> "nx.Graph":
         text = re.sub(r"(?<=\s)([-+]?\d+)([eE][-+]?\d+)(?=[\s\]])(?=[^\"\n]*$)", r"\1.\2", text, flags=re.M)  # 1e-05
         try:
             return nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label=None)
-        except (nx.NetworkXError, LookupError, AttributeError, TypeError, RecursionError) as error:
+        except (nx.NetworkXError, LookupError, AttributeError, TypeError, ValueError, RecursionError) as error:
             raise InputError(f"not valid GML: {error}") from None
 
 
@@ -86,10 +86,10 @@ def _node_names(graph: "nx.Graph", sink: Sink, chosen: str | None, prefer_labels
     if chosen is not None:
         check_known([chosen], ["id", *keys], "attribute of the nodes")
     labels = [key for key in keys if heading_key(key) in ("label", "name")] if chosen is None else [chosen]
-    namings = {
-        key: [node_name(label or "") if label != 0 else "0" for _, label in graph.nodes(data=key)] for key in labels
-    }
-    namings = {key: [name or own for name, own in zip(names, ids, strict=True)] for key, names in namings.items()}
+    namings = {}
+    for key in labels:
+        given = (node_name(label or "") if label != 0 else "0" for _, label in graph.nodes(data=key))
+        namings[key] = [name or own_id for name, own_id in zip(given, ids, strict=True)]
     if chosen is not None:
         return chosen, namings[chosen]
     namings = {key: names for key, names in namings.items() if len(set(names)) == len(names)}
@@ -98,7 +98,7 @@ def _node_names(graph: "nx.Graph", sink: Sink, chosen: str | None, prefer_labels
     fitting = [key for key, names in namings.items() if node_name(sink) in names or sinks <= set(names)]
     if len({tuple(name in sinks for name in namings[key]) for key in fitting}) > 1:
         doubt = f"the sink is taken by its {fitting[0]!r}, but is another node's {fitting[1]!r}"
-        warn(f"{doubt}; choose with --columns name={fitting[1]}")
+        warn(f'{doubt}; choose with columns={{"name": "{fitting[1]}"}}')
     key = fitting[0] if fitting else max(namings, key=lambda key: key != "id")
     return key, namings[key]
 
@@ -112,21 +112,20 @@ class _EdgeQuality:
         counts = {str(meaning(key)): key for key in keys if meaning(key) in ("sent", "received")} | chosen
         self.counts = (counts["sent"], counts["received"]) if {"sent", "received"} <= counts.keys() else None
         self.qualities: dict[str, Quality] = {}
-        # Some edges may have `pdr` and others `etx`.
-        candidates = [chosen["quality"]] if "quality" in chosen else [] if chosen else list(keys)
-        while (best := 0 if "quality" in chosen and candidates else best_heading(candidates)) is not None:
+        if "quality" in chosen:
+            self.qualities[chosen["quality"]] = Quality.of(chosen["quality"], declared)
+        candidates = [] if chosen else list(keys)
+        while (best := best_heading(candidates)) is not None:  # Some edges may have `pdr` and others `etx`.
             key = candidates.pop(best)
             self.qualities[key] = Quality.of(key, declared)
         if declared and not self.qualities:
-            raise InputError(
-                f"--quality needs --columns quality=NAME; the edges have {checks.listed(keys) or 'nothing'}"
-            )
+            found = checks.listed(keys) or "nothing"
+            raise InputError(f'quality= needs columns={{"quality": "NAME"}}; the edges have {found}')
         self.used: dict[str, str] = {}
 
     def delivery(self, attributes: Mapping[str, Any]) -> float | None:
-        given = {
-            key: text for key, value in attributes.items() if (text := str(value).strip()).casefold() not in MISSING
-        }
+        texts = {key: str(value).strip() for key, value in attributes.items()}
+        given = {key: text for key, text in texts.items() if text.casefold() not in MISSING}
         for key, quality in self.qualities.items():
             if key in given:
                 self.used[key] = str(quality)
@@ -176,15 +175,15 @@ def _links(
     if ignored and not quality.used:
         warn(
             f"{place}: every link is taken as perfect, as the edges' {checks.listed(ignored, 12)} are not read; "
-            "to read one, use --columns quality=NAME and --quality"
+            'to read one, use columns={"quality": "NAME"} and quality='
         )
     else:
         rivals = [key for key in ignored if meaning(key) or is_signal(key) or heading_key(key) in ("weight", "cost")]
-        name_ignored(place, "attributes of the edges", ignored, rivals)
+        report_ignored(place, "attributes of the edges", ignored, rivals)
     return links
 
 
-def _positions(graph: "nx.Graph") -> Array | None:
+def _positions(graph: "nx.Graph") -> FloatArray | None:
     """The nodes' `pos`, or `x`, `y` and `z`, if all have them. They only serve for drawing."""
     points = []
     try:
@@ -201,11 +200,10 @@ def deployment(graph: "nx.Graph | PathLike", sink: Sink, columns: Columns, quali
     """From a graph or a file's path. An undirected edge is a link each way."""
     import networkx as nx
 
-    check_known(columns, ["name", "quality", "sent", "received"], "role in --columns")
+    check_roles(columns, ["name", "quality", "sent", "received"])
     if isinstance(graph, nx.Graph):
         return _from_graph(graph, sink, str(graph.name or "graph"), "the graph", columns, quality, prefer_labels=False)
-    if not isinstance(graph, str | os.PathLike):
-        raise InputError(f"graph must be a NetworkX graph or the path of a GraphML or GML file, not {graph!r:.60}")
+    check_type("graph", graph, str | os.PathLike, "a NetworkX graph or the path of a GraphML or GML file")
     source = Source(graph)
     source.require((GRAPHML, GML), "GraphML or GML")
     is_gml = source.format == GML  # Its ids are mere numbers.
@@ -222,6 +220,6 @@ def _from_graph(
     checks.distinct_names("names", names)
     note(f"Nodes: named by their {key!r}")
     attributes = _attribute_names(own for _, own in graph.nodes(data=True))
-    name_ignored(place, "attributes of the nodes", [one for one in attributes if one != key and one not in _DRAWING])
+    report_ignored(place, "attributes of the nodes", [one for one in attributes if one != key and one not in _DRAWING])
     links = _links(graph, dict(zip(graph, names, strict=True)), place, columns, quality)
     return from_pairs(title, names, sink, links, _positions(graph))

@@ -9,7 +9,9 @@ from ...errors import InputError
 from ...files import check_known
 from ..tables.headings import heading_key, heading_words
 
-QUALITIES = ("probability", "percent", "loss", "loss-percent", "etx", "etx128")
+_DESCRIPTIONS = {"probability": "a delivery ratio", "percent": "a percentage delivered"}
+_DESCRIPTIONS |= {"loss": "a loss rate", "loss-percent": "a percentage lost", "etx": "ETX", "etx128": "ETX in 128ths"}
+QUALITIES = tuple(_DESCRIPTIONS)  # In pairs, the most direct first
 NOT_PROBABILITIES = "signal strengths and gains in dB are not probabilities, so convert them with your radio's curve"
 
 _PROBABILITY = ("probability", "pdr", "prr", "prob", "delivery", "deliveryprobability", "deliveryratio", "p")
@@ -86,37 +88,29 @@ class Quality:
         return cls(declared or (found if found in QUALITIES else "probability"))
 
     def delivery(self, value: float, with_percent_sign: bool = False) -> float:
+        """The probability that one transmission arrives."""
         if self.kind.startswith("etx"):
             transmissions = value / (128 if self.kind == "etx128" else 1)
             if not (transmissions >= 1 or value == 0) or math.isnan(value):
-                raise InputError(f"the ETX is {value:g}, but a message takes at least one transmission (--quality)")
+                raise InputError(f"the ETX is {value:g}, but a message takes at least one transmission (quality=)")
             return 1 / transmissions if value else 0.0  # Tables write 0 where there is no link.
         share = value / 100 if with_percent_sign or self.kind.endswith("percent") else value
         is_loss = self.kind.startswith("loss")
         if not 0 <= share <= 1:
-            advice = NOT_PROBABILITIES if value < 0 else f"say what it is with --quality, one of {', '.join(QUALITIES)}"
+            advice = NOT_PROBABILITIES if value < 0 else f"say what it is with quality=, one of {', '.join(QUALITIES)}"
             what = "loss" if is_loss else "probability"
-            raise InputError(
-                f"the {what} is {value:g}, but must be between 0 and 1, or a percentage with its %; {advice}"
-            )
+            cause = f"the {what} is {value:g}, but must be between 0 and 1, or a percentage with its %"
+            raise InputError(f"{cause}; {advice}")
         return round(1 - share, 15) if is_loss else share
 
     def doubt(self, deliveries: Sequence[float]) -> str | None:
         """Why the links may not mean what they were taken for."""
         best = max(deliveries, default=0.0)
         if self.kind == "percent" and 0 < best <= 0.01:
-            return "the heading has a %, so no link is read as better than 1%; for fractions, use --quality probability"
+            return 'the heading has a %, so no link is read as better than 1%; for fractions, use quality="probability"'
         if self.kind == "etx" and 0 < best <= 1 / 128:
-            return "every ETX is 128 or more; if they are in 128ths, as in Contiki and RPL, use --quality etx128"
+            return 'every ETX is 128 or more; if they are in 128ths, as in Contiki and RPL, use quality="etx128"'
         return None
 
     def __str__(self) -> str:
-        texts = (
-            "a delivery ratio",
-            "a percentage delivered",
-            "a loss rate",
-            "a percentage lost",
-            "ETX",
-            "ETX in 128ths",
-        )
-        return texts[QUALITIES.index(self.kind)]
+        return _DESCRIPTIONS[self.kind]

@@ -8,17 +8,25 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...files import blame, check_known
+from ...files import blame
 from ...scenario import checks
 from ..formats import Source
 from ..notes import Tally, note, warn
-from ..tables.delimiters import MISSING, Grid, Row, is_number
-from ..tables.headings import Columns, chosen_headings, has_heading, heading_key, heading_words, name_ignored
-from ..tables.table import Table, open_grid
-from ..tables.times import is_time_heading
+from ..tables.delimiters import MISSING, FileRow, Grid, is_number
+from ..tables.headings import (
+    Columns,
+    check_roles,
+    chosen_headings,
+    has_heading,
+    heading_key,
+    heading_words,
+    report_ignored,
+)
+from ..tables.table import FileTable, open_grid
+from ..tables.time_columns import is_time_heading
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Sink, from_pairs, stem
 from .k7 import UNKNOWN_CHANNEL, Pair, traced_links
-from .link_matrices import NO_LINK, Matrix
+from .link_matrices import NO_LINK, LinkMatrix
 from .link_quality import NOT_PROBABILITIES, QUALITIES, Quality, best_heading, is_signal, meaning, speaks_of_failure
 
 
@@ -34,30 +42,31 @@ _ENDS = [
     *(((f"{word}{a}",), (f"{word}{b}",)) for word in ("node", "mote", "id") for a, b in ("ab", "12", "ij", "uv")),
 ]
 _WHOLE = re.compile(r"(?<=\d)\.0$")
-_ROLES = ("sender", "receiver", "quality", "sent", "received", "lost")
+_COUNTS = ("sent", "received", "lost")
+_ROLES = ("sender", "receiver", "quality", *_COUNTS)
 
 
 class _Measurement(NamedTuple):
-    row: Row
+    row: FileRow
     pair: Pair
     delivery: float | None  # None for a blank or a self-pair
     weight: float = 1.0
 
 
-def _delivery(table: Table, row: Row, pair: Pair, cell: str, quality: Quality) -> float | None:
+def _delivery(table: FileTable, row: FileRow, pair: Pair, cell: str, quality: Quality) -> float | None:
     if cell.casefold() in NO_LINK or pair[0] == pair[1]:
         return None
     value = table.number(row, cell.removesuffix("%").rstrip(), "the probability")
     try:
         return quality.delivery(value, cell.endswith("%"))
-    except ValueError as error:
+    except InputError as error:
         raise table.error(row, str(error)) from None
 
 
 class _LinkList:
     """A table with a row for each measurement of one direction of a link."""
 
-    def __init__(self, table: Table, columns: Columns, declared: str | None) -> None:
+    def __init__(self, table: FileTable, columns: Columns, declared: str | None) -> None:
         self.table = table
         self.columns = {role: table.chosen(choice) for role, choice in columns.items()}
         if table.header is None:
@@ -84,7 +93,7 @@ class _LinkList:
             return
         if table.width not in (2, 3):
             cause = f"expected `sender receiver probability`, but found {table.width} column(s) and no such header"
-            advice = "choose among them with --columns sender=1,receiver=2,quality=3"
+            advice = 'choose among them with columns={"sender": 1, "receiver": 2, "quality": 3}'
             raise table.error(table.top, f"{cause}; {advice}. A matrix needs the same names on its rows and columns")
         table.width = 3  # Even if most probabilities are blank.
         self.columns = {"sender": 0, "receiver": 1, "quality": 2, **self.columns}
@@ -100,7 +109,8 @@ class _LinkList:
                 self.columns |= {"sender": sender, "receiver": receiver}
                 return
         if self.table.width != 3 or self.columns.get("quality") != 2:
-            raise self.table.error(self.table.top, "name the links' ends, as in --columns sender=From,receiver=To")
+            example = 'columns={"sender": "From", "receiver": "To"}'
+            raise self.table.error(self.table.top, f"name the links' ends, as in {example}")
         self.columns = {"sender": 0, "receiver": 1, **self.columns}
 
     def _find_quality(self, declared: str | None) -> None:
@@ -109,10 +119,8 @@ class _LinkList:
         spare = [column for column in range(self.table.width) if column not in self.columns.values()]
         headings = [self.table.heading(column) for column in spare]
         meanings = [meaning(heading) for heading in headings]
-        counts = {
-            role: spare[meanings.index(role)] for role in ("sent", "received", "lost") if meanings.count(role) == 1
-        }
-        counts |= {role: column for role, column in self.columns.items() if role in ("sent", "received", "lost")}
+        counts = {role: spare[meanings.index(role)] for role in _COUNTS if meanings.count(role) == 1}
+        counts |= {role: column for role, column in self.columns.items() if role in _COUNTS}
         best = best_heading(headings)
         counts_chosen = bool(self.columns.keys() & counts.keys())
         # A loss beside a count of packets may be a count itself, and ETX is only an estimate.
@@ -125,34 +133,30 @@ class _LinkList:
         else:
             raise self._no_quality(self.table.top, headings)
 
-    def _no_quality(self, header: Row, headings: list[str]) -> ValueError:
+    def _no_quality(self, header: FileRow, headings: list[str]) -> InputError:
         cause = f"no column is known to hold a probability, a loss, ETX or counts, among {checks.listed(header.cells)}"
         if any(map(is_signal, headings)):
             cause += f"; {NOT_PROBABILITIES}"
-        advice = f"name it with --columns quality=HEADING, and say what it is with --quality ({', '.join(QUALITIES)})"
+        advice = f'name it with columns={{"quality": "HEADING"}}, and its kind with quality= ({", ".join(QUALITIES)})'
         return InputError(f"{self.table.path}, line {header.line}: {cause}; if one does, {advice}")
 
-    def _counted(self, row: Row, pair: Pair) -> _Measurement:
-        cells = {role: row.cell(self.columns[role]) for role in ("sent", "received", "lost") if role in self.columns}
+    def _counted(self, row: FileRow, pair: Pair) -> _Measurement:
+        cells = {role: row.cell(self.columns[role]) for role in _COUNTS if role in self.columns}
         if len(cells) < 2:
-            raise InputError("--columns needs two of sent, received and lost")
+            raise InputError("columns= needs two of sent, received and lost")
         if pair[0] == pair[1] or any(cell.casefold() in MISSING for cell in cells.values()):
             return _Measurement(row, pair, None)
         counts = {role: self.table.number(row, cell, f"the count {role}") for role, cell in cells.items()}
         sent = counts["sent"] if "sent" in counts else counts["received"] + counts["lost"]
         received = counts["received"] if "received" in counts else sent - counts["lost"]
         if not 0 <= received <= sent or sent % 1 or received % 1:
-            cause = (
-                f"{received:g} of {sent:g} packets cannot have arrived; name the counts with --columns sent=,received="
-            )
-            raise self.table.error(row, cause)
+            advice = 'name the counts with columns={"sent": "HEADING", "received": "HEADING"}'
+            raise self.table.error(row, f"{received:g} of {sent:g} packets cannot have arrived; {advice}")
         return _Measurement(row, pair, received / sent if sent else None, sent)
 
     def measurements(self) -> Iterator[_Measurement]:
         table, sender, receiver = self.table, self.columns["sender"], self.columns["receiver"]
-        unaddressed = Tally(
-            table.path, "skipped {} row(s) without a sender or a receiver, which measure no single link"
-        )
+        unaddressed = Tally(table.path, "skipped {} row(s) without a sender or a receiver, which measure no one link")
         for row in table.rows():
             if self.channel is not None and not (row.cell(sender) and row.cell(receiver)):
                 unaddressed.add(row.line)
@@ -161,9 +165,8 @@ class _LinkList:
             if self.channel is not None:  # With blanks among them, pandas writes node 7 as 7.0.
                 pair = _WHOLE.sub("", pair[0]), _WHOLE.sub("", pair[1])
             if "quality" in self.columns:
-                yield _Measurement(
-                    row, pair, _delivery(table, row, pair, row.cell(self.columns["quality"]), self.quality)
-                )
+                cell = row.cell(self.columns["quality"])
+                yield _Measurement(row, pair, _delivery(table, row, pair, cell, self.quality))
             else:
                 yield self._counted(row, pair)
         unaddressed.warn()
@@ -175,10 +178,10 @@ class _LinkList:
         ignored = self.table.other_headings([*self.columns.values(), self.channel])
         rivals = [heading for heading in ignored if meaning(heading) not in (None, "sent")]
         radio = [heading for heading in ignored if heading_words(heading) & {"channel", "weight", "cost", "quality"}]
-        name_ignored(self.table.path, "columns", ignored, rivals + radio)
+        report_ignored(self.table.path, "columns", ignored, rivals + radio)
 
 
-def _measured(table: Table, measurements: Iterable[_Measurement], names: set[str]) -> Iterator[_Measurement]:
+def _measured(table: FileTable, measurements: Iterable[_Measurement], names: set[str]) -> Iterator[_Measurement]:
     """Those that have a value. The others still add their nodes to `names`."""
     for measurement in measurements:
         names.update(measurement.pair)
@@ -188,7 +191,7 @@ def _measured(table: Table, measurements: Iterable[_Measurement], names: set[str
             yield measurement
 
 
-def _mean_links(table: Table, measurements: Iterable[_Measurement]) -> dict[Pair, float]:
+def _mean_links(table: FileTable, measurements: Iterable[_Measurement]) -> dict[Pair, float]:
     """The mean of each link's measurements. Counts are pooled."""
     links: dict[Pair, float] = {}
     weights: dict[Pair, float] = collections.defaultdict(float)
@@ -213,9 +216,9 @@ def _natural_order(name: str) -> tuple[list[int | str], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def _check_unheaded_quality(grid: Grid, table: Table) -> None:
+def _check_unheaded_quality(grid: Grid, table: FileTable) -> None:
     """Numbers without a heading are taken for probabilities, unless something else speaks against that."""
-    advice = "say what the numbers are with --quality loss, etx or probability"
+    advice = 'say what the numbers are with quality="loss", etx or probability'
     for row in grid.sample:
         if row.line < table.sample[0].line and row is not table.top and speaks_of_failure(row.text):
             raise InputError(f"{grid.path}, line {row.line}: this line speaks of losses or ETX; {advice}")
@@ -223,7 +226,7 @@ def _check_unheaded_quality(grid: Grid, table: Table) -> None:
         warn(f"{grid.path}: read as probabilities of delivery, despite the file's name; {advice}")
 
 
-def _from_matrix(matrix: Matrix, declared: str | None, names: set[str]) -> tuple[dict[Pair, float], Quality]:
+def _from_matrix(matrix: LinkMatrix, declared: str | None, names: set[str]) -> tuple[dict[Pair, float], Quality]:
     table, quality = matrix.table, Quality.of(matrix.corner, declared)
     rows_receive = heading_key(re.split(r"[\\/|]", matrix.corner)[0]) in _RECEIVER  # As in "to\from"
     entries = (
@@ -241,15 +244,12 @@ def _from_list(listed: _LinkList, names: set[str]) -> dict[Pair, float]:
     measured = _measured(listed.table, listed.measurements(), names)
     if listed.channel is None:
         return _mean_links(listed.table, measured)
-    return traced_links(
-        (one.pair, channel, one.delivery or 0.0)
-        for one in measured
-        for channel in _channels(one.row.cell(listed.channel))
-    )
+    rounds = ((one, _channels(one.row.cell(listed.channel))) for one in measured)
+    return traced_links((one.pair, channel, one.delivery or 0.0) for one, channels in rounds for channel in channels)
 
 
 def _read(source: Source, columns: Columns, declared: str | None, names: set[str]) -> dict[Pair, float]:
-    check_known(columns, _ROLES, "role in --columns")
+    check_roles(columns, _ROLES)
     chosen = chosen_headings(columns.values())
 
     def is_header(cells: list[str]) -> bool:
@@ -258,11 +258,11 @@ def _read(source: Source, columns: Columns, declared: str | None, names: set[str
 
     grid = open_grid(source, is_header)
     is_list = bool(columns) or any(is_header(row.cells) for row in grid.sample[:20])
-    if not is_list and (matrix := Matrix.find(grid)):
+    if not is_list and (matrix := LinkMatrix.find(grid)):
         table, is_headed = matrix.table, meaning(matrix.corner) in QUALITIES
         links, quality = _from_matrix(matrix, declared, names)
     else:
-        listed = _LinkList(Table(grid, is_header), columns, declared)
+        listed = _LinkList(FileTable(grid, is_header), columns, declared)
         table, is_headed = listed.table, bool(listed.heading) or "quality" not in listed.columns
         links, quality = _from_list(listed, names), listed.quality
     if not links:
@@ -289,6 +289,5 @@ def deployment(source: Source, sink: Sink, columns: Columns, quality: str | None
         links = {(receiver, sender): delivery for (sender, receiver), delivery in links.items()} | links
     with blame(source.path):
         found = from_pairs(stem(source.path), sorted(names, key=_natural_order), sink, links)
-    return dataclasses.replace(
-        found, one_way_hint="" if both_ways else "; if a row stands for both directions, use --both-ways"
-    )
+    hint = "" if both_ways else "; if a row stands for both directions, use both_ways=True"
+    return dataclasses.replace(found, one_way_hint=hint)

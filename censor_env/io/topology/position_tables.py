@@ -4,23 +4,23 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ...errors import InputError
-from ...files import check_known
 from ..formats import Source
 from ..notes import note
-from ..tables.delimiters import MISSING, NUMBER, Row, is_number
+from ..tables.delimiters import MISSING, NUMBER, FileRow, is_number
 from ..tables.headings import (
     NAME,
     Columns,
+    check_roles,
     chosen_headings,
     could_change_network,
     has_heading,
     heading_key,
     heading_words,
-    name_ignored,
+    report_ignored,
 )
-from ..tables.table import Table, open_grid
+from ..tables.table import FileTable, open_grid
 from .coordinates import parse_angle
-from .deployment import MAX_PLACES, TOO_MANY_NODES, Layout
+from .deployment import MAX_PLACES, TOO_MANY_NODES, Placement
 
 _METRES_IN = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 
@@ -50,14 +50,14 @@ _ANGLE_WORDS = {
 }
 
 
-def _role_column(table: Table, columns: Columns, role: str) -> int | None:
+def _role_column(table: FileTable, columns: Columns, role: str) -> int | None:
     if role in columns:
         return None if columns[role] == "none" else table.chosen(columns[role])
     usual = table.column(_HEADINGS[role])
     return table.column_with(_ANGLE_WORDS.get(role, ())) if usual is None else usual
 
 
-def _axes(table: Table, columns: Columns) -> dict[str, int]:
+def _axes(table: FileTable, columns: Columns) -> dict[str, int]:
     """The column of each coordinate, under x and y or else lon and lat, and perhaps z."""
     if table.header is None and not columns.keys() - {"name", "z"}:
         if sum(is_number(cell) or parse_angle(cell) is not None for cell in table.typical.cells) < 2:
@@ -65,7 +65,7 @@ def _axes(table: Table, columns: Columns) -> dict[str, int]:
             raise InputError(f"{table.path}, line {table.typical.line}: {cause}")
         if not 2 <= table.width <= 4:
             cause = f"expected `name x y` or `name x y z`, but found {table.width} column(s)"
-            raise table.error(table.top, f"{cause}; choose among them with --columns name=1,x=2,y=3")
+            raise table.error(table.top, cause + '; choose among them with columns={"name": 1, "x": 2, "y": 3}')
         named_last = table.width > 2 and is_number(table.typical.cells[0]) and not is_number(table.typical.cells[-1])
         usual = None if table.width == 2 else table.width - 1 if named_last else 0
         name = table.chosen(columns["name"]) if "name" in columns else usual
@@ -82,17 +82,17 @@ def _axes(table: Table, columns: Columns) -> dict[str, int]:
         roles = ["x", "y", "z"] if has_distances else ["lon", "lat", "z"]
         return {role: column for role in roles if (column := found[role]) is not None}
     cause = "found neither x and y nor latitude and longitude"
-    raise table.error(table.top, f"{cause}; name them, as in --columns x=East,y=North or lat=2,lon=3")
+    raise table.error(table.top, cause + '; name them, as in columns={"x": "East", "y": "North"}, or lat and lon')
 
 
-def _name_column(table: Table, columns: Columns, axes: Sequence[int]) -> int | None:
+def _name_column(table: FileTable, columns: Columns, axes: Sequence[int]) -> int | None:
     """The one with a usual heading, or else the first of the table, or else the first that tells the rows apart."""
     if "name" in columns:
         return None if columns["name"] == "none" else table.chosen(columns["name"])
     others = [column for column in range(table.width) if column not in axes]
     keys = {column: heading_key(table.heading(column)) for column in others}
     headed = sorted((column for column in others if keys[column] in NAME), key=lambda column: NAME.index(keys[column]))
-    distinct = [column for column in others if len(set(table.cells_in(column))) == len(table.cells_in(column)) > 0]
+    distinct = [column for column in others if table.cells_in(column) and table.is_distinct(column)]
     if usual := [*headed, *({0} & {*others})]:
         return min(usual, key=lambda column: column not in distinct)
     worded = [column for column in distinct if not all(map(is_number, table.cells_in(column)))]
@@ -100,12 +100,12 @@ def _name_column(table: Table, columns: Columns, axes: Sequence[int]) -> int | N
         return next(iter(worded + distinct), None)
     for column in distinct:
         if all(cell.isdecimal() for cell in table.cells_in(column)) and not could_change_network(table.heading(column)):
-            cause = f"{table.label(column)} may hold the nodes' names"
-            raise table.error(table.top, f"{cause}; say so with --columns name={column + 1}, or else name=none")
+            advice = f'say so with columns={{"name": {column + 1}}}, or else columns={{"name": "none"}}'
+            raise table.error(table.top, f"{table.label(column)} may hold the nodes' names; {advice}")
     return None
 
 
-def _rival_names(table: Table, name_column: int | None) -> list[str]:
+def _rival_names(table: FileTable, name_column: int | None) -> list[str]:
     """The headings of other columns that give some of the same names to other nodes."""
     names = [] if name_column is None else table.cells_in(name_column)
     others = {heading: table.cells_in(column) for column, heading in enumerate(table.header or ())}
@@ -113,7 +113,7 @@ def _rival_names(table: Table, name_column: int | None) -> list[str]:
     return [heading for heading, cells in named.items() if cells != names and set(cells) & set(names)]
 
 
-def _unit_factors(table: Table, axes: Mapping[str, int]) -> list[float]:
+def _unit_factors(table: FileTable, axes: Mapping[str, int]) -> list[float]:
     """What brings each axis to the unit of x, or to metres beside degrees, where the headings give their units."""
     units = {role: heading_words(table.heading(column)) & _METRES_IN.keys() for role, column in axes.items()}
     sizes = {role: _METRES_IN[min(found)] for role, found in units.items() if found}
@@ -121,19 +121,19 @@ def _unit_factors(table: Table, axes: Mapping[str, int]) -> list[float]:
     return [sizes[role] / common if common and role in sizes else 1.0 for role in axes]
 
 
-def _coordinate(table: Table, row: Row, column: int, role: str) -> float:
+def _coordinate(table: FileTable, row: FileRow, column: int, role: str) -> float:
     cell = row.cell(column)
     if role in ("lat", "lon") and not (NUMBER.fullmatch(cell) and "," not in cell):
         angle = parse_angle(cell)
         if angle is not None:
             return angle
     if role == "z" and cell.casefold() in MISSING:
-        raise table.error(row, "z is missing; to do without heights, use --columns z=none")
+        raise table.error(row, 'z is missing; to do without heights, use columns={"z": "none"}')
     return table.number(row, cell, role)
 
 
-def read_position_table(source: Source, columns: Columns) -> Layout:
-    check_known(columns, ["name", *_HEADINGS], "role in --columns")
+def read_position_table(source: Source, columns: Columns) -> Placement:
+    check_roles(columns, ["name", *_HEADINGS])
     chosen = chosen_headings(choice for choice in columns.values() if choice != "none")
 
     def is_header(cells: list[str]) -> bool:
@@ -143,7 +143,7 @@ def read_position_table(source: Source, columns: Columns) -> Layout:
         has_angles = len(cells) > 1 and all(words & usual for usual in _ANGLE_WORDS.values())
         return (has_angles or has_heading(cells, {*_HEADINGS["lat"], *chosen})) and not any(map(is_number, cells))
 
-    table = Table(open_grid(source, is_header), is_header)
+    table = FileTable(open_grid(source, is_header), is_header)
     axes = _axes(table, columns)
     name_column = _name_column(table, columns, list(axes.values()))
     factors = _unit_factors(table, axes)
@@ -161,15 +161,13 @@ def read_position_table(source: Source, columns: Columns) -> Layout:
     if table.header is None and not columns and table.width == 3 and all(map(is_number, lines)):
         for name, line in lines.items():
             if re.search(r"[.,]", name):
-                cause = (
-                    f"{name!r} may be a name or an x; add a header, or say which is which with --columns x=1,y=2,z=3"
-                )
-                raise InputError(f"{table.path}, line {line}: {cause}")
+                advice = 'add a header, or say which is which with columns={"x": 1, "y": 2, "z": 3}'
+                raise InputError(f"{table.path}, line {line}: {name!r} may be a name or an x; {advice}")
     names = "the rows' numbers from 0" if name_column is None else table.label(name_column)
     note(f"Positions: names from {names}, " + ", ".join(f"{role} from {table.label(c)}" for role, c in axes.items()))
     taken = [name_column, *axes.values()]
-    name_ignored(table.path, "columns", table.other_headings(taken), _rival_names(table, name_column))
+    report_ignored(table.path, "columns", table.other_headings(taken), _rival_names(table, name_column))
     if "lon" in axes:
-        return Layout(list(lines), points, "lon,lat")
+        return Placement(list(lines), points, "lon,lat")
     has_unit = bool(heading_words(table.heading(axes["x"])) & _METRES_IN.keys())
-    return Layout(list(lines), points, "x,y" if has_unit else None, y_first=axes["y"] < axes["x"] and not columns)
+    return Placement(list(lines), points, "x,y" if has_unit else None, y_first=axes["y"] < axes["x"] and not columns)

@@ -9,18 +9,19 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import FloatArray
 from ...errors import InputError
-from ...files import PathLike, blame
+from ...files import PathLike, blame, check_type
 from ...scenario import checks
+from ...scenario.checks import MAX_LINKS
 from ...scenario.topology import Links
-from ...simulator.layout import Array
 from ..formats import COOJA, GEOJSON, TEXT, WORKBOOK, Source
 from ..notes import note
 from ..tables.delimiters import is_number, node_name, to_float
 from ..tables.headings import Columns
 from .cooja import read_cooja
 from .coordinates import check_not_degrees, project, to_degrees
-from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Layout, Sink, find_sinks, sink_list, stem
+from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Placement, Sink, find_sinks, sink_list, stem
 from .geojson import read_geojson
 from .position_tables import read_position_table
 
@@ -31,7 +32,7 @@ _OTHER_WAY_ROUND = {"lat,lon": "lon,lat", "lon,lat": "lat,lon"}
 _DISTANCES = ("x,y", "xy", "metres", "meters", "m")
 
 
-def _read(source: Source, columns: Columns, radio_range: float) -> Layout:
+def _read(source: Source, columns: Columns, radio_range: float) -> Placement:
     source.require((TEXT, WORKBOOK, GEOJSON, COOJA), "a table, GeoJSON or a Cooja simulation")
     if source.format == COOJA:
         return read_cooja(source, radio_range)
@@ -68,19 +69,17 @@ def _name_sinks(names: Sequence[str], dimensions: int, sink: Sink) -> tuple[list
     return chosen, added
 
 
-def _swapped(points: Array) -> Array:
+def _swapped(points: FloatArray) -> FloatArray:
     return points[:, [1, 0, *range(2, points.shape[1])]]
 
 
-def _in_metres(place: object, nodes: Array, sinks: Array, coordinates: str) -> Array:
+def _in_metres(place: object, nodes: FloatArray, sinks: FloatArray, coordinates: str) -> FloatArray:
     """The nodes and then the sinks, projected."""
     if ":" in coordinates:
         with blame(place):
             return project(place, to_degrees(np.vstack([nodes, sinks]), coordinates))
     if coordinates not in ("lat,lon", "lon,lat"):
-        raise InputError(
-            f"--coordinates must be lat,lon or lon,lat or x,y or a code like EPSG:3857, not {coordinates!r}"
-        )
+        raise InputError(f"coordinates= must be lat,lon, lon,lat, x,y or a code like EPSG:3857, not {coordinates!r}")
     if coordinates == "lat,lon":
         nodes = _swapped(nodes)
     # Maps give the latitude first and GeoJSON the longitude, so a sink's point is read the way that is nearer.
@@ -91,7 +90,7 @@ def _in_metres(place: object, nodes: Array, sinks: Array, coordinates: str) -> A
     return project(place, np.vstack([nodes, sinks]))
 
 
-def _links_within(points: Array, radio_range: float) -> Links:
+def _links_within(points: FloatArray, radio_range: float) -> Links:
     """Both directions of every pair in range, each sender's nearest receiver first."""
     from scipy.spatial import cKDTree
 
@@ -102,10 +101,8 @@ def _links_within(points: Array, radio_range: float) -> Links:
     for start in range(0, len(points), 1000):
         block = points[start : start + 1000]
         count += tree.count_neighbors(cKDTree(block), reach) - len(block)
-        if count > checks.MAX_LINKS:
-            raise InputError(
-                f"a radio range of {radio_range:g} gives more than the limit of {checks.MAX_LINKS:,} links"
-            )
+        if count > MAX_LINKS:
+            raise InputError(f"a radio range of {radio_range:g} gives more than the limit of {MAX_LINKS:,} links")
     pairs = tree.query_pairs(reach, output_type="ndarray")
     sender, receiver = np.concatenate([pairs, pairs[:, ::-1]]).T
     distance = np.round(np.linalg.norm(points[sender] - points[receiver], axis=1) / reach, 12)
@@ -124,16 +121,17 @@ def deployment(
 ) -> Deployment:
     """From a file's path, a mapping of names to coordinates, or an array of coordinates."""
     radio_range = checks.positive("radio_range", radio_range)
+    check_type("coordinates=", coordinates, str | None, "a text such as 'lat,lon'")
     coordinates = coordinates and coordinates.lower().replace(" ", "")
     place: object = "positions"
     given: object = positions
     title, names = "positions", None
     if isinstance(positions, str | os.PathLike):
-        layout = _read(Source(positions, encoding, sheet), columns, radio_range)
-        place, title, names, given = positions, stem(positions), layout.names, layout.points
-        if not coordinates or (layout.coordinates, coordinates) == ("lon,lat", "lat,lon"):
-            coordinates = layout.coordinates  # Headings say which is which, wherever they stand.
-        elif layout.y_first and layout.coordinates != "lon,lat":
+        placed = _read(Source(positions, encoding, sheet), columns, radio_range)
+        place, title, names, given = positions, stem(positions), placed.names, placed.points
+        if not coordinates or (placed.coordinates, coordinates) == ("lon,lat", "lat,lon"):
+            coordinates = placed.coordinates  # Headings say which is which, wherever they stand.
+        elif placed.y_first and placed.coordinates != "lon,lat":
             coordinates = _OTHER_WAY_ROUND.get(coordinates, coordinates)  # The user speaks of the file's order.
     elif isinstance(positions, Mapping):
         names, given = [node_name(name) for name in positions], list(positions.values())

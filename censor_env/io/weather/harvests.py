@@ -2,24 +2,22 @@
 
 import dataclasses
 import re
-from typing import TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ...arrays import FloatArray
 from ...errors import InputError
-from ...files import PathLike, blame, check_known
+from ...files import PathLike, blame, check_known, check_type
 from ...scenario import checks
 from ...scenario.description import Description
 from ...scenario.harvest import Harvest
-from ...simulator.layout import Array
 from ..formats import Source
 from ..notes import note, warn
 from ..tables.dates import DAY
-from ..tables.missing import Codes, code_numbers, code_texts, looks_like_code, usual_codes
+from ..tables.missing import code_numbers, code_texts, looks_like_code, usual_codes
 from ..units import TOLERANCE
 from . import slots
-from .power_traces import Samples, TraceOptions, read_trace_table
+from .power_traces import Samples, WeatherOptions, read_trace_table
 from .pvlib_files import read_weather_file, weather_format
 
 _USUAL_DAYS = 14
@@ -31,23 +29,6 @@ _PREFIXES = {"": 1.0, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "\u00b
 _AN_AREA = r"[ _/·*.]*(?:per_)?(c?m)[ ^*]*[-⁻]?[2²]"
 _UNIT = re.compile(rf"(?<![^\W_])([{''.join(_PREFIXES)}]?)([Ww]h|[Ww]|J)(?:atts?)?(?:{_AN_AREA})?(?![^\W_])")
 _NOT_POWER = re.compile(r"(?i)(?<![^\W_])(k?lu?x|[uµ]mol|m?[av]|m?ah)(?![^\W_])")
-
-
-class WeatherOptions(TypedDict, total=False):
-    """`Scenario.with_irradiance` documents these."""
-
-    days: float | None
-    slot_seconds: float | None
-    scale: ArrayLike
-    gaps: str | None
-    column: str | int | None
-    unit: str | None
-    step_seconds: float | None
-    time_column: str | int | None
-    time_format: str | None
-    missing: Codes | None
-    encoding: str | None
-    sheet: str | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,20 +43,22 @@ class _Unit:
         if found is None and is_irradiance and not declared and not _NOT_POWER.search(text):
             if 0 < (peak := np.nanmax(samples.values, initial=0)) < _BRIGHTEST_IN_KILOWATTS:
                 cause = f"the irradiance has no unit, and its peak of {peak:g} could be the sun's or a lamp's"
-                raise InputError(f"{samples.path}: {cause}; give --trace-unit kW/m2 or W/m2")
-            note("  It has no unit, and is taken to be in W/m2 (--trace-unit)")
+                raise InputError(f'{samples.path}: {cause}; give the trace\'s unit="kW/m2" or W/m2')
+            note("  It has no unit, and is taken to be in W/m2 (the trace's unit=)")
             return cls(1.0, False)
         if found is None:
             cause = f"found no unit of power or energy in {text!r}"
-            raise InputError(f"{samples.path}: {cause}; if it has one, give it as in --trace-unit {example}")
+            raise InputError(f'{samples.path}: {cause}; if it has one, give the trace\'s unit="{example}"')
         prefix, base, area = found.groups()
         if bool(area) != is_irradiance:
-            raise InputError(f"{samples.path}: {found[0]} is a unit for {'--irradiance' if area else '--power'}")
+            raise InputError(
+                f"{samples.path}: {found[0]} is a unit for {'with_irradiance()' if area else 'with_power()'}"
+            )
         size = _PREFIXES[prefix] * (3600 if base.endswith("h") else 1) * (1e4 if area == "cm" else 1)
         return cls(size, base not in "Ww")
 
 
-def _without_codes(path: object, values: Array) -> Array:
+def _without_codes(path: object, values: FloatArray) -> FloatArray:
     known = values[~np.isnan(values)]
     if not len(known):
         return values
@@ -83,27 +66,27 @@ def _without_codes(path: object, values: Array) -> Array:
     is_code = np.isin(values, list(codes))
     if codes:
         listed = ", ".join(f"{code:g}" for code in sorted(codes))
-        warn(f"{path}: took {is_code.sum():,} value(s) of {listed} as missing; to keep them, use --missing none")
+        warn(f'{path}: took {is_code.sum():,} value(s) of {listed} as missing; to keep them, use missing="none"')
     return np.where(is_code, np.nan, values)
 
 
-def _doubt_running_total(path: object, energy: Array, is_declared: bool) -> None:
+def _check_not_cumulative(path: object, energy: FloatArray, is_declared: bool) -> None:
     changes = np.diff(energy)
     rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     if rises < max(_FEWEST_RISES, _RISES_A_FALL * falls):
         return
     doubt = f"{path}: the energy hardly ever falls, as in a meter's running total; give each row's own gain instead"
     if not is_declared:
-        raise InputError(f"{doubt}, or if these are that, say their unit with --trace-unit")
+        raise InputError(f"{doubt}, or if these are that, give the trace's unit=")
     warn(doubt)
 
 
-def _non_negative(path: object, power: Array, is_irradiance: bool) -> Array:
+def _non_negative(path: object, power: FloatArray, is_irradiance: bool) -> FloatArray:
     lowest, highest = _PLAUSIBLE_IRRADIANCE if is_irradiance else (-0.1 * max(power.max(), 0), np.inf)
     if power.min() < lowest or power.max() > highest:
         worst, unit = power.min() if power.min() < lowest else power.max(), "W/m2" if is_irradiance else "W"
         cause = "no sunlight" if is_irradiance else "too far below 0 for an offset at night"
-        raise InputError(f"{path}: {worst:g} {unit} is {cause}; check --trace-unit, or declare a code with --missing")
+        raise InputError(f"{path}: {worst:g} {unit} is {cause}; check the trace's unit=, or name a code with missing=")
     if negatives := np.count_nonzero(power < 0):
         note(f"  {negatives:,} negative value(s), down to {power.min():.3g}, are taken as 0")
     return np.maximum(power, 0)
@@ -118,7 +101,7 @@ def _slot_length(epoch_seconds: float, asked: float | None) -> tuple[float, int]
         if abs(epochs * epoch_seconds / seconds - 1) <= TOLERANCE:
             return seconds, epochs
     cause = f"epochs of {epoch_seconds:g} s do not fill a slot within 1%"
-    raise InputError(f"{cause}; choose a longer slot (--slot-seconds), or sampling periods that divide it")
+    raise InputError(f"{cause}; choose a longer slot (slot_seconds=), or sampling periods that divide it")
 
 
 def _episode_slots(path: object, trace_slots: int, day: int, days: float | None) -> int:
@@ -134,15 +117,14 @@ def _read(scenario: Description, source: Source, options: WeatherOptions, is_irr
     column = options.get("column")
     if kind := weather_format(source):
         if not is_irradiance:
-            raise InputError(f"{source.path}: this is {kind}, which is read by --irradiance")
+            raise InputError(f"{source.path}: this is {kind}, which is read by with_irradiance()")
         return read_weather_file(source, kind, None if column is None else str(column))
-    said = {field.name: options.get(field.name) for field in dataclasses.fields(TraceOptions)}
-    return read_trace_table(source, scenario.names, TraceOptions(**said), is_irradiance)  # type: ignore[arg-type]
+    return read_trace_table(source, scenario.names, options, is_irradiance)
 
 
 def _mean_power(
     samples: Samples, options: WeatherOptions, slot_seconds: float, is_irradiance: bool
-) -> tuple[Array, float]:
+) -> tuple[FloatArray, float]:
     """In W or W/m², with a row for each slot; and the hour at which the first begins."""
     path, seconds = samples.path, slots.as_one_year(samples.seconds)
     unit, declared = _Unit.of(samples, options.get("unit"), is_irradiance), code_texts(options.get("missing"))
@@ -151,7 +133,7 @@ def _mean_power(
         values = np.where(np.isin(values, code_numbers(declared)), np.nan, values)
         moments, values = slots.in_order(path, seconds, values if "none" in declared else _without_codes(path, values))
         if unit.is_energy:
-            _doubt_running_total(path, values, is_declared=bool(options.get("unit")))
+            _check_not_cumulative(path, values, is_declared=bool(options.get("unit")))
         steps = slots.usual_steps(moments)
         power = _non_negative(path, unit.size * values / (steps if unit.is_energy else 1), is_irradiance)
         series.append((moments, steps, power))
@@ -169,11 +151,14 @@ def _mean_power(
 def harvest_from(scenario: Description, path: PathLike, options: WeatherOptions, area: float | None) -> Harvest:
     """`area` is a panel's in m², times its efficiency; None for a trace of power."""
     check_known(options, WeatherOptions.__annotations__, "keyword")
+    check_type("the trace's unit=", options.get("unit"), str | None, "a text such as 'mW'")
     source = Source(path, options.get("encoding"), options.get("sheet"))
     if scenario.unit_joules is None:
-        raise InputError("weather needs physical units: give --energy and the costs in J or mAh, or else --unit")
+        raise InputError(
+            "weather needs physical units: physical_units(energy=) with costs in J, or physical_units(unit=)"
+        )
     if scenario.epoch_seconds is None:
-        raise InputError("weather needs to know how long an epoch is: give --sampling-seconds or --epoch-seconds")
+        raise InputError("weather needs to know how long an epoch is: use with_sampling() or epoch_seconds=")
     slot_seconds, slot = _slot_length(scenario.epoch_seconds, options.get("slot_seconds"))
     is_irradiance, day = area is not None, round(DAY / slot_seconds)
     power, hour = _mean_power(_read(scenario, source, options, is_irradiance), options, slot_seconds, is_irradiance)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...arrays import FloatArray
 from ...errors import InputError
 from ...scenario import checks
-from ...simulator.layout import Array
 from ..formats import TEXT, Source
 from ..notes import note
 from ..tables.delimiters import MAX_LINES
@@ -55,7 +55,7 @@ def _frame(kind: str, text: str) -> "DataFrame":
     return iotools.read_pvgis_hourly(io.StringIO(text), form, map_variables=False)[0]
 
 
-def _seconds(kind: str, frame: "DataFrame") -> Array:
+def _seconds(kind: str, frame: "DataFrame") -> FloatArray:
     """When each row's period begins, by the file's own clock."""
     import pandas
 
@@ -73,7 +73,7 @@ def _columns(headings: list[str], chosen: str | None) -> list[str]:
         return [chosen]
     usual: list[str] = [heading for heading in _GLOBAL if heading in headings]
     if not usual and not set(_ON_A_PLANE) <= set(headings):
-        raise InputError(f"name the column of irradiance (--harvest-column), one of {checks.listed(headings)}")
+        raise InputError(f"name the column of irradiance (the trace's column=), one of {checks.listed(headings)}")
     return usual[:1] or list(_ON_A_PLANE)
 
 

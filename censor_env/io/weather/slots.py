@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...files import check_known
 from ...scenario import checks
 from ...scenario.harvest import MAX_TRACE_VALUES
-from ...simulator.layout import Array
 from ..notes import note, warn
 from ..tables.dates import DAY, UNKNOWN_YEAR
 
@@ -26,7 +26,7 @@ def _moment_text(seconds: float) -> str:
     return str(np.datetime64(int(seconds), "s").astype("datetime64[m]")).replace("T", " ")
 
 
-def as_one_year(seconds: Array) -> Array:
+def as_one_year(seconds: FloatArray) -> FloatArray:
     """A typical year's months come from different years, and some files give no year. These become one year."""
     if not seconds.min() > 365 * DAY or seconds.max() > 1e11:
         return seconds
@@ -44,7 +44,7 @@ def as_one_year(seconds: Array) -> Array:
     return in_one_year
 
 
-def in_order(path: object, seconds: Array, values: Array) -> tuple[Array, Array]:
+def in_order(path: object, seconds: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Sorted, without the missing values, and with one mean for each moment."""
     is_known = ~np.isnan(values)
     moments, index, counts = np.unique(seconds[is_known], return_inverse=True, return_counts=True)
@@ -54,33 +54,31 @@ def in_order(path: object, seconds: Array, values: Array) -> tuple[Array, Array]
     if 10 * repeats > len(moments):
         raise InputError(
             f"{path}: {repeats:,} rows repeat an earlier time; keep one series, name all the columns of its time "
-            "(--time-column), or give the seconds between two rows (--trace-step)"
+            "(time_column=), or give the seconds between two rows (step_seconds=)"
         )
     if repeats:
         warn(f"{path}: {repeats:,} row(s) repeat an earlier time, so each time has the mean of its rows")
     return moments, np.bincount(index, values[is_known]) / counts
 
 
-def usual_steps(moments: Array) -> Array:
+def usual_steps(moments: FloatArray) -> FloatArray:
     """For each sample, how long it holds: up to the next, unless a gap follows. The step may change along the way."""
     from scipy.ndimage import median_filter
 
     intervals = np.diff(moments)
-    nearby = (
-        median_filter(intervals, 5, mode="mirror") if len(intervals) > 2 else np.full(len(intervals), min(intervals))
-    )
+    nearby = median_filter(intervals, 5, mode="mirror") if len(intervals) > 2 else intervals.min()
     steps = np.where(intervals > _SLACK * nearby, nearby, intervals)
     return np.append(steps, steps[-1])
 
 
-def describe_steps(steps: Array) -> str:
+def describe_steps(steps: FloatArray) -> str:
     low, high = np.quantile(steps, [0.02, 0.98])
     if high > _SLACK * low:
         return f"a time step that changes between {duration_text(low)} and {duration_text(high)}"
     return f"a time step of {duration_text(float(np.median(steps)))}"
 
 
-def _typical(means: Array, is_whole: Array, day: int) -> Array:
+def _typical(means: FloatArray, is_whole: BoolArray, day: int) -> FloatArray:
     """For each slot, a value between those of the same time of day on the nearest days that have it."""
     typical = np.zeros(len(means))
     for time_of_day in range(min(day, len(means))):
@@ -90,19 +88,22 @@ def _typical(means: Array, is_whole: Array, day: int) -> Array:
     return typical
 
 
-def slot_means(path: object, moments: Array, power: Array, edges: Array, gaps: str | None) -> Array:
-    """Each sample holds for its step, so the energy is kept whether slots are longer or shorter than steps."""
+def slot_means(path: object, moments: FloatArray, power: FloatArray, edges: FloatArray, gaps: str | None) -> FloatArray:
+    """The mean power between each two `edges`: the difference of the cumulative energy, over the slot's length.
+
+    Each sample holds for its step (a zero-order hold), so energy is conserved whether slots are longer or shorter.
+    """
     if gaps is not None:
-        check_known([gaps], GAP_FILLINGS, "filling for --gaps")
+        check_known([gaps], GAP_FILLINGS, "filling for gaps=")
     steps = usual_steps(moments)
     ends = moments + steps
     gap_lengths = np.append(moments[1:] - ends[:-1], max(edges[-1] - ends[-1], 0))
     gap_lengths[gap_lengths < 1e-6 * steps] = 0
     is_long = gap_lengths > np.maximum(_LONGEST_BRIDGE, _SLACK * steps)
     bridged = np.where(is_long, 0, gap_lengths)
-    _name_gaps(path, ends, gap_lengths, is_long, gaps)
+    _report_gaps(path, ends, gap_lengths, is_long, gaps)
 
-    def within_slots(while_held: Array, in_gaps: Array) -> Array:
+    def within_slots(while_held: FloatArray, in_gaps: FloatArray) -> FloatArray:
         times = np.column_stack([ends, ends + gap_lengths]).ravel()
         so_far = np.cumsum(np.column_stack([while_held, in_gaps]).ravel())
         return np.diff(np.interp(edges, np.append(moments[0], times), np.append(0, so_far))) / np.diff(edges)
@@ -115,7 +116,9 @@ def slot_means(path: object, moments: Array, power: Array, edges: Array, gaps: s
     return np.maximum(means, 0)
 
 
-def _name_gaps(path: object, starts: Array, lengths: Array, is_long: Array, filling: str | None) -> None:
+def _report_gaps(
+    path: object, starts: FloatArray, lengths: FloatArray, is_long: BoolArray, filling: str | None
+) -> None:
     if short := np.count_nonzero(lengths[~is_long]):
         total = duration_text(lengths[~is_long].sum())
         warn(f"{path}: bridged {short:,} short gap(s), {total} in all, with the mean of the values on either side")
@@ -125,13 +128,13 @@ def _name_gaps(path: object, starts: Array, lengths: Array, is_long: Array, fill
     found = f"{is_long.sum():,} long gap(s), {duration_text(lengths[is_long].sum())} in all; {longest}"
     if filling is None:
         raise InputError(
-            f"{path}: the trace has {found}. Fill them with --gaps typical, from the same hours of the nearest days, "
-            "or with --gaps zero, as for a logger that sleeps at night"
+            f'{path}: the trace has {found}. Fill them with gaps="typical", from the same hours of the nearest days, '
+            'or with gaps="zero", as for a logger that sleeps at night'
         )
     warn(f"{path}: filled with {filling} values: {found}")
 
 
-def slot_edges(start: float, end: float, slot_seconds: float, columns: int) -> Array:
+def slot_edges(start: float, end: float, slot_seconds: float, columns: int) -> FloatArray:
     slots = int((end - start) / slot_seconds + 0.01)
     checks.whole_number("the number of values in the trace, at one a slot", slots * columns, 1, MAX_TRACE_VALUES)
     return start + slot_seconds * np.arange(slots + 1)

@@ -34,6 +34,11 @@ def run(bench, tmp_path, monkeypatch):
             [[0, 0.1]],
             "where _field=temperature",
         ),
+        (
+            "--line 1 --readings one-logger.csv --column humidity --rule change --replay",
+            [[0, 2.5, 0.5, 3]],
+            "from 'humidity', all for '0'",
+        ),
         ("--line 1 --names a --readings unsorted.csv --rule change --replay", [[0, 1, 1, 1]], "sorted by the time"),
         (
             "--line 1 --names 1 --readings gap-between-spaces.txt --node-column 4 --column 7 --replay",
@@ -107,7 +112,7 @@ def test_links(run, words, parents, delivery, said):
 @pytest.mark.parametrize(
     ("words", "cause", "remedy"),
     [
-        ("--line 1 --names a --readings two-quantities.csv --rule change", "several kinds", "--where '_field="),
+        ("--line 1 --names a --readings two-quantities.csv --rule change", "several kinds", "--where _field="),
         ("--positions degrees.csv --sink gw --radio-range 120", "look like degrees", "--coordinates lat,lon"),
         ("--links gain.txt --sink 0", "gains in dB are not probabilities", "convert"),
     ],

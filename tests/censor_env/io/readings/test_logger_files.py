@@ -27,7 +27,7 @@ def read(tmp_path):
         with warnings.catch_warnings(record=True, action="always") as caught:
             read.scenario = line.with_readings(tmp_path / "log.csv", replay=True, **options)
         read.warnings = " ".join(str(warning.message) for warning in caught)
-        return [list(law.values) for law in read.scenario.importance]
+        return [list(source.values) for source in read.scenario.importance]
 
     return read
 
@@ -48,9 +48,9 @@ def test_a_reading_that_only_looks_like_a_code_is_kept(read, values):
 
 def test_other_codes_are_named_and_can_be_declared(read):
     text = "a\n20.1\n20.3\n{}\n20.2\n"
-    assert read(text.format(85), "a") == [[20.1, 20.3, 85, 20.2]] and "--missing=85" in read.warnings
+    assert read(text.format(85), "a") == [[20.1, 20.3, 85, 20.2]] and "missing=85" in read.warnings
     for code in (-200, "kaputt"):
-        with pytest.raises(ValueError, match="line 4.*--missing"):
+        with pytest.raises(ValueError, match="line 4.*missing="):
             read(text.format(code), "a", rule="change")
         assert read(text.format(code), "a", missing=[85, code]) == BOTH[:1]
     assert read(text.format(9999), "a", missing="none") == [[20.1, 20.3, 9999, 20.2]]
@@ -102,7 +102,7 @@ def test_a_clock_that_goes_back_for_a_reason_leaves_the_order(read, stamps):
 
 def test_day_and_month_in_doubt(read):
     text = "time,a\n03/01/2024,3\n01/02/2024,1\n02/01/2024,2\n"
-    with pytest.raises(ValueError, match="dmy or mdy.*--time-format"):
+    with pytest.raises(ValueError, match="dmy or mdy.*time_format="):
         read(text, "a")
     assert read(text, "a", time_format="mdy") == [[1, 2, 3]]
     assert read(text, "a", time_format="%d/%m/%Y") == [[2, 3, 1]]
@@ -114,7 +114,7 @@ def test_day_and_month_in_doubt(read):
 def test_several_quantities_are_never_merged(read, heading, one, other, delay):
     rows = "".join(f"{t},a,{one},{20 + t}\n{t + delay},a,{other},{55 + t}\n" for t in range(3))
     text = f"time,node,{heading},value\n{rows}"
-    with pytest.raises(ValueError, match=f"several kinds.*--where '{heading}={one}'"):
+    with pytest.raises(ValueError, match=f'several kinds.*where={{"{heading}": "{one}"}}'):
         read(text, "a")
     assert read(text, "a", where={heading: one}) == [[20, 21, 22]]
     assert read.scenario.measure == Measure("value", column="value", where=f"{heading}={one}")
@@ -150,7 +150,7 @@ def test_layouts(read, text, options):
     ("text", "complaint"),
     [
         ("time,temp,hum\n1,20,50\n2,21,51\n", "none of 'time', 'temp', 'hum' is among the nodes"),
-        ("20.1,20.3,20.2\n18,18.2,18.4\n", "--layout"),
+        ("20.1,20.3,20.2\n18,18.2,18.4\n", "layout="),
         ("time,a,b\n1,20 °C,18 °C\n2,68 °F,18 °C\n", "line 3: the reading is in °F"),
     ],
 )

@@ -131,6 +131,7 @@ NAMES = st.text("ab07e.,; \"'<>=$é", min_size=1, max_size=6).map(str.strip).fil
 COORDINATES = st.integers(-99_999, 99_999).map(lambda hundredths: hundredths / 100)
 
 
+@pytest.mark.filterwarnings("ignore:.*look like degrees")  # Some of the random points do.
 @settings(max_examples=80)
 @given(
     points=st.dictionaries(NAMES, st.tuples(COORDINATES, COORDINATES), min_size=1, max_size=6),

@@ -124,7 +124,8 @@ def test_graphs_may_be_undirected_with_parallel_edges_and_any_nodes():
     graph = nx.MultiGraph(nx.grid_2d_graph(1, 3))
     nx.set_edge_attributes(graph, 0.5, "Probability")
     graph.add_edge((0, 0), (0, 1))
-    assert route_lengths(Scenario.from_graph(graph, sink=(0, 0))) == {"(0, 1)": 1, "(0, 2)": 3}
+    with pytest.warns(UserWarning, match="1 edge.* taken as perfect"):
+        assert route_lengths(Scenario.from_graph(graph, sink=(0, 0))) == {"(0, 1)": 1, "(0, 2)": 3}
 
 
 GRAPHML = """<?xml version="1.0" encoding="{}"?><graphml xmlns="http://graphml.graphdrawing.org/xmlns">

@@ -94,7 +94,7 @@ def test_projected_distances_are_those_on_the_ellipsoid(seed):
 )
 def test_degrees_are_never_taken_for_distances_in_silence(points, reach):
     with warnings.catch_warnings(action="error"):
-        with pytest.raises((ValueError, UserWarning), match="look like degrees.*--coordinates"):
+        with pytest.raises((ValueError, UserWarning), match="look like degrees.*coordinates="):
             Scenario.from_positions(points, sink="0", radio_range=reach)
         kept = Scenario.from_positions(points, sink="0", radio_range=reach, coordinates="x,y")
     assert kept.positions[-1].tolist() == list(points[0])
@@ -150,7 +150,7 @@ def test_links_of_90_and_80_percent(file, text, options):
     ],
 )
 def test_a_quality_in_doubt_is_refused(file, text):
-    with pytest.raises(ValueError, match="--quality"):
+    with pytest.raises(ValueError, match="quality="):
         Scenario.from_links(file(text), sink="gw")
 
 
@@ -185,7 +185,7 @@ def test_a_weight_is_named_until_it_is_explained(file):
         ('{"nodes": [], "links": []}', "JSON"),
         (b"PAR1\x15\x04", "Parquet"),
         (b"\x89HDF\r\n", "HDF5"),
-        (GRAPHML, "GraphML, which is read by --graph"),
+        (GRAPHML, "GraphML, which is read by from_graph"),
     ],
 )
 def test_another_format_is_named(file, content, named):
@@ -257,3 +257,9 @@ def test_a_cooja_file_cannot_define_entities(file, encoding):
 
 def test_the_typed_keywords_are_the_scenarios():
     assert typing.get_type_hints(Settings).keys() == set(KEYWORDS)
+
+
+def test_a_matrix_that_spells_a_node_in_two_ways(tmp_path):
+    (tmp_path / "m.csv").write_text(",gw,a,b\nGW,0,0.9,0\na,0.9,0,0.8\nb,0,0.8,0\n")
+    with pytest.warns(UserWarning, match="'GW' has only a row, and 'gw' only a column"):
+        Scenario.from_links(tmp_path / "m.csv", sink="gw")

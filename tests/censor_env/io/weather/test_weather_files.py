@@ -103,7 +103,7 @@ def test_a_short_gap_is_bridged(read, absent):
 def test_a_long_gap_is_named_or_filled(read):
     hours = [*range(24), *range(48, 72)]
     text = "time,ghi\n" + rows(DAY + [3 * value for value in DAY], hours=hours)
-    with pytest.raises(ValueError, match="1 d, from 2023-03-02 00:00.*--gaps"):
+    with pytest.raises(ValueError, match="1 d, from 2023-03-02 00:00.*gaps="):
         read(text)
     assert read(text, gaps="zero").gains[24:48].tolist() == [0] * 24
     assert read(text, gaps="typical").gains[24:48] == pytest.approx([2 * value for value in DAY])
@@ -155,18 +155,18 @@ def test_a_part_of_a_typical_year_saved_from_a_spreadsheet(read):
     [
         ("time,ghi\n" + rows(DAYS), {"days": 14}, "3 days, shorter than an episode of 14"),
         ("time,ghi\n" + rows(scaled(100)), {}, "70000 W/m2 is no sunlight"),
-        ("time,light (lux)\n" + rows(DAYS), {}, "no unit of power.*--trace-unit"),
-        ("time,power\n" + rows(DAYS), {"power": True}, "--trace-unit mW"),
+        ("time,light (lux)\n" + rows(DAYS), {}, "no unit of power.*unit="),
+        ("time,power\n" + rows(DAYS), {"power": True}, 'unit="mW"'),
         ("time,power (W)\n" + rows(scaled(-1)), {"power": True}, "below 0"),
-        ("time,sun (W/m2)\n" + rows(DAYS), {"power": True}, "a unit for --irradiance"),
-        ("time,p,q\n" + rows(DAYS, "{},1,{}"), {}, "--harvest-column"),
+        ("time,sun (W/m2)\n" + rows(DAYS), {"power": True}, "a unit for with_irradiance"),
+        ("time,p,q\n" + rows(DAYS, "{},1,{}"), {}, "column="),
         ("time,ghi\n" + rows(DAYS) * 2, {}, "repeat an earlier time"),
-        ("ghi\n1\n2\n", {}, "--trace-step"),
+        ("ghi\n1\n2\n", {}, "step_seconds="),
         ("time,ghi\n" + rows(DAYS) + "soon,1\n", {}, "line 74: 'soon'"),
         ("time,ghi\n1900-01-01 00:00,100\n2900-01-01 00:00,100\n", {}, "limit"),
         ("LOCATION,here\n1,2\n", {}, "not a whole EPW file"),
         ("time,ghi\n" + rows(DAYS), {"scenario": Scenario.line(2)}, "physical units"),
-        ("time,ghi\n" + rows(DAYS), {"scenario": Scenario.line(2, unit_joules=1)}, "--sampling-seconds"),
+        ("time,ghi\n" + rows(DAYS), {"scenario": Scenario.line(2, unit_joules=1)}, "with_sampling"),
     ],
 )
 def test_what_is_in_doubt_is_refused(read, text, options, complaint):

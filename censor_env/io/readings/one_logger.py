@@ -1,0 +1,72 @@
+"""One logger's file: a column for each quantity, and none of nodes. Its readings go to the scenario's only source."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ...scenario import checks
+from ..tables.delimiters import FileRow, is_number
+from ..tables.headings import NODE, heading_key, heading_words, without_unit
+from ..tables.table import FileTable
+from ..tables.time_columns import SECONDS_IN, TimeColumns, column_kind, holds_calendar_numbers, is_time_heading
+from ..tables.times import as_numbers
+from .node_names import NodeNames
+
+
+def _counts_up(table: FileTable, column: int) -> bool:
+    """Whether a column rises as a count or a time does: in whole numbers, or from 0."""
+    cells = table.cells_in(column)
+    values = as_numbers(cells)
+    return len(cells) > 1 and bool((np.diff(values) > 0).all()) and (all(map(str.isdecimal, cells)) or values[0] == 0)
+
+
+def only_quantity(table: FileTable, taken: Collection[int | None]) -> int:
+    """The column of readings, where the user named none."""
+    spare = [c for c in range(table.width) if c not in taken and column_kind(table, c) in (None, "number")]
+    numeric = [column for column in spare if any(re.match(r"[-+]?[\d.]", cell) for cell in table.cells_in(column))]
+    if len(numeric) > 1 and numeric[0] == 0 and (holds_calendar_numbers(table, 0) or _counts_up(table, 0)):
+        del numeric[0]
+    named = {column: without_unit(table.heading(column)) for column in numeric}
+    untimed = [column for column, name in named.items() if name in ("", "T") or not is_time_heading(name)]
+    for candidates in (spare, numeric, [column for column in untimed if heading_key(named[column]) != "id"]):
+        if len(candidates) == 1:
+            return candidates[0]
+    headings = table.header or [str(number + 1) for number in range(table.width)]
+    raise table.error(table.top, f"name the column of readings (column=), one of {checks.listed(headings)}")
+
+
+def require_one_node(
+    table: FileTable, rows: Sequence[FileRow], nodes: NodeNames, times: TimeColumns, taken: Collection[int | None]
+) -> None:
+    """Refuse `rows` in which a column that was not recognised seems to tell several nodes apart."""
+    stamps = [times.stamp(row) for row in rows]
+    times_repeat = bool(times.columns) and 4 * len(set(stamps)) <= 3 * len(rows)
+    for column in sorted(set(range(min(table.width, 100))) - set(taken)):
+        cells = [row.cell(column) for row in rows]
+        labels = set(cells) - {""}
+        are_words = column_kind(table, column) is None
+        if len(labels) < 2 or not (are_words or all(map(str.isdecimal, labels))):
+            continue
+        recurs = len(labels) < len(rows)
+        has_node_word = not heading_words(table.heading(column)).isdisjoint(NODE)
+        names_nodes = any(map(nodes.in_cell, labels)) and (are_words or has_node_word or table.header is None)
+        splits_times = times_repeat and len(set(zip(stamps, cells, strict=True))) == len(rows)
+        by_its_cells = recurs and (names_nodes or (are_words and has_node_word))
+        if by_its_cells or (splits_times and (has_node_word or 2 * len(labels) <= len(rows))):
+            advice = 'name it with node_column=, choose one with where=, or for one logger give node_column="none"'
+            raise table.error(table.top, f"{table.label(column)} may tell several nodes apart; {advice}")
+
+
+def without_temperature(table: FileTable, times: TimeColumns, taken: Collection[int | None]) -> TimeColumns:
+    """Among quantities, a column headed T is a temperature, and one headed t is a time only if it looks like one."""
+    heading = table.heading(times.columns[0]) if times.is_one_text else ""
+    cells = table.cells_in(times.columns[0]) if heading else []
+    if heading_key(heading) != "t" or not all(map(is_number, cells)) or heading_words(heading) & set(SECONDS_IN):
+        return times
+    if (np.diff(as_numbers(cells)) > 0).all() or holds_calendar_numbers(table, times.columns[0]):
+        return times
+    if heading.startswith("T"):
+        return TimeColumns.find(table, {*taken, *times.columns})
+    advice = 'say so with time_column="t", or else time_column="none"'
+    raise table.error(table.top, f"{heading!r} may be the time, which would reorder the readings; {advice}")
