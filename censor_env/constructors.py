@@ -19,12 +19,12 @@ from .scenario.settings import CommonSettings, PlacedSettings, Settings, TreeSet
 if TYPE_CHECKING:
     import networkx as nx
 
-    from .io.readings.quantities import Where
+    from .io.readings.options import Where
     from .io.tables.headings import Columns
     from .io.tables.missing import Codes
     from .io.topology.deployment import Sink
     from .io.topology.positions import Positions
-    from .io.weather.harvests import WeatherOptions
+    from .io.weather.power_traces import WeatherOptions
 
 
 class Scenario(Description):
@@ -104,11 +104,21 @@ class Scenario(Description):
         """Link the nodes within `radio_range` of each other, and route by fewest hops, the nearest parent first.
 
         Args:
-            positions: A table, GeoJSON or a Cooja simulation; a mapping from names to coordinates; or an array.
+            positions: The path of a table, of GeoJSON or of a Cooja simulation; a mapping from names to coordinates;
+                or an (N, 2) or (N, 3) array.
             sink: A point, a node's name, or a list of these.
+            radio_range: The longest link, in the unit of the coordinates.
+            drop_unreachable: Leave out the nodes that cannot reach a sink, which are otherwise an error.
             coordinates: "lat,lon", "lon,lat", a code such as "EPSG:3857", or "x,y" for distances. All but the last
                 are projected, and `radio_range` is then in metres.
-            columns: The heading or number of any of "name", "x", "y", "z", "lat" and "lon".
+            columns: The heading, or the number from 1, of any of "name", "x", "y", "z", "lat" and "lon".
+            encoding: A text file's, where it is neither UTF-8 nor UTF-16.
+            sheet: A workbook's, by name.
+            **settings: The keywords of `Scenario`.
+
+        Example:
+            >>> Scenario.from_positions({"far": (20, 0), "near": (10, 0)}, sink=(0, 0), radio_range=12).parents
+            array([ 1, -1])
         """
         from .io.topology.positions import deployment
 
@@ -129,13 +139,22 @@ class Scenario(Description):
         sheet: str | None = None,
         **settings: Unpack[TreeSettings],
     ) -> "Scenario":
-        """Route a table of measured links, a square matrix or a K7 trace by least expected transmissions.
+        """Route measured links by least expected transmissions (ETX).
 
         Args:
+            path: A table with a row for each measurement, a square matrix with a row for each sender, or a K7 trace.
             sink: A node's name, or a list of names.
             quality: What the numbers are: "probability", "percent", "loss", "loss-percent", "etx" or "etx128".
+                By default their heading says.
             both_ways: A link that was measured in one direction is as good in the other.
             columns: The heading or number of any of "sender", "receiver", "quality", "sent", "received" and "lost".
+            drop_unreachable, encoding, sheet, **settings: As in `from_positions`.
+
+        Example:
+            >>> with open("links.csv", "w") as file:
+            ...     print("from,to,pdr", "a,b,0.9", "b,gateway,0.8", sep="\\n", file=file)
+            >>> Scenario.from_links("links.csv", sink="gateway").delivery
+            array([0.9, 0.8])
         """
         from .io.formats import Source
         from .io.topology.links import deployment
@@ -154,9 +173,18 @@ class Scenario(Description):
         columns: "Columns | None" = None,
         **settings: Unpack[TreeSettings],
     ) -> "Scenario":
-        """Like `from_links`, for a NetworkX graph or a GraphML or GML file. An edge that says nothing is perfect.
+        """Like `from_links`, for a graph. An edge without a measure is perfect, and an undirected one goes both ways.
 
-        `columns` names the attribute of any of "name", "quality", "sent" and "received".
+        Args:
+            graph: A NetworkX graph, or the path of a GraphML or GML file.
+            sink: A node or its label, or a list of these.
+            columns: The attribute that holds any of "name", "quality", "sent" and "received".
+            drop_unreachable, quality, **settings: As in `from_links`.
+
+        Example:
+            >>> import networkx
+            >>> Scenario.from_graph(networkx.path_graph(3), sink=2).parents
+            array([ 1, -1])
         """
         from .io.topology.graphs import deployment
 
@@ -180,36 +208,47 @@ class Scenario(Description):
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> "Scenario":
-        """Take each node's importance from its recorded readings. Nodes without any become pure relays.
+        """A copy that takes each node's importance from its recorded readings. Nodes without any only relay.
 
         Args:
-            rule: "value", "deviation" (from the mean of the last `window` readings) or "change".
+            path: A table. One that names no node, as one logger's file, belongs to the scenario's only source.
+            rule: What a reading's importance is: its "value", its "deviation" from the mean of the previous `window`
+                readings, or its "change" from the previous reading.
             replay: Play the importances in order, and not as independent draws.
-            column, node_column, event_column, time_column: Headings, or numbers from 1. A `time_column` of "none"
-                keeps the file's order.
+            column, node_column, event_column, time_column: Headings, or numbers from 1. A `node_column` of "none"
+                says that all rows are one logger's, and a `time_column` of "none" keeps the file's order.
             time_format: "dmy", "mdy", "ymd" or a pattern for strptime.
             layout: "long" (a row a reading), "wide" (a column a node) or "rows" (a row a node).
             missing: Further codes for a missing reading. With "none" among them, no number is guessed to be one.
             where: The rows to take, as in `{"quantity": "temperature"}`.
+            encoding, sheet: As in `from_positions`.
+
+        Example:
+            >>> with open("logger.csv", "w") as file:
+            ...     print("hour,temperature,humidity", "1,11.5,80", "2,11.0,82.5", "3,10.8,83", sep="\\n", file=file)
+            >>> logged = Scenario.line(1).with_readings("logger.csv", column="humidity", rule="change", replay=True)
+            >>> np.array(logged.importance[0].values)
+            array([0. , 2.5, 0.5])
         """
         from .io.formats import Source
-        from .io.readings.rules import measure_of, traffic_settings
-        from .io.readings.series import ReadingOptions, read_readings
+        from .io.readings.options import ReadingOptions
+        from .io.readings.rules import traffic_settings
 
-        measure = measure_of(rule, window, where or {})
-        choices = (None if one is None else str(one) for one in (column, node_column, event_column, time_column))
-        column, node_column, event_column, time_column = choices
-        options = ReadingOptions(
-            column, node_column, event_column, time_column, time_format, layout, missing, where or {}
-        )
-        order_matters = replay or rule != "value"
-        recordings, heading = read_readings(Source(path, encoding, sheet), self.names, options, order_matters)
-        return self.replace(**traffic_settings(self, recordings, dataclasses.replace(measure, column=heading), replay))
+        options = ReadingOptions(column, node_column, event_column, time_column, time_format, layout, missing, where)
+        return self.replace(**traffic_settings(self, Source(path, encoding, sheet), options, rule, window, replay))
 
     def with_sampling(self, seconds: ArrayLike) -> "Scenario":
-        """Each source has a message every `seconds` on average: one period, or one for each node. Relays stay relays.
+        """A copy in which each source has a message every so many seconds, on average.
 
         An epoch is one message in the whole network, so this sets `epoch_seconds` and `source_probability`.
+
+        Args:
+            seconds: One period, or (N,) periods, with 0 for a node that only relays. Relays stay relays.
+
+        Example:
+            >>> sampled = Scenario.line(2).with_sampling([60, 20])
+            >>> sampled.epoch_seconds, sampled.source_probability
+            (15.0, array([0.25, 0.75]))
         """
         from .io.readings.rules import sampling_settings
 
@@ -218,9 +257,10 @@ class Scenario(Description):
     def with_irradiance(
         self, path: PathLike, *, panel_area: float, efficiency: float, **options: "Unpack[WeatherOptions]"
     ) -> "Scenario":
-        """Harvest from a PVGIS, TMY3 or EPW file, or a table. It needs `unit_joules` and `epoch_seconds`.
+        """A copy whose nodes harvest recorded sunlight. The scenario needs `unit_joules` and `epoch_seconds`.
 
         Args:
+            path: A PVGIS, TMY3 or EPW file, or a table of times and irradiance.
             panel_area: In square metres.
             efficiency: The fraction of the light's energy that reaches the battery.
             days: In an episode: 14, or all of a shorter trace.
@@ -230,13 +270,31 @@ class Scenario(Description):
             column, unit: The values' heading or number, and their unit, as in "W/m2" or "Wh/m2".
             step_seconds: The time between two rows, in place of a column of times.
             time_column, time_format, missing, encoding, sheet: As in `with_readings`.
+
+        Example:
+            >>> with open("sun.csv", "w") as file:
+            ...     print("time,ghi (W/m2)", "10:00,500", "11:00,800", sep="\\n", file=file)
+            >>> dark = Scenario.line(2, unit_joules=1, epoch_seconds=60)
+            >>> dark.with_irradiance("sun.csv", panel_area=0.001, efficiency=0.1).harvest.gains.ravel()  # In each hour
+            array([180., 288.])
         """
         from .io.weather.harvests import collecting_area, harvest_from
 
         return self.replace(harvest=harvest_from(self, path, options, collecting_area(panel_area, efficiency)))
 
     def with_power(self, path: PathLike, **options: "Unpack[WeatherOptions]") -> "Scenario":
-        """Like `with_irradiance`, for a table of harvested power: one column for all nodes, or one for each."""
+        """A copy whose nodes harvest recorded power.
+
+        Args:
+            path: A table of times and power, with one column for all nodes or one for each.
+            **options: As in `with_irradiance`, with a `unit` such as "mW" or "Wh".
+
+        Example:
+            >>> with open("panel.csv", "w") as file:
+            ...     print("time,power (mW)", "10:00,5", "11:00,10", sep="\\n", file=file)
+            >>> Scenario.line(2, unit_joules=1, epoch_seconds=60).with_power("panel.csv").harvest.gains.ravel()
+            array([18., 36.])
+        """
         from .io.weather.harvests import harvest_from
 
         return self.replace(harvest=harvest_from(self, path, options, area=None))
