@@ -33,6 +33,11 @@ _MENTION = re.compile(
 )
 
 
+def flag(parameter: str) -> str:
+    """The flag of a command's parameter."""
+    return "--" + parameter.replace("_", "-")
+
+
 def keywords_as_flags(message: str, command: Callable[..., object]) -> str:
     """Rewrite the keywords in a message as the flags of a command. Those that it has no flag for stay as they are.
 
@@ -51,7 +56,7 @@ def keywords_as_flags(message: str, command: Callable[..., object]) -> str:
         parameter = _OTHER_NAMES.get(name, name.removesuffix("="))
         if parameter not in parameters:
             return mention[0]
-        return "--" + parameter.replace("_", "-") + _as_argument(mention["value"])
+        return flag(parameter) + _as_argument(mention["value"])
 
     return _MENTION.sub(as_flag, message)
 

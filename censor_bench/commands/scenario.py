@@ -9,10 +9,11 @@ from censor_env import InputError, Scenario
 from censor_env.core import Conversion, collected_notes
 
 from ..deployment import harvest_options
-from ..deployment.building import Recipe
+from ..deployment.building import ScenarioOptions
 from ..deployment.option_values import given, parse_share
 from ..deployment.summary import summarise
 from ..output.terminal import say
+from .flags import keywords_as_flags
 
 _NETWORK, _LINKS, _ENERGY, _TRAFFIC = "Network (give one)", "Sinks, names and links", "Energy", "Traffic"
 _READINGS, _HARVEST, _FILES = "Readings", "Harvest", "Files"
@@ -86,7 +87,8 @@ def scenario(
         str | None, _option(_TRAFFIC, "P", "The chance that a node is an epoch's source (equal).")
     ] = None,
     importance: Annotated[
-        str | None, _option(_TRAFFIC, "LAW", "As in gamma:shape=2,scale=1 or 'discrete:values=1 10' (exponential).")
+        str | None,
+        _option(_TRAFFIC, "KIND", "As in gamma:shape=2,scale=1 or 'discrete:values=1 10' (exponential)."),
     ] = None,
     readings: Annotated[Path | None, _option(_READINGS, "FILE", "Take importance from recorded readings.")] = None,
     rule: Annotated[str | None, _option(_READINGS, "NAME", "value, deviation or change (value).")] = None,
@@ -94,8 +96,8 @@ def scenario(
     replay: Annotated[
         bool, _option(_READINGS, None, "Play the readings in order, not as random draws.", "--replay")
     ] = False,
-    column: Annotated[str | None, _option(_READINGS, "HEADING", "The column of readings, in long form.")] = None,
-    node_column: Annotated[str | None, _option(_READINGS, "HEADING", "The column of nodes, in long form.")] = None,
+    column: Annotated[str | None, _option(_READINGS, "HEADING", "The column that holds the readings.")] = None,
+    node_column: Annotated[str | None, _option(_READINGS, "HEADING", "The column of nodes, or none.")] = None,
     event_column: Annotated[str | None, _option(_READINGS, "HEADING", "The column that labels events.")] = None,
     where: Annotated[
         list[str] | None, _option(_READINGS, "HEADING=VALUE", "Take only these rows. Repeat for several.")
@@ -148,22 +150,21 @@ def scenario(
 
     Example: censor-bench scenario --positions motes.txt --sink 20.5,15.5 --radio-range 7 --out lab.toml
     """
-    recipe = Recipe(given(locals()))
+    options = ScenarioOptions(given(locals()))
     paths = [out] if scoring_out is None else [out, scoring_out]
-    _require_distinct(paths, recipe.input_files())
+    _require_distinct(paths, options.input_files())
     with collected_notes() as understood:
-        built, energies = recipe.build()
+        built, energies = options.build()
     parts = [built] if scoring_out is None else harvest_options.split(built, parse_share(scoring_share or "0.25"))
     _save_all(dict(zip(paths, parts, strict=True)), overwrite)
-    say(*summarise(built, understood))
+    say(*summarise(built, [keywords_as_flags(note, scenario) for note in understood]))
     if built.harvest is not None:
         say(*harvest_options.describe_harvest(built, built.harvest))
     if isinstance(energies, Conversion):
         say(*str(energies).splitlines())
     for path, part, use in zip(paths, parts, ("training", "scoring"), strict=False):
-        days_kept = (
-            f", with {len(part.harvest.first_rows):,} starting days for {use}" if scoring_out and part.harvest else ""
-        )
+        harvest = part.harvest if scoring_out else None
+        days_kept = f", with {len(harvest.first_rows):,} starting days for {use}" if harvest else ""
         say(f"Wrote {path}{days_kept}")
 
 

@@ -8,35 +8,41 @@ import numpy as np
 
 from baselines.core import Network, as_planned
 from censor_env import Scenario
-from censor_env.core import Array, checks
+from censor_env.arrays import BoolArray, FloatArray
+from censor_env.core import checks
 
 from .summary import describe_timing
 
 _NEVER_BELOW = 1e-6  # A share of its messages
 _DAY = 86_400
 DELIVERY_REMARK = "Delivery: the chance that no link of its route loses a message that it sends."
+_CHANGE_CAVEAT = (
+    "The rule 'change' measures against the previous reading, whether or not that was sent. Deployed send-on-delta "
+    "measures against the last one sent. With these thresholds, a slow drift is never reported."
+)
 
 
 def _network(scenario: Scenario) -> Network:
     return Network.connected(as_planned(scenario), scenario.energy)
 
 
-def delivery_chances(scenario: Scenario) -> Array:
+def delivery_chances(scenario: Scenario) -> FloatArray:
     """The paper's Q, on the routes at the start."""
     network = _network(scenario)
     return network.spread(network.delivery, 0.0)
 
 
-def shares_sent(scenario: Scenario, thresholds: Array, ties: Array) -> Array:
+def shares_sent(scenario: Scenario, thresholds: FloatArray, ties: FloatArray) -> FloatArray:
     """The share of each node's messages that these thresholds let through; NaN for a node that generates none."""
     network = _network(scenario)
     levels, tie = thresholds[network.nodes], ties[network.nodes]
     reaching, above = network.tails(levels)[0], network.tails(np.nextafter(levels, np.inf))[0]
     shares = network.spread(np.clip(tie * reaching + (1 - tie) * above, 0, 1), 0.0)
-    return np.where(scenario.source_probability > 0, shares, np.nan)
+    return np.where(scenario.mean_traffic.source_probability > 0, shares, np.nan)
 
 
 def percent(share: float) -> str:
+    """For a table, in which only nothing is 0% and only everything 100%."""
     if math.isnan(share):
         return "–"
     if share < _NEVER_BELOW:
@@ -55,12 +61,12 @@ class NodeAnswers:
     """One policy's effect on each node. NaN stands for what does not apply."""
 
     scenario: Scenario
-    delivery: Array
-    sent: Array
-    lifetimes: Array  # In epochs
+    delivery: FloatArray
+    sent: FloatArray
+    lifetimes: FloatArray  # In epochs
 
     @property
-    def never_sends(self) -> Array:
+    def never_sends(self) -> BoolArray:
         return self.sent < _NEVER_BELOW
 
     def silenced(self) -> str:
@@ -68,7 +74,7 @@ class NodeAnswers:
         return checks.listed([self.scenario.names[node] for node in np.flatnonzero(self.never_sends)], 20)
 
     @property
-    def days(self) -> Array:
+    def days(self) -> FloatArray:
         return self.lifetimes * (self.scenario.epoch_seconds or math.nan) / _DAY
 
     def records(self) -> list[dict[str, object]]:
@@ -97,8 +103,14 @@ class NodeAnswers:
 
 
 def measure_fields(scenario: Scenario) -> dict[str, str | int]:
-    """For every row of an export, as a threshold means nothing without them."""
+    """What a node must compute from its readings, where the scenario knows."""
     return {} if scenario.measure is None else scenario.measure.settings()
+
+
+def measure_columns(scenario: Scenario) -> dict[str, str | int]:
+    """For every row of an export, as a threshold means nothing without them."""
+    fields = measure_fields(scenario)
+    return {**fields, "caveat": _CHANGE_CAVEAT} if fields.get("rule") == "change" else fields
 
 
 def units_remarks(scenario: Scenario) -> list[str]:
@@ -106,6 +118,8 @@ def units_remarks(scenario: Scenario) -> list[str]:
     remarks = []
     if scenario.measure is not None:
         remarks.append(f"Importance, and so a threshold, is {scenario.measure} (rule {scenario.measure.rule!r}).")
+        if scenario.measure.rule == "change":
+            remarks.append(_CHANGE_CAVEAT)
     if scenario.epoch_seconds is not None:
         remarks.append(f"Time: {describe_timing(scenario, scenario.epoch_seconds)}.")
     return remarks

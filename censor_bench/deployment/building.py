@@ -7,6 +7,7 @@ from typing import Any
 
 from censor_env import InputError, Scenario
 
+from ..commands.flags import flag
 from . import option_values as values
 from .harvest_options import harvest_of, keeping_power
 
@@ -41,13 +42,9 @@ _RIVALS = [
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
 @dataclasses.dataclass(frozen=True)
-class Recipe:
-    """The options that were given."""
+class ScenarioOptions:
+    """The options that were given. Any that contradict each other, or lack another, are refused."""
 
     options: Mapping[str, Any]
 
@@ -57,10 +54,10 @@ class Recipe:
             raise InputError("give exactly one of SCENARIO, --positions, --links, --graph, --line and --parents")
         for key, needed in _NEEDS.items():
             if key in options and not self._picked(*needed):
-                raise InputError(f"{_flag(key)} needs {' or '.join(map(_flag, needed))}")
+                raise InputError(f"{flag(key)} needs {' or '.join(map(flag, needed))}")
         for one, other in _RIVALS:
             if one in options and other in options:
-                raise InputError(f"give either {_flag(one)} or {_flag(other)}")
+                raise InputError(f"give either {flag(one)} or {flag(other)}")
         if "irradiance" in options and len(self._picked("panel_area", "efficiency")) < 2:
             raise InputError("--irradiance needs --panel-area and --efficiency")
         if "base" in options and "sink" in options:
@@ -90,10 +87,14 @@ class Recipe:
         energies = self._energies(original)
         settings = {**energies, **self._settings()}
         built = self._network(settings) if original is None else original.replace(**settings)
+        sampling = self.options.get("sampling_seconds")
+        periods = None if sampling is None else values.by_node("sampling_seconds", sampling, built)
         if "readings" in self.options:
+            if isinstance(periods, list) and 0 in periods:  # The reader must know which nodes only relay.
+                built = built.replace(source_probability=built.with_sampling(periods).source_probability)
             built = self._with_readings(built)
-        if "sampling_seconds" in self.options:
-            built = built.with_sampling(values.by_node("sampling_seconds", self.options["sampling_seconds"], built))
+        if periods is not None:
+            built = built.with_sampling(periods)
         if self._picked(*_TRACES):
             built = self._with_weather(built)
         elif original is not None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from baselines.core import Network, as_planned
 from censor_env import Harvest, InputError, Scenario
-from censor_env.core import Array, joules_text, mean_gains
+from censor_env.arrays import FloatArray
+from censor_env.core import joules_text, mean_gains
 
 _AMPLE = 10  # Times the need, so that even a dark winter covers it
 
@@ -25,12 +26,11 @@ def keeping_power(original: Scenario, varied: Scenario) -> Scenario:
         return varied
     if original.epoch_seconds not in (None, varied.epoch_seconds):
         raise InputError("the harvest's slots count in epochs; for a new epoch, give --irradiance or --power again")
-    if original.unit_joules in (None, varied.unit_joules) or not (original.unit_joules and varied.unit_joules):
+    if not original.unit_joules or not varied.unit_joules or original.unit_joules == varied.unit_joules:
         return varied
     factor = original.unit_joules / varied.unit_joules
-    return varied.replace(
-        harvest=dataclasses.replace(harvest, gains=harvest.gains * factor, mean=harvest.mean * factor)
-    )
+    rescaled = dataclasses.replace(harvest, gains=harvest.gains * factor, mean=harvest.mean * factor)
+    return varied.replace(harvest=rescaled)
 
 
 def split(scenario: Scenario, scoring_share: float) -> tuple[Scenario, Scenario]:
@@ -41,10 +41,10 @@ def split(scenario: Scenario, scoring_share: float) -> tuple[Scenario, Scenario]
 class _Budget(NamedTuple):
     """Each node's energy a day, in units."""
 
-    harvested: Array
-    from_battery: Array  # Spread over an episode
-    sending_all: Array
-    sending_nothing: Array
+    harvested: FloatArray
+    from_battery: FloatArray  # Spread over an episode
+    sending_all: FloatArray
+    sending_nothing: FloatArray
 
     @classmethod
     def of(cls, scenario: Scenario, harvest: Harvest) -> "_Budget":
@@ -54,18 +54,18 @@ class _Budget(NamedTuple):
         return cls(mean_gains(scenario) * harvest.day, scenario.energy * harvest.day / harvest.slots, *needs)
 
     @property
-    def supply(self) -> Array:
+    def supply(self) -> FloatArray:
         return self.harvested + self.from_battery
 
 
 def _warn_if_nothing_to_decide(scenario: Scenario, budget: _Budget) -> None:
     outlasts = budget.from_battery >= budget.sending_all
-    is_flooded = (budget.harvested > _AMPLE * budget.sending_all) & (scenario.energy > budget.sending_all)
+    has_surplus = (budget.harvested > _AMPLE * budget.sending_all) & (scenario.energy > budget.sending_all)
     starved = np.count_nonzero(budget.sending_nothing > budget.supply)
     if outlasts.all():
         cause = "every battery outlasts an episode even if all is sent and nothing is harvested"
         warnings.warn(f"{cause}, so nothing needs censoring; try more --days, or a smaller --energy", stacklevel=2)
-    elif (outlasts | is_flooded).all():
+    elif (outlasts | has_surplus).all():
         cause = "every node has far more energy than it can spend"
         warnings.warn(f"{cause}, so little needs censoring; try a smaller panel", stacklevel=2)
     elif starved:

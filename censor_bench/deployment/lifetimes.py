@@ -8,8 +8,8 @@ import baselines
 from baselines.core import estimated_seconds
 from baselines.regret import epochs_connected
 from censor_env import Scenario
+from censor_env.arrays import FloatArray
 from censor_env.core import (
-    Array,
     Baseline,
     EpisodeBatch,
     epoch_work,
@@ -27,7 +27,7 @@ _SECONDS_AN_EPOCH, _SECONDS_A_LINK_IN_A_REPAIR = 2e-8, 2e-8
 
 
 class Lifetimes(NamedTuple):
-    epochs: Array  # NaN where unknown
+    epochs: FloatArray  # NaN where unknown
     remark: str
 
     @classmethod
@@ -35,18 +35,18 @@ class Lifetimes(NamedTuple):
         return cls(np.full(scenario.num_nodes, np.nan), remark)
 
 
-class _Tally:
-    """An `Recorder` that sums the epochs for which each node was connected."""
+class _LifetimeRecorder:
+    """A `Recorder` that sums the epochs for which each node was connected."""
 
     def __init__(self) -> None:
-        self.batches: dict[int, Array] = {}
+        self.batches: dict[int, FloatArray] = {}
 
-    def before(self, lanes: EpisodeBatch, first: int) -> None:
+    def before(self, batch: EpisodeBatch, first: int) -> None:
         """Nothing is needed."""
 
-    def after(self, lanes: EpisodeBatch, first: int) -> None:
-        connected = epochs_connected(lanes).astype(float)
-        outlives_the_limit = ~lanes.ended[:, None] & (connected >= lanes.max_epochs)
+    def after(self, batch: EpisodeBatch, first: int) -> None:
+        connected = epochs_connected(batch).astype(float)
+        outlives_the_limit = ~batch.ended[:, None] & (connected >= batch.max_epochs)
         self.batches[first] = np.where(outlives_the_limit, np.nan, connected).sum(axis=0)
 
 
@@ -64,17 +64,17 @@ def _seconds_an_episode(name: str, played: Scenario) -> float:
 
 
 def expected_lifetimes(scenario: Scenario, name: str, policy: Baseline) -> Lifetimes:
-    """Of a baseline. Vast batteries are shrunk for the simulation, and the lifetimes scaled back."""
+    """Under a baseline. Large batteries are shrunk for the simulation, and the lifetimes scaled back."""
     shrink = _shrink_for(scenario)
     played = scenario.shrunk(shrink)
     seconds = _seconds_an_episode(name, played)
     if seconds > _MOST_SECONDS:
         return Lifetimes.unknown(scenario, "Lifetimes would take long to simulate; `compare --report` has them.")
-    episodes, tally = int(np.clip(_SECONDS / seconds, 1, _MOST_EPISODES)), _Tally()
+    episodes, recorder = int(np.clip(_SECONDS / seconds, 1, _MOST_EPISODES)), _LifetimeRecorder()
     player = player_for(policy if shrink == 1 else baselines.make(name, played), played)
     most_epochs = int(_MOST_WORK / epoch_work(played))
-    play_episodes(player, played, episodes, seed=0, max_epochs=most_epochs, recorder=tally)
-    epochs = shrink * np.sum([tally.batches[first] for first in sorted(tally.batches)], axis=0) / episodes
+    play_episodes(player, played, episodes, seed=0, max_epochs=most_epochs, recorder=recorder)
+    epochs = shrink * np.sum([recorder.batches[first] for first in sorted(recorder.batches)], axis=0) / episodes
     remark = f"Lifetime: how long it can reach a sink, as the mean of {episodes:,} simulated episode(s)"
     remark += f" with batteries {shrink:,} times smaller, scaled back." if shrink > 1 else "."
     if np.isnan(epochs).any():

@@ -10,6 +10,8 @@ import numpy as np
 from censor_env import InputError, Scenario, physical_units
 from censor_env.files import blame, check_known
 
+from ..commands.flags import flag
+
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Without those that were left out. A 0 counts as given."""
@@ -28,7 +30,7 @@ def parse_numbers(key: str, text: str) -> Any:
     try:
         return one_or_all([float(item) for item in split_list(text)])
     except ValueError:
-        raise InputError(f"--{key.replace('_', '-')} must be a number or a list with commas, not {text!r}") from None
+        raise InputError(f"{flag(key)} must be a number or a list with commas, not {text!r}") from None
 
 
 def by_node(key: str, text: str, scenario: Scenario, usual: float | None = None) -> Any:
@@ -38,7 +40,7 @@ def by_node(key: str, text: str, scenario: Scenario, usual: float | None = None)
     items = [item.rpartition("=") for item in split_list(text)]
     named = {name.strip(): parse_numbers(key, value) for name, equals, value in items if equals}
     others = [parse_numbers(key, value) for _, equals, value in items if not equals] or [usual]
-    with blame(f"--{key.replace('_', '-')}"):
+    with blame(flag(key)):
         check_known(named, dict.fromkeys(scenario.names), "node")
         if len(others) > 1 or (others == [None] and len(named) < scenario.num_nodes):
             raise InputError("beside values by name, give one for all other nodes, as in 600,shed=60")
@@ -115,15 +117,18 @@ def parse_energies(amounts: dict[str, str], volts: float | None, unit: str | Non
 def parse_distribution(text: str) -> dict[str, Any]:
     """From `kind:key=value,key=value`, where a list's values have spaces between them."""
     kind, _, parameters = text.partition(":")
-    law: dict[str, Any] = {"kind": kind.strip().lower()}
+    distribution: dict[str, Any] = {"kind": kind.strip().lower()}
     with blame(f"--importance {text}"):
         for item in split_list(parameters) if parameters else ():
             key, equals, value = (part.strip() for part in item.partition("="))
             if not equals or "[" in value:
                 raise InputError("write it as in gamma:shape=2,scale=1, and a list as in 'discrete:values=1 10'")
-            values = [float(word) for word in value.split()]
-            law[key] = values if key in ("values", "probabilities") else one_or_all(values)
-    return law
+            try:
+                values = [float(word) for word in value.split()]
+            except ValueError:
+                raise InputError(f"{key} must be a number, not {value!r}") from None
+            distribution[key] = values if key in ("values", "probabilities") else one_or_all(values)
+    return distribution
 
 
 def tree_of(text: str, settings: dict[str, Any]) -> Scenario:

@@ -9,7 +9,7 @@ from censor_env import Scenario
 
 from ..output.report import Section
 from ..output.tables import Table
-from .answers import DELIVERY_REMARK, NodeAnswers, delivery_chances, measure_fields, units_remarks
+from .answers import DELIVERY_REMARK, NodeAnswers, delivery_chances, measure_columns, units_remarks
 
 _MOST_ROWS = 300
 
@@ -35,7 +35,7 @@ def node_section(
         *_silences(answers),
     ]
     records = [
-        {"policy": name, "node": node, **record, **measure_fields(scenario)}
+        {"policy": name, "node": node, **record, **measure_columns(scenario)}
         for name, own in answers.items()
         for node, record in zip(scenario.names, own.records(), strict=True)
     ]

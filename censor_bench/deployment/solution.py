@@ -8,15 +8,17 @@ import numpy as np
 import baselines
 from baselines import GctPlan, Yardstick
 from censor_env import InputError, Scenario
-from censor_env.core import Array, Baseline, ThresholdPolicy, endings
+from censor_env.arrays import FloatArray
+from censor_env.core import Baseline, ThresholdPolicy, endings
 from censor_env.files import check_known
 
 from ..output.tables import Table, print_table
 from ..output.terminal import say
-from .answers import DELIVERY_REMARK, NodeAnswers, delivery_chances, measure_fields, shares_sent, units_remarks
+from . import answers
 from .lifetimes import Lifetimes, expected_lifetimes
 
 FORMAT_VERSION = 1
+_VARYING = ("adaptive", "bid-price")  # Their thresholds follow what they observe.
 _FIXED_UNDER_HARVEST = ("fixed", "balanced", "constant", "ns")
 _UNDER_HARVEST = (
     "Nodes that harvest come back, so they have no lifetime. Thresholds that follow the batteries and the weather can "
@@ -25,15 +27,17 @@ _UNDER_HARVEST = (
 
 
 @dataclasses.dataclass(frozen=True)
-class Solution:
+class ThresholdReport:
+    """What `solve` prints and exports."""
+
     scenario: Scenario
     policy: str
-    thresholds: Array
-    ties: Array
+    thresholds: FloatArray
+    ties: FloatArray
     plan: GctPlan
     yardstick: Yardstick
-    answers: NodeAnswers
-    remarks: Sequence[str]  # On how the answers were found
+    nodes: answers.NodeAnswers
+    remarks: Sequence[str]  # On how the answers were found, and what they mean
 
     def _parents(self) -> list[str]:
         places = self.scenario.routing.place_names
@@ -41,10 +45,10 @@ class Solution:
 
     def records(self) -> list[dict[str, object]]:
         columns = self.scenario.names, self._parents(), self.thresholds.tolist(), self.ties.tolist()
-        measure = measure_fields(self.scenario)
+        measure = answers.measure_columns(self.scenario)
         return [
-            {"node": node, "parent": parent, "threshold": threshold, "tie_probability": tie, **answers, **measure}
-            for node, parent, threshold, tie, answers in zip(*columns, self.answers.records(), strict=True)
+            {"node": node, "parent": parent, "threshold": threshold, "tie_probability": tie, **effects, **measure}
+            for node, parent, threshold, tie, effects in zip(*columns, self.nodes.records(), strict=True)
         ]
 
     def _days(self) -> list[float] | None:
@@ -56,7 +60,7 @@ class Solution:
             "version": FORMAT_VERSION,
             "scenario": self.scenario.name,
             "policy": self.policy,
-            "measure": measure_fields(self.scenario) or None,
+            "measure": answers.measure_fields(self.scenario) or None,
             "nodes": self.scenario.names,
             "thresholds": self.thresholds.tolist(),
             "tie_probabilities": self.ties.tolist(),
@@ -69,6 +73,7 @@ class Solution:
             "hurried": self.plan.hurried,
             "value": self.yardstick.value,
             "yardstick": self.yardstick.kind,
+            "remarks": list(self.remarks),
         }
 
     def show(self) -> None:
@@ -80,15 +85,15 @@ class Solution:
 
     def _show_nodes(self) -> None:
         columns: dict[str, Sequence[str]] = {"Node": self.scenario.names, "Parent": self._parents()}
-        columns |= self.answers.route_columns()
+        columns |= self.nodes.route_columns()
         columns["Threshold"] = [f"{threshold:.6g}" for threshold in self.thresholds]
         if (self.ties < 1).any():
             columns["Sent at a tie"] = [f"{tie:.1%}" for tie in self.ties]
-        columns |= self.answers.policy_columns()
+        columns |= self.nodes.policy_columns()
         if np.isfinite(self.plan.slopes).all():
             columns["GCT's slope"] = [f"{slope:.6g}" for slope in self.plan.slopes]
-        remarks = [DELIVERY_REMARK, *self.remarks, *units_remarks(self.scenario)]
-        if silenced := self.answers.silenced():
+        remarks = [answers.DELIVERY_REMARK, *self.remarks]
+        if silenced := self.nodes.silenced():
             until = ", until a death changes the routes" * self.scenario.reroute
             remarks.insert(0, f"Never sends: {silenced}. These thresholds pass 0% of the messages from there{until}.")
         title = f"{self.scenario.name}: {self.policy} thresholds at full batteries. A node sends what reaches its own."
@@ -112,7 +117,9 @@ class Solution:
 def _policy_name(scenario: Scenario, asked: str | None, discount: float) -> str:
     if scenario.harvest is None:
         name = asked or "gct"
-        check_known([name], [known for known in baselines.NAMES if known != "adaptive"], "policy with fixed thresholds")
+        check_known(
+            [name], [known for known in baselines.NAMES if known not in _VARYING], "policy with fixed thresholds"
+        )
         return name if discount == 1 else "dp"
     if discount != 1:
         raise InputError(f"{scenario.name!r} harvests energy and ends with its last slot, so it takes no discount")
@@ -126,7 +133,7 @@ def _policy_name(scenario: Scenario, asked: str | None, discount: float) -> str:
 
 def _yardstick(scenario: Scenario, discount: float) -> Yardstick:
     if scenario.harvest is not None:
-        return Yardstick("none", None)  # It would take seconds for each stretch of weather.
+        return Yardstick("none", None)  # It would take seconds for each sample of the weather.
     if discount == 1:
         return baselines.yardstick(scenario, relay_drops=False)
     exact = baselines.solve_exact(scenario, discount)
@@ -149,7 +156,7 @@ def _lifetimes(scenario: Scenario, name: str, policy: Baseline) -> Lifetimes:
     return expected_lifetimes(scenario, name, policy)
 
 
-def solve(scenario: Scenario, asked: str | None = None, discount: float = 1.0) -> Solution:
+def solve(scenario: Scenario, asked: str | None = None, discount: float = 1.0) -> ThresholdReport:
     """By default with GCT's thresholds, or under a harvest with the best fixed ones."""
     name = _policy_name(scenario, asked, discount)
     yardstick = _yardstick(scenario, discount)
@@ -166,5 +173,9 @@ def solve(scenario: Scenario, asked: str | None = None, discount: float = 1.0) -
         to_pass = scenario.routing.tree.along_route(thresholds, max)
     if scenario.changes:
         remarks.append("The traffic changes. The thresholds and the shares sent are for its first phase.")
-    answers = NodeAnswers(scenario, delivery_chances(scenario), shares_sent(scenario, to_pass, ties), lifetimes.epochs)
-    return Solution(scenario, name, thresholds, ties, _gct_plan(scenario), yardstick, answers, remarks)
+    if scenario.regimes is not None:
+        remarks.append("The traffic switches among regimes. The thresholds and the shares sent are for their average.")
+    remarks += answers.units_remarks(scenario)
+    sent = answers.shares_sent(scenario, to_pass, ties)
+    nodes = answers.NodeAnswers(scenario, answers.delivery_chances(scenario), sent, lifetimes.epochs)
+    return ThresholdReport(scenario, name, thresholds, ties, _gct_plan(scenario), yardstick, nodes, remarks)

@@ -26,11 +26,16 @@ def _network(built: Scenario) -> list[str]:
 
 
 def _importance(built: Scenario) -> list[str]:
-    sources = [law for law, rate in zip(built.importance, built.source_probability, strict=True) if rate > 0]
-    traffic = f"Importance: {' and '.join(sorted({law.name for law in sources}))}, from {len(sources):,} source(s)"
+    pairs = zip(built.importance, built.source_probability, strict=True)
+    sources = [distribution for distribution, rate in pairs if rate > 0]
+    traffic = (
+        f"Importance: {' and '.join(sorted({source.name for source in sources}))}, from {len(sources):,} source(s)"
+    )
     for field, what in [("values", "readings"), ("events", "labelled as events")]:
-        if count := sum(len(getattr(law, field, ())) for law in sources if law.name != "discrete"):
+        if count := sum(len(getattr(source, field, ())) for source in sources if source.name != "discrete"):
             traffic += f", {count:,} {what}"
+    if built.regimes is not None:
+        traffic += f"; {built.regimes.count} regimes switch the traffic"
     return [traffic] if built.measure is None else [traffic, f"  It is {built.measure}"]
 
 
@@ -41,7 +46,8 @@ def _timing(built: Scenario) -> list[str]:
 
 
 def describe_timing(scenario: Scenario, epoch_seconds: float) -> str:
-    periods = epoch_seconds / scenario.source_probability[scenario.source_probability > 0]
+    rates = scenario.mean_traffic.source_probability
+    periods = epoch_seconds / rates[rates > 0]
     span = " to ".join(dict.fromkeys(f"{period:,.6g}" for period in (periods.min(), periods.max())))
     return (
         f"an epoch, one message in the whole network, lasts {epoch_seconds:,.6g} s, "

@@ -11,7 +11,7 @@ from folders import CASES
 import baselines
 from censor_bench import compare
 from censor_bench.deployment.report import node_section
-from censor_env import Harvest, Scenario, evaluate
+from censor_env import Harvest, Regimes, Scenario, evaluate
 from censor_env.importance import Discrete
 
 SILENCED = CASES / "silenced.csv"
@@ -87,6 +87,39 @@ def test_a_harvest_gets_fixed_thresholds_and_no_lifetimes(solve, bench):
     assert nodes["lifetime_epochs"] == [None] * 3
     status, _, said = bench("solve", "solar10", "--policy", "gct")
     assert status == 2 and "fixed, balanced" in said
+
+
+@pytest.mark.parametrize("rule", ["change", "deviation"])
+def test_the_rule_change_comes_with_its_caveat(bench, tmp_path, rule):
+    path, table = tmp_path / "given.toml", tmp_path / "nodes.csv"
+    Scenario.line(1, energy=500).with_readings(CASES / "one-logger.csv", column=3, rule=rule).save(path)
+    outputs = [bench("solve", path, "--csv", table)[1], table.read_text(), bench("solve", path, "--json")[1]]
+    assert ["a slow drift is never reported" in " ".join(text.split()) for text in outputs] == [rule == "change"] * 3
+
+
+def test_regimes_are_solved_on_their_average(bench, solve, tmp_path):
+    # Node 0 only relays in the scenario's own traffic, and each regime has half of the time.
+    regimes = Regimes([[0.5, 0.5], [0.5, 0.5]], slot=4, source_probability=[None, [1, 0]], start=[0.5, 0.5])
+    averaged = solve(Scenario.line(2, energy=300))
+    switching = solve(Scenario.line(2, energy=300, source_probability=[0, 1], regimes=regimes))
+    for key in ("threshold", "share_sent"):
+        assert switching[key] == pytest.approx(averaged[key])
+    assert "switches among regimes" in bench("solve", tmp_path / "given.toml")[1]
+    status, _, said = bench("solve", tmp_path / "given.toml", "--policy", "dp")
+    assert status == 2 and "traffic changes" in said
+
+
+def test_a_solution_has_all_that_the_release_wrote(bench, tmp_path):
+    released = json.loads((CASES.parent / "formats" / "solution-1.json").read_text())
+    path = tmp_path / "given.toml"
+    readings = "--readings", SILENCED, "--rule", "change", "--sampling-seconds", 600
+    bench("scenario", "--line", 2, "--names", "far,near", "--energy", 400, *readings, "--out", path)
+    today = json.loads(bench("solve", path, "--json")[1])
+    for theirs, ours in [*zip(released.pop("by_node"), today["by_node"], strict=True), (released, today)]:
+        for key, value in theirs.items():
+            is_number = np.asarray(value).dtype.kind == "f"
+            tolerance = 0.02 if key.startswith("lifetime_") else 1e-6  # These are simulated.
+            assert ours[key] == (pytest.approx(value, rel=tolerance) if is_number else value), key
 
 
 def test_the_report_goes_through_the_nodes():
