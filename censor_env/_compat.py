@@ -95,6 +95,7 @@ keep_released(
         "ThresholdEnv": {"_stretching": "_stepping"},
         "ThresholdVectorEnv": {"_stretching": "_stepping"},
         "_Nodes": {"lanes": "batch", "_weather": "_context"},
+        "HeldThresholds": {"_stretching": "_macro_steps"},
         "NativeVectorEnv": {"lanes": "batch"},
     },
 )

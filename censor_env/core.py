@@ -8,9 +8,19 @@ from .envs.thresholds import MACRO_STEPS, MacroStepping
 from .episodes.batch import EpisodeBatch
 from .episodes.gains import Weather, episode_gains
 from .episodes.packing import model_of
-from .evaluation.evaluate import MAX_EPISODES, ON_EPISODES_PLAYED, Player, available_cores, play_episodes, player_for
+from .evaluation.evaluate import (
+    MAX_EPISODES,
+    ON_EPISODES_PLAYED,
+    Player,
+    PolicyLike,
+    available_cores,
+    play_episodes,
+    player_for,
+)
+from .evaluation.isolation import isolated
+from .evaluation.journal import SentMessages
 from .evaluation.policy import CompiledPolicy, Policy, ThresholdPolicy
-from .evaluation.protocols import Baseline, Model, Observation, PolicyLike
+from .evaluation.protocols import Baseline, Model, Observation
 from .evaluation.result import half_interval, heavy_tail_warning
 from .evaluation.stable_baselines import is_stable_baselines
 from .io.notes import collected_notes

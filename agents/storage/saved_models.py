@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from censor_env import InputError
-from censor_env.core import Model
+from censor_env.core import Model, isolated
 
 from ..extra import require_extra
 
@@ -50,7 +50,9 @@ def load_model(path: Path, statistics: Path | None = None) -> Model:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path} is damaged, cut short, or not a zip file")
     require_extra()
-    model = _algorithm_of(path).load(path, device="cpu", custom_objects=_FOR_PLAYING)
+    algorithm = _algorithm_of(path)
+    with isolated():  # Building a network draws from torch's global generator.
+        model = algorithm.load(path, device="cpu", custom_objects=_FOR_PLAYING)
     normaliser = _own_normaliser(model, path) if statistics is None else _read_normaliser(statistics)
     if normaliser is not None:
         if normaliser.observation_space != model.observation_space:
@@ -63,6 +65,8 @@ def _algorithm_of(path: Path) -> "type[BaseAlgorithm]":
     from stable_baselines3.common.save_util import json_to_data
 
     with zipfile.ZipFile(path) as archive:
+        if archive.testzip() is not None:
+            raise InputError(f"{path} is damaged: it does not match its checksums")
         if "data" not in archive.namelist():
             raise InputError(f"{path} is not a model saved by Stable-Baselines3")
         text = archive.read("data").decode()
@@ -83,7 +87,10 @@ def _algorithm_of(path: Path) -> "type[BaseAlgorithm]":
 def _read_normaliser(path: Path) -> "VecNormalize":
     from stable_baselines3.common.vec_env import VecNormalize
 
-    normaliser = pickle.loads(path.read_bytes())
+    try:
+        normaliser = pickle.loads(path.read_bytes())
+    except (pickle.UnpicklingError, EOFError):
+        raise InputError(f"{path} is damaged, cut short, or not a pickle") from None
     if not isinstance(normaliser, VecNormalize):
         raise InputError(f"{path} is not a saved VecNormalize")
     return normaliser

@@ -7,10 +7,10 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..simulator.layout import Array
+from .isolation import is_torch_module
 from .protocols import Memory, Observation, PolicyFunction
 
 _SMALL_NETWORK = 200_000  # Parameters
@@ -19,18 +19,19 @@ _SMALL_NETWORK = 200_000  # Parameters
 class Batched:
     """Adapts a function from a batch of observations to their actions, so that many episodes share each call.
 
-    ```python
-    Batched(net, flat=True)  # A torch module with a score for each action
-    Batched(lambda obs: obs["importance"][:, 0] > 2.5)
-    HeldThresholds(Batched(actor), "line10")  # For the threshold environment
-    ```
-
     Args:
         function: Gets NumPy arrays with a row an episode, and must remember nothing between calls. It returns an
             action for each row, or a score for each of the two actions. A torch module gets float32 tensors, and runs
             in evaluation mode without gradients.
         flat: Whether it takes the observations of `flat=True`, and not the Dict.
         observation_space: In place of `flat`: that of its training environment, as under `FlattenObservation`.
+
+    Example:
+        >>> policy = Batched(lambda rows: rows["importance"][:, 0] > 1)
+        >>> evaluate(policy, Scenario.line(2, energy=40), episodes=3).returns.shape
+        (3,)
+
+        A torch module is `Batched(net, flat=True)`, or `HeldThresholds(Batched(net), scenario)` if it sets thresholds.
     """
 
     memoryless = True
@@ -50,17 +51,21 @@ class Batched:
         state: Memory = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
-        """What the function says of one observation or of a batch."""
-        if is_batch(observation):
-            return self._answers(observation), None
-        return self._answers(_each_part(observation, lambda part: np.asarray(part)[None]))[0], None
+    ) -> tuple[NDArray[np.generic], None]:
+        """The action for one observation, or one for each row of a batch, and no state.
 
-    def _answers(self, observations: Observation) -> Array:
+        Example:
+            >>> Batched(lambda rows: rows[:, -1] > 0.5).predict(np.array([1, 1, 0, 0.75]))
+            (np.True_, None)
+        """
+        if np.ndim(_first_part(observation)) > 1:
+            return self._answers(observation), None
+        return self._answers(map_parts(observation, lambda part: np.asarray(part)[None]))[0], None
+
+    def _answers(self, observations: Observation) -> NDArray[np.generic]:
         with _inference(self.function):
             answers = np.asarray(from_tensor(self.function(_as_input(self.function, observations))))
-        first_part = observations["energy"] if isinstance(observations, Mapping) else observations
-        rows, width = np.shape(first_part)[:2]
+        rows, width = np.shape(_first_part(observations))[:2]
         if answers.shape[:1] != (rows,):
             raise InputError(f"a batched function returns a row for each of its {rows} observations: {answers.shape}")
         # On two nodes the threshold environment's actions have two columns too. Its observations have 2 or 7.
@@ -72,13 +77,8 @@ class Batched:
         return answers.argmax(axis=1)
 
 
-def is_batch(observation: Observation) -> bool:
-    return np.ndim(observation["energy"] if isinstance(observation, Mapping) else observation) > 1
-
-
-def is_torch_module(policy: object) -> bool:
-    torch = sys.modules.get("torch")  # Whoever has a module has imported it.
-    return torch is not None and isinstance(policy, torch.nn.Module)
+def _first_part(observation: Observation) -> ArrayLike:
+    return observation["energy"] if isinstance(observation, Mapping) else observation
 
 
 @contextlib.contextmanager
@@ -101,7 +101,7 @@ def from_tensor(answer: Any) -> Any:
     return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer
 
 
-def _each_part(observation: Observation, convert: PolicyFunction) -> Any:
+def map_parts(observation: Observation, convert: PolicyFunction) -> Any:
     if isinstance(observation, Mapping):
         return {key: convert(part) for key, part in observation.items()}
     return convert(observation)

@@ -1,5 +1,6 @@
 """`evaluate`: choosing how to play a policy, and playing it in batches."""
 
+import contextlib
 import functools
 import os
 import threading
@@ -7,28 +8,34 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..constructors import Scenario, ScenarioLike
 from ..envs.interface import Observer
 from ..episodes.batch import EpisodeBatch
 from ..errors import InputError
 from ..scenario import checks
-from ..simulator.layout import Array
-from .actor import NotBatchedError, takes_batches
-from .batched import is_torch_module
+from .actor import Actor
+from .batching import NotBatchedError
+from .isolation import is_torch_module, isolated
 from .policy import CompiledPolicy
-from .protocols import Model, PlaysItself, PolicyLike
+from .protocols import Model, PolicyFunction
 from .recognition import form_of, macro_steps_of, require_same_supply, require_size
 from .result import Result, heavy_tail_warning
-from .stepping import play_batch, play_batch_and_confirm, play_singly
+from .stepping import play_singly, play_together
 from .threshold_agent import HeldThresholds
+from .user_env import is_pettingzoo
+from .wrapped import Wrapped, build_env, play_in_env
+from .wrapper_checks import wrapper_warnings
+
+PolicyLike: TypeAlias = Model | PolicyFunction | Wrapped
 
 MAX_EPISODES = 10_000_000
 _NODES_PER_BATCH = 2**19
-_MOST_COMPILED_LANES, _MOST_STEPPED_LANES = 256, 2_048
+_COMPILED_BATCH, _STEPPED_BATCH = 256, 2_048  # Episodes at most
 _STATUS_FIELDS = {"returns": "total", "epochs": "epoch", "events": "events"}
 
 # Told the seeds and the epochs of each finished batch, so that whoever keeps a budget of epochs can count these too
@@ -38,21 +45,23 @@ ON_EPISODES_PLAYED: ContextVar[Callable[[range, int], None] | None] = ContextVar
 class Recorder(Protocol):
     """Looks at each batch of episodes, the `first` of which has that index. Threads may call it at the same time."""
 
-    def before(self, lanes: EpisodeBatch, first: int) -> None: ...
+    def before(self, batch: EpisodeBatch, first: int, /) -> None: ...
 
-    def after(self, lanes: EpisodeBatch, first: int) -> None: ...
+    def after(self, batch: EpisodeBatch, first: int, /) -> None: ...
 
 
 class Player(NamedTuple):
     """How a policy is played."""
 
-    play: Callable[[EpisodeBatch, int], None]  # Plays lanes to their end, given the first one's seed
-    most_lanes: int
+    play: Callable[[EpisodeBatch, int], None]  # Plays a batch of episodes to their end, given the first one's seed
+    largest_batch: int
     compiled: bool = False
     thread_safe: bool = False
     drops_at_relays: bool = False
     reads_units: bool = False  # Whether it may go by the batteries' levels in units, and not by their fractions
     fallback: "Player | None" = None  # For a `predict` that turns out not to take batches
+    users_objects: tuple[object, ...] = ()  # Frozen while it plays, and then restored
+    warnings: tuple[str, ...] = ()  # Those that `player_for` gave, for a report to repeat
 
 
 def evaluate(
@@ -71,14 +80,24 @@ def evaluate(
     The returns are those of stepping the policy by hand in its training environment. Where that environment cannot be
     told from the policy, it is refused, and the error names the remedy.
 
+    The policy and its environment are left as they were found, and so are the global random generators, even after an
+    error. While they play, normalisers and prices learn nothing, and torch modules are in evaluation mode.
+
     Args:
         policy: A baseline or trained agent; a Stable-Baselines3 model of either environment, or anything else with a
             `predict`; a function from one observation to an action; or `Thresholds`, `Batched`, `HeldThresholds` or
             `Wrapped`.
+        scenario: A name, a path or a `Scenario`.
         flat: Give flat observations to a policy that has no `observation_space` to tell by.
         threads: For baselines; all cores by default. The result does not depend on it.
         max_epochs: Stop each episode after this many epochs.
         progress: Called with the number of episodes just finished.
+
+    Example:
+        >>> def send_important(observation):
+        ...     return observation["importance"][0] > 1
+        >>> evaluate(send_important, Scenario.line(2, energy=40), episodes=10)
+        <Result of 10 episodes: mean return ... ± ...>
     """
     scenario = Scenario.load(scenario)
     episodes, seed = checks.whole_number("episodes", episodes, 1, MAX_EPISODES), checks.whole_number("seed", seed)
@@ -93,51 +112,67 @@ def evaluate(
 
 def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Player:
     """Refuses a policy that cannot be played on the scenario as it was trained."""
-    if isinstance(policy, PlaysItself):
-        return Player(
-            policy.play_seeds, _MOST_COMPILED_LANES, drops_at_relays=policy.prepare(scenario), reads_units=True
-        )
+    if isinstance(policy, Wrapped):
+        return _wrapped_player(policy, scenario)
     if isinstance(policy, CompiledPolicy):
         require_size(policy.scenario.num_nodes, scenario)
-        if isinstance(policy, HeldThresholds):
-            require_same_supply(policy.scenario.harvest is not None, scenario)
         traits = policy.thread_safe, policy.drops_at_relays, policy.reads_units
-        return Player(_unseeded(policy.play), _MOST_COMPILED_LANES, True, *traits)
+        compiled = Player(_unseeded(policy.play), _COMPILED_BATCH, True, *traits)
+        if not isinstance(policy, HeldThresholds):
+            return compiled
+        require_same_supply(policy.scenario.harvest is not None, scenario)
+        Actor(policy.agent)  # Refuses one that needs more than the observation.
+        return compiled._replace(users_objects=(policy,))
     if isinstance(policy, type):
         raise InputError(f"{policy.__name__} is a class; score an instance of it")
     if not (isinstance(policy, Model) or callable(policy)):
         remedy = "baselines.make" if isinstance(policy, str) else "Thresholds, if these are thresholds"
         raise InputError(f"a policy has a `predict` method or is a function, unlike {policy!r:.60}; see {remedy}")
+    Actor(policy)  # Refuses one that needs more than the observation.
     form = form_of(policy, scenario, flat)
     if form == "threshold":
         return player_for(HeldThresholds(policy, scenario, macro_steps_of(policy, scenario)), scenario)
-    singly = Player(_unseeded(functools.partial(play_singly, policy, form)), 1, reads_units=form != "flat")
+    play = _unseeded(functools.partial(play_singly, policy, form))
+    singly = Player(play, 1, reads_units=form != "flat", users_objects=(policy,))
     if not isinstance(policy, Model):
-        return singly._replace(play=_with_hint(singly.play, policy))
-    together = _unseeded(functools.partial(play_batch, policy, form))
-    if not takes_batches(policy):
-        together = functools.partial(play_batch_and_confirm, policy, form)
-    return singly._replace(play=together, most_lanes=_MOST_STEPPED_LANES, fallback=singly)
+        return singly._replace(play=_with_hint(play, policy))
+    together = functools.partial(play_together, policy, form)
+    return singly._replace(play=together, largest_batch=_STEPPED_BATCH, fallback=singly)
+
+
+def _wrapped_player(wrapped: Wrapped, scenario: Scenario) -> Player:
+    env = build_env(wrapped.make_env, scenario)
+    doubts = tuple(wrapper_warnings(env, scenario))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=4)
+    return Player(
+        functools.partial(play_in_env, wrapped.policy, env),
+        _COMPILED_BATCH,
+        drops_at_relays=is_pettingzoo(env),
+        reads_units=True,
+        users_objects=(wrapped.policy, env),
+        warnings=doubts,
+    )
 
 
 def _unseeded(play: Callable[[EpisodeBatch], None]) -> Callable[[EpisodeBatch, int], None]:
-    return lambda lanes, _: play(lanes)
+    return lambda batch, _: play(batch)
 
 
 def _with_hint(play: Callable[[EpisodeBatch, int], None], function: object) -> Callable[[EpisodeBatch, int], None]:
     """A function that fails on its first observation was most likely written for another form."""
     hint = (
-        "A function gets one Dict observation. For flat ones give flat=True (--flat), or Batched(function_of_rows, "
+        "A function gets one Dict observation. For flat ones give flat=True, or Batched(function_of_rows, "
         "flat=True); for the threshold environment, see HeldThresholds."
     )
     if is_torch_module(function):
         hint = "Score a torch module as Batched(module, flat=True)."
 
-    def play_or_hint(lanes: EpisodeBatch, seed: int) -> None:
+    def play_or_hint(batch: EpisodeBatch, seed: int) -> None:
         try:
-            play(lanes, seed)
+            play(batch, seed)
         except Exception as error:
-            if lanes.state.status["epoch"][0] == 0:
+            if batch.state.status["epoch"][0] == 0:
                 error.add_note(hint)
             raise
 
@@ -156,38 +191,39 @@ def play_episodes(
     recorder: Recorder | None = None,
 ) -> Result:
     """`evaluate`, for checked arguments."""
-    batch, cancelled = _batch_size(player, scenario, episodes), threading.Event()
+    size, cancelled = _batch_size(player, scenario, episodes), threading.Event()
 
-    def play_from(first: int) -> dict[str, Array]:
-        lanes = EpisodeBatch(scenario, min(batch, episodes - first))
-        lanes.max_epochs, lanes.cancelled = max_epochs or lanes.max_epochs, cancelled
+    def play_from(first: int) -> dict[str, NDArray[np.generic]]:
+        batch = EpisodeBatch(scenario, min(size, episodes - first))
+        batch.max_epochs, batch.cancelled = max_epochs or batch.max_epochs, cancelled
         if recorder is not None:
-            recorder.before(lanes, first)
-        lanes.restart(range(seed + first, seed + first + lanes.count))
-        player.play(lanes, seed + first)
+            recorder.before(batch, first)
+        batch.restart(range(seed + first, seed + first + batch.count))
+        player.play(batch, seed + first)
         if recorder is not None:
-            recorder.after(lanes, first)
-        totals = {key: lanes.state.status[field].copy() for key, field in _STATUS_FIELDS.items()}
-        return {**totals, **lanes.counts(), "truncated": ~lanes.ended}
+            recorder.after(batch, first)
+        totals = {key: batch.state.status[field].copy() for key, field in _STATUS_FIELDS.items()}
+        return {**totals, **batch.counts(), "truncated": ~batch.ended}
 
     workers = (threads or available_cores()) if player.thread_safe else 1
-    finished: list[dict[str, Array]] = []
-    pool = ThreadPoolExecutor(workers)
-    try:
-        for done in (pool.map if workers > 1 else map)(play_from, range(0, episodes, batch)):
-            first_seed = seed + batch * len(finished)
-            finished.append(done)
-            if (listener := ON_EPISODES_PLAYED.get()) is not None:
-                listener(range(first_seed, first_seed + len(done["returns"])), int(done["epochs"].sum()))
-            if progress is not None:
-                progress(len(done["returns"]))
-        return Result(**{key: np.concatenate([columns[key] for columns in finished]) for key in finished[0]})
-    except NotBatchedError:
-        if player.fallback is None:
-            raise
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
+    finished: list[dict[str, NDArray[np.generic]]] = []
+    with isolated(*player.users_objects, seed=seed) if player.users_objects else contextlib.nullcontext():
+        pool = ThreadPoolExecutor(workers)
+        try:
+            for done in (pool.map if workers > 1 else map)(play_from, range(0, episodes, size)):
+                first_seed = seed + size * len(finished)
+                finished.append(done)
+                if (listener := ON_EPISODES_PLAYED.get()) is not None:
+                    listener(range(first_seed, first_seed + len(done["returns"])), int(done["epochs"].sum()))
+                if progress is not None:
+                    progress(len(done["returns"]))
+            return Result(**{key: np.concatenate([columns[key] for columns in finished]) for key in finished[0]})
+        except NotBatchedError:
+            if player.fallback is None:
+                raise
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
     return play_episodes(
         player.fallback, scenario, episodes, seed, max_epochs=max_epochs, progress=progress, recorder=recorder
     )
@@ -196,7 +232,7 @@ def play_episodes(
 def _batch_size(player: Player, scenario: Scenario, episodes: int) -> int:
     """It doesn't depend on the number of threads, since a network's output can vary with the batch's size."""
     wanted = -(-episodes // 16) if player.compiled else episodes
-    size = max(1, min(wanted, player.most_lanes, _NODES_PER_BATCH // scenario.num_nodes))
+    size = max(1, min(wanted, player.largest_batch, _NODES_PER_BATCH // scenario.num_nodes))
     # With as many rows as columns, a `predict` for single observations could pass for one that takes batches.
     widths = scenario.num_nodes, Observer(scenario).width
     while size > 1 and size in widths and not player.thread_safe:

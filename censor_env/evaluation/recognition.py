@@ -11,7 +11,8 @@ from ..envs.interface import Observer
 from ..envs.thresholds import MACRO_STEPS, MacroStepping
 from ..errors import InputError
 from . import stable_baselines
-from .batched import Batched, is_torch_module
+from .batched import Batched
+from .isolation import is_torch_module
 from .stable_baselines import WRAPPED
 
 # "flattened" is the Dict under Gymnasium's FlattenObservation, which has the width of "flat" but other units.
@@ -114,18 +115,18 @@ def _same_range(theirs: spaces.Space[Any], ours: spaces.Space[Any]) -> bool:
     return is_box and all(np.array_equal(getattr(theirs, end), getattr(ours, end)) for end in ("low", "high"))
 
 
-def known_stretches(agent: object) -> int | None:
-    """Those of the environment that it was trained on, where its spaces or its attached environment say."""
+def known_macro_steps(agent: object) -> int | None:
+    """The `stretches` of the environment that it was trained on, where its spaces or its attached environment say."""
     for name in ("action_space", "observation_space"):
         label = getattr(getattr(agent, name, None), "censor_env", {})
         if "stretches" in label:
             return label["stretches"]
-    return stable_baselines.attached_stretches(agent)
+    return stable_baselines.attached_macro_steps(agent)
 
 
 def macro_steps_of(agent: object, scenario: Scenario) -> int:
-    """For a model that came without a word on its stretches."""
-    if (known := known_stretches(agent)) is not None:
+    """For a model that was given without `stretches`."""
+    if (known := known_macro_steps(agent)) is not None:
         return known
     if stable_baselines.is_stable_baselines(agent):
         remedy = "score HeldThresholds(model, scenario, stretches=...)"
@@ -135,7 +136,8 @@ def macro_steps_of(agent: object, scenario: Scenario) -> int:
             raise InputError(f"the model trained on episodes of {max(lengths)} steps, not {MACRO_STEPS}; {remedy}")
         if MACRO_STEPS not in lengths:
             warnings.warn(
-                f"the model does not say its stretches; if they were not {MACRO_STEPS}, {remedy}", stacklevel=2
+                f"the model does not say its stretches; if they were not {MACRO_STEPS}, {remedy}",
+                stacklevel=2,
             )
     return MACRO_STEPS
 

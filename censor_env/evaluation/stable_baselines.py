@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..arrays import FloatArray
 from ..constructors import Scenario
 from ..errors import InputError
-from ..simulator.layout import Array
 from .protocols import PolicyFunction
 
 WRAPPED = "score Wrapped(model, make_env), with the function that builds its environment"
@@ -49,6 +49,11 @@ def _attached_layers(model: object) -> list[Any]:
     return list(layers_of(model.get_env())) if hasattr(model, "get_env") else []
 
 
+def trains_without_masks(model: Any) -> bool:
+    """Whether it is attached to an environment that has no action masks."""
+    return bool(_attached_layers(model)) and not model.get_env().has_attr("action_masks")
+
+
 def check_wrappers(model: object) -> None:
     """Refuse a model whose attached environment changes observations or actions, even within the same spaces."""
     for layer in _attached_layers(model):
@@ -65,7 +70,7 @@ def check_last_observations(model: object, form: str, scenario: Scenario) -> Non
     """A model is saved with the last observations that it trained on, which show whether they were ours."""
     if normaliser_of(model) is not None:
         return
-    last, unnormalised = vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
+    last, unnormalised = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
     # An off-policy model keeps the second in any case; an on-policy one only under VecNormalize.
     had_normaliser = unnormalised is not None and hasattr(model, "rollout_buffer")
     if last is None:
@@ -80,7 +85,7 @@ def check_last_observations(model: object, form: str, scenario: Scenario) -> Non
         raise InputError(_NORMALISED)
 
 
-def _are_decisions(observations: Array | Mapping[str, Array], nodes: int) -> bool:
+def _are_decisions(observations: FloatArray | Mapping[str, FloatArray], nodes: int) -> bool:
     if isinstance(observations, Mapping):
         energy = observations["energy"]
         return bool((energy == np.abs(np.rint(energy))).all() and observations["importance"].min() >= 0)
@@ -89,7 +94,7 @@ def _are_decisions(observations: Array | Mapping[str, Array], nodes: int) -> boo
     return bool(is_one_hot and observations.min() >= 0)
 
 
-def _are_fractions(observations: Array, scenario: Scenario) -> bool:
+def _are_fractions(observations: FloatArray, scenario: Scenario) -> bool:
     """Whether they begin with whole units over the batteries' capacities."""
     capacity = np.maximum(scenario.energy, 1)
     fractions = observations[:, : scenario.num_nodes]
@@ -97,7 +102,7 @@ def _are_fractions(observations: Array, scenario: Scenario) -> bool:
     return bool(np.array_equal(fractions, nearest) and fractions.min() >= 0 and fractions.max() <= 1)
 
 
-def attached_stretches(model: object) -> int | None:
+def attached_macro_steps(model: object) -> int | None:
     known = (vars(layer).get("native", layer) for layer in _attached_layers(model))
     return next((layer.stretches for layer in known if "stretches" in vars(layer)), None)
 

@@ -5,16 +5,19 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import BoolArray, Float32Array, FloatArray, IntArray
 from ..constructors import ScenarioLike
 from ..envs.thresholds import MACRO_STEPS, MacroStepping
 from ..episodes.batch import EpisodeBatch
 from ..episodes.gains import Weather
 from ..errors import InputError
-from ..simulator.layout import Array
-from .actor import Actor, NotBatchedError, is_memoryless, takes_batches
+from .actor import Actor, is_memoryless
+from .batched import Batched
+from .batching import is_known_to_batch, what_it_takes
+from .isolation import is_torch_module
 from .policy import ThresholdPolicy
 from .protocols import Memory, Model, Observation, PolicyFunction
-from .recognition import known_stretches, require_threshold_spaces
+from .recognition import known_macro_steps, require_threshold_spaces
 
 _ONE_AT_A_TIME = threading.Lock()  # A user's model need not be safe for threads.
 
@@ -27,14 +30,23 @@ _UNSAID = _Default(MACRO_STEPS)
 
 
 class HeldThresholds(ThresholdPolicy):
-    """Asks `agent` for an action at the start of each stretch, and holds its thresholds until the next.
+    """Asks `agent` for an action at the start of each macro-step, and holds its thresholds until the next.
 
     Args:
         agent: A policy of `CooperativeCensoringThreshold-v0`: a Stable-Baselines3 model, anything else with a
             `predict`, or a function of one observation. It sees batteries as fractions, so `evaluate` can play it on
             the same network with larger or smaller ones.
-        stretches: What it was trained with. A Stable-Baselines3 model says so itself.
+        scenario: A name, a path or a `Scenario`.
+        stretches: The number of macro-steps that it was trained with. A Stable-Baselines3 model says so itself.
+
+    Example:
+        >>> policy = HeldThresholds(lambda fractions: np.array([-0.8, -0.6]), Scenario.line(2, energy=40))
+        >>> policy.thresholds().round(3)
+        array([1., 2.])
     """
+
+    _asks_in_batches: bool | None = None  # Until the agent has been tried
+    _row_actors: dict[int, Actor] | None = None  # For `predict`, if it is asked one row at a time
 
     def __init__(self, agent: Model | PolicyFunction, scenario: ScenarioLike, stretches: int = _UNSAID) -> None:
         super().__init__(scenario)
@@ -42,54 +54,43 @@ class HeldThresholds(ThresholdPolicy):
             raise InputError(f"an agent has a `predict` method or is a function, unlike {agent!r:.60}")
         require_threshold_spaces(agent, self.scenario)
         if stretches is _UNSAID:
-            stretches = known_stretches(agent) or MACRO_STEPS
-        self.agent, self._stretching = agent, MacroStepping(self.scenario, stretches)
-        self.thread_safe = is_memoryless(agent)
-        self._takes_batches = isinstance(agent, Model)  # Until it shows otherwise
+            stretches = known_macro_steps(agent) or MACRO_STEPS
+        self.agent, self._macro_steps = agent, MacroStepping(self.scenario, stretches)
+        may_draw_at_random = isinstance(agent, Batched) and not is_torch_module(agent.function)
+        self.thread_safe = is_memoryless(agent) and not may_draw_at_random
         self._stepped_actor: Actor | None = None  # Remembers the episodes that `predict` is being shown
         # With harvest: the weather in the latest observation, and the epochs of the one before
         self._weather: Weather | None = None
         self._epochs_before = np.zeros(0, np.int64)
 
     def play(self, lanes: EpisodeBatch) -> None:
-        stretching = self._stretching
-        if lanes.scenario is not self.scenario:
-            supplied = self.scenario.replace(energy=lanes.scenario.energy, harvest=lanes.scenario.harvest)
-            stretching = MacroStepping(supplied, stretching.stretches)
-        if self._takes_batches and (takes_batches(self.agent) or not self._takes_one(stretching, lanes)):
-            try:
-                self._play_together(stretching, lanes)
-                return
-            except NotBatchedError:
-                self._takes_batches = False
-        for lane in range(lanes.count):
-            self._play_alone(stretching, lanes, lane)
-
-    def _takes_one(self, stretching: MacroStepping, lanes: EpisodeBatch) -> bool:
-        """A `predict` that does is given no batches, since it might mix up their rows."""
-        try:
-            action = Actor(self.agent)(stretching.observe_lanes(lanes)[0])
-        except Exception:  # In whatever way a single observation fails it
-            return False
-        return np.shape(action) == (self.scenario.num_nodes,)
-
-    def _play_together(self, stretching: MacroStepping, lanes: EpisodeBatch) -> None:
-        actor, is_first = Actor(self.agent, lanes.count), True
-        while (playing := lanes.playing).any():
-            observations = stretching.observe_lanes(lanes)
-            with _ONE_AT_A_TIME:
-                if is_first:
-                    actions = actor.first_batch(observations, [lanes.state.energy.shape], takes_batches(self.agent))
-                else:
+        """Play a batch of episodes to their end, in place."""
+        batch, macro_steps = lanes, self._macro_steps
+        if batch.scenario is not self.scenario:
+            supplied = self.scenario.replace(energy=batch.scenario.energy, harvest=batch.scenario.harvest)
+            macro_steps = MacroStepping(supplied, macro_steps.stretches)
+        if self._takes_batches_only(macro_steps.observe_lanes(batch)):
+            actor = Actor(self.agent, batch.count)
+            while (playing := batch.playing).any():
+                observations = macro_steps.observe_lanes(batch)
+                with _ONE_AT_A_TIME:
                     actions = actor(observations)
-            is_first = False
-            stretching.advance(lanes, actions, ~playing)
+                macro_steps.advance(batch, actions, ~playing)
+            return
+        for episode in range(batch.count):
+            actor, others = Actor(self.agent), np.arange(batch.count) != episode
+            while batch.playing[episode]:
+                action = actor(macro_steps.observe_lanes(batch)[episode])
+                macro_steps.advance(batch, np.tile(action, (batch.count, 1)), others)
 
-    def _play_alone(self, stretching: MacroStepping, lanes: EpisodeBatch, lane: int) -> None:
-        actor, others = Actor(self.agent), np.arange(lanes.count) != lane
-        while lanes.playing[lane]:
-            action = actor(stretching.observe_lanes(lanes)[lane])
-            stretching.advance(lanes, np.tile(action, (lanes.count, 1)), others)
+    def _takes_batches_only(self, observations: Float32Array) -> bool:
+        """Or is known to take them. Any other `predict` is given none, since it might mix up their rows."""
+        if is_known_to_batch(self.agent) or not isinstance(self.agent, Model):
+            return isinstance(self.agent, Model)
+        if self._asks_in_batches is None:
+            takes = what_it_takes(self.agent, observations, len(observations), [(self.scenario.num_nodes,)])
+            self._asks_in_batches = takes.batch and not takes.one
+        return self._asks_in_batches
 
     def predict(
         self,
@@ -97,12 +98,12 @@ class HeldThresholds(ThresholdPolicy):
         state: Memory = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
+    ) -> tuple[IntArray, None]:
         """The action in the original environment. Show it every observation of an episode, in order."""
         self._weather = self._observer.read_weather(observation)
         return super().predict(observation, state, episode_start, deterministic)
 
-    def _turning_points(self, energy: Array, before: Array, starts: Array) -> tuple[Array, Array]:
+    def _turning_points(self, energy: IntArray, before: IntArray, starts: BoolArray) -> tuple[BoolArray, BoolArray]:
         if self._weather is None:
             return super()._turning_points(energy, before, starts)
         epochs, earlier = self._weather.epoch, self._epochs_before
@@ -110,34 +111,41 @@ class HeldThresholds(ThresholdPolicy):
         if epochs.shape != earlier.shape:
             return np.ones(len(epochs), bool), np.ones(len(epochs), bool)
         starts = starts | (epochs <= earlier)
-        return starts, starts | (self._stretching.until(epochs) != self._stretching.until(earlier))
+        return starts, starts | (self._macro_steps.until(epochs) != self._macro_steps.until(earlier))
 
-    def _gateway_floor(self, energy: Array) -> Array:
-        return self._stretching.floor(energy)
+    def _gateway_floor(self, energy: IntArray) -> IntArray:
+        return self._macro_steps.floor(energy)
 
-    def thresholds_and_ties(self, energy: Array) -> tuple[Array, Array]:
-        return self._ask(Actor(self.agent, len(energy)), energy)
+    def thresholds_and_ties(self, energy: IntArray) -> tuple[FloatArray, FloatArray]:
+        """For (rows, N) battery levels: what the agent asks for at the start of an episode, and ties of 1."""
+        observations = self._observe(energy)
+        if self._takes_batches_only(observations):
+            return self._plans(Actor(self.agent, len(energy))(observations))
+        return self._plans([Actor(self.agent)(observation) for observation in observations])
 
-    def _renew(self, energy: Array, stale: Array, starts: Array) -> tuple[Array, Array]:
+    def _renew(self, energy: IntArray, stale: BoolArray, starts: BoolArray) -> tuple[FloatArray, FloatArray]:
+        observations = self._observe(energy, self._weather)
+        if not self._takes_batches_only(observations):
+            actors = self._row_actors = self._row_actors or {}
+            rows = np.flatnonzero(stale).tolist()
+            actors.update({row: Actor(self.agent) for row in rows if starts[row] or row not in actors})
+            return self._plans([actors[row](observations[row]) for row in rows])
         if self._stepped_actor is None or starts.all():
             self._stepped_actor = Actor(self.agent, len(energy))
-        weather = self._weather and Weather(self._weather.epoch[stale], self._weather.gains[stale])
         if stale.all() and starts.all() == starts.any():
-            return self._ask(self._stepped_actor, energy, weather)
+            return self._plans(self._stepped_actor(observations))
         if self._stepped_actor.memory is not None:
-            raise InputError("a recurrent agent's stretches end at different times: step one environment, or evaluate")
-        return self._ask(Actor(self.agent, stale.sum()), energy[stale], weather)
+            raise InputError(
+                "a recurrent agent's macro-steps end at different times: step one environment, or evaluate"
+            )
+        return self._plans(Actor(self.agent, stale.sum())(observations[stale]))
 
-    def _ask(self, actor: Actor, energy: Array, weather: Weather | None = None) -> tuple[Array, Array]:
+    def _observe(self, energy: IntArray, weather: Weather | None = None) -> Float32Array:
         """With harvest and no `weather`, as at the start of an episode."""
-        lanes = EpisodeBatch(self.scenario, len(energy))
-        lanes.restart(energy=np.minimum(energy, self.scenario.energy), first_gain=False)
-        observations = self._stretching.observe(lanes.state.energy, lanes.connected, weather or lanes.weather())
-        if self._takes_batches:
-            try:
-                actions = actor.first_batch(observations, [energy.shape], takes_batches(self.agent))
-            except NotBatchedError:
-                self._takes_batches = False
-        if not self._takes_batches:
-            actions = np.array([actor(observation) for observation in observations])
-        return self._stretching.thresholds(actions), np.ones(energy.shape)
+        batch = EpisodeBatch(self.scenario, len(energy))
+        batch.restart(energy=np.minimum(energy, self.scenario.energy), first_gain=False)
+        return self._macro_steps.observe(batch.state.energy, batch.connected, weather or batch.weather())
+
+    def _plans(self, actions: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        thresholds = self._macro_steps.thresholds(actions)
+        return thresholds, np.ones(thresholds.shape)

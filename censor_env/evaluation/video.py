@@ -9,19 +9,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..arrays import IntArray, RecordArray
 from ..constructors import Scenario, ScenarioLike
 from ..episodes.batch import EpisodeBatch
 from ..errors import InputError
 from ..files import PathLike, check_free, check_known, write_file
 from ..rendering.viewer import Viewer
 from ..scenario import checks
-from ..simulator.layout import Array
 from ..simulator.steps import step_hop, step_one
-from .evaluate import play_episodes, player_for
-from .protocols import PolicyLike
+from .evaluate import PolicyLike, play_episodes, player_for
+from .journal import SentMessages
 
-MAX_FRAMES, MAX_SENDINGS = 1_000, 2_000_000
+MAX_FRAMES = 1_000
 _PILLOW_FORMATS, _FFMPEG_FORMATS = (".gif", ".webp"), (".mp4", ".webm")
 
 
@@ -40,10 +41,15 @@ def record_video(
     """Write a time lapse of the episode of `seed`, from its first epoch to its last, and return its return.
 
     Args:
-        policy: Anything that `evaluate` takes; `flat` and `max_epochs` are as they are there.
+        policy: Anything that `evaluate` takes; `scenario`, `flat` and `max_epochs` are as they are there.
         path: A .gif or .webp file; or .mp4 or .webm, which need the program ffmpeg.
         frames: How many, at evenly spaced epochs.
         fps: Frames a second.
+        overwrite: Replace a file that is at `path`.
+
+    Example:
+        >>> record_video(lambda observation: 0, Scenario.line(2, energy=40), "silent.gif", frames=2)
+        0.0
     """
     scenario, suffix = Scenario.load(scenario), Path(path).suffix.lower()
     frames, fps = checks.whole_number("frames", frames, 2, MAX_FRAMES), checks.whole_number("fps", fps, 1, 50)
@@ -54,56 +60,40 @@ def record_video(
         raise InputError(f"{path}: writing {suffix} needs the program ffmpeg; install it, or write a .gif")
     if not overwrite:
         check_free(path)
-    journal = _Journal()
-    result = play_episodes(player_for(policy, scenario, flat), scenario, 1, seed, max_epochs=limit, recorder=journal)
+    sent = SentMessages()
+    result = play_episodes(player_for(policy, scenario, flat), scenario, 1, seed, max_epochs=limit, recorder=sent)
     moments = np.unique(np.linspace(0, result.epochs[0], frames).round().astype(np.int64))
     viewer = Viewer(scenario, "rgb_array")
-    pictures = (viewer.frame(lanes, 0) for lanes in _replay(scenario, seed, journal.sendings, moments))
+    pictures = (viewer.frame(batch, 0) for batch in _replay(scenario, seed, sent.by_episode[0], moments))
     encode = _with_pillow if suffix in _PILLOW_FORMATS else _with_ffmpeg
     write_file(path, encode(pictures, suffix, fps), overwrite=overwrite)
     return float(result.returns[0])
 
 
-class _Journal:
-    """Notes the messages that a policy sends, so that its episode can be played again once its length is known."""
-
-    def before(self, lanes: EpisodeBatch, first: int) -> None:
-        lanes.keep_journal(MAX_SENDINGS)
-
-    def after(self, lanes: EpisodeBatch, first: int) -> None:
-        header, entries = lanes.state.journal[0, 0], lanes.state.journal[0, 1:]
-        count = header["epoch"]
-        if count > MAX_SENDINGS:
-            raise InputError(
-                f"the episode sends {count:,} messages, and a video at most {MAX_SENDINGS:,}; see max_epochs"
-            )
-        self.sendings = entries[:count]
-
-
-def _replay(scenario: Scenario, seed: int, sendings: Array, moments: Array) -> Iterator[EpisodeBatch]:
+def _replay(scenario: Scenario, seed: int, sendings: RecordArray, moments: IntArray) -> Iterator[EpisodeBatch]:
     """The episode as it stood at each of those epochs."""
-    lanes, censor_all = EpisodeBatch(scenario, 1), np.full(scenario.num_nodes, np.inf)
-    lanes.restart([seed])
+    batch, censor_all = EpisodeBatch(scenario, 1), np.full(scenario.num_nodes, np.inf)
+    batch.restart([seed])
     sent_by_then = np.searchsorted(sendings["epoch"], moments)
     for moment, meanwhile in zip(moments, np.split(sendings, sent_by_then), strict=False):
         for epoch, last_holder in meanwhile[["epoch", "holder"]].tolist():
-            lanes.play(censor_all, until=np.array([epoch]))
-            _send(lanes, last_holder)
-        lanes.play(censor_all, until=np.array([moment]))
-        yield lanes
+            batch.play(censor_all, until=np.array([epoch]))
+            _send(batch, last_holder)
+        batch.play(censor_all, until=np.array([moment]))
+        yield batch
 
 
-def _send(lanes: EpisodeBatch, last_holder: int) -> None:
+def _send(batch: EpisodeBatch, last_holder: int) -> None:
     """Send the current message, as far as the relay that dropped it, if one did."""
     if last_holder < 0:
-        step_one(lanes.model, lanes.state, True)
+        step_one(batch.model, batch.state, True)
         return
-    holder, outcome = int(lanes.state.status["source"][0]), -1
+    holder, outcome = int(batch.state.status["source"][0]), -1
     while outcome < 0:
-        holder, outcome = step_hop(lanes.model, lanes.state, holder, holder != last_holder)
+        holder, outcome = step_hop(batch.model, batch.state, holder, holder != last_holder)
 
 
-def _with_pillow(pictures: Iterator[Array], suffix: str, fps: int) -> bytes:
+def _with_pillow(pictures: Iterator[NDArray[np.uint8]], suffix: str, fps: int) -> bytes:
     from PIL import Image
 
     images = map(Image.fromarray, pictures)
@@ -114,7 +104,7 @@ def _with_pillow(pictures: Iterator[Array], suffix: str, fps: int) -> bytes:
     return video.getvalue()
 
 
-def _with_ffmpeg(pictures: Iterator[Array], suffix: str, fps: int) -> bytes:
+def _with_ffmpeg(pictures: Iterator[NDArray[np.uint8]], suffix: str, fps: int) -> bytes:
     first = next(pictures)
     height, width, _ = first.shape
     raw_input = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{width}x{height}", "-r", str(fps), "-i", "-"]

@@ -37,22 +37,25 @@ def test_gives_the_episodes_of_a_hand_stepped_environment(name, scenario, option
 
 
 class Model:
-    """Sends what is above 1.2, and notes how many observations each call brings."""
-
-    def __init__(self):
-        self.batches = []
+    """Sends what is above 1.2."""
 
     def predict(self, observation, deterministic=False):
         assert deterministic
-        self.batches.append(len(observation["source"]))
         return observation["importance"][:, 0] > 1.2, None
 
 
 def test_models_are_batched_and_agree_with_functions():
-    model = Model()
-    batched, singly = (evaluate(p, UNEVEN, 30) for p in (model, lambda shown: shown["importance"][0] > 1.2))
+    shapes = []
+
+    class Watched(Model):
+        def predict(self, observation, deterministic=False):
+            shapes.append(observation["source"].shape)
+            return super().predict(observation, deterministic)
+
+    batched, singly = (evaluate(p, UNEVEN, 30) for p in (Watched(), lambda shown: shown["importance"][0] > 1.2))
     assert np.array_equal(batched.returns, singly.returns) and np.array_equal(batched.epochs, singly.epochs)
-    assert model.batches[0] == 30 and len(model.batches) == batched.epochs.max()
+    trials = [(), (30,)]
+    assert shapes == trials + [(30,)] * batched.epochs.max()
 
 
 def test_flat_observations_on_request():

@@ -5,7 +5,20 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from own_models import SMALL, SUNNY, briefly_trained, flat, opinionated, original, threshold
+from own_models import (
+    EPISODES,
+    SEED,
+    SMALL,
+    SUNNY,
+    ActionsOnly,
+    briefly_trained,
+    by_hand,
+    flat,
+    opinionated,
+    original,
+    scored,
+    threshold,
+)
 from reference import play_by_hand
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
@@ -14,27 +27,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 import baselines
 from agents import CensoringVecEnv
 from censor_env import Batched, HeldThresholds, Thresholds, Wrapped, evaluate, multiagent
-
-EPISODES, SEED = 4, 11
-
-
-def by_hand(env, model, show=lambda observation: observation):
-    returns, chosen = [], set()
-    for episode in range(EPISODES):
-        memory = [None]
-
-        def decide(observation, memory=memory):
-            action, memory[0] = model.predict(show(observation), state=memory[0], deterministic=True)
-            chosen.add(np.asarray(action).tobytes())
-            return action
-
-        returns.append(play_by_hand(env, decide, SEED + episode)[0])
-    assert len(chosen) > 1, "the model ignores its observations"
-    return pytest.approx(returns, rel=1e-6)
-
-
-def scored(policy, scenario=SMALL, **options):
-    return evaluate(policy, scenario, EPISODES, SEED, **options).returns.tolist()
 
 
 def reloaded(model, tmp_path, **options):
@@ -78,7 +70,7 @@ def test_a_harvesting_threshold_agent_earns_the_same_in_the_original_environment
     assert scored(model, SUNNY) == by_hand(original(SUNNY), HeldThresholds(model, SUNNY))
 
 
-def test_a_model_is_played_with_its_own_stretches(tmp_path):
+def test_a_model_is_played_with_its_own_macro_steps(tmp_path):
     model = briefly_trained(threshold(stretches=4))
     expected, loaded = by_hand(threshold(stretches=4), model), reloaded(model, tmp_path)
     assert scored(loaded) == scored(HeldThresholds(loaded, SMALL)) == expected != by_hand(threshold(), model)
@@ -223,11 +215,6 @@ def test_batched_takes_the_space_of_flatten_observation():
     assert scored(policy) == by_hand(env, policy) == scored(Thresholds(1.2, SMALL))
 
 
-class ActionsOnly:
-    def __init__(self, function):
-        self.predict = function
-
-
 @pytest.mark.parametrize("episodes", [1, 2, 3, 8])  # As many as a pair, the nodes, and the flat observation's values
 @pytest.mark.parametrize(
     ("function", "is_flat"),
@@ -329,7 +316,7 @@ def test_a_model_for_another_network_is_refused(make_env):
 
 
 @pytest.mark.parametrize(
-    ("law", "is_heavy"),
+    ("importance", "is_heavy"),
     [
         ({"kind": "pareto", "shape": 1.5}, True),
         ({"kind": "pareto", "shape": 2}, True),
@@ -341,6 +328,6 @@ def test_a_model_for_another_network_is_refused(make_env):
         ({"kind": "discrete", "values": [0]}, False),
     ],
 )
-def test_a_heavy_tail_is_warned_of(law, is_heavy, recwarn):
-    scored(Thresholds(1, SMALL), SMALL.replace(importance=law))
+def test_a_heavy_tail_is_warned_of(importance, is_heavy, recwarn):
+    scored(Thresholds(1, SMALL), SMALL.replace(importance=importance))
     assert ["too heavy a tail" in str(warning.message) for warning in recwarn] == [True] * is_heavy
