@@ -10,7 +10,6 @@ import numpy as np
 
 from ..errors import InputError
 from .batched import Batched, from_tensor
-from .isolation import is_torch_module
 from .protocols import Memory, Model, PolicyFunction
 from .stable_baselines import WRAPPED, is_stable_baselines, normaliser_of, trains_without_masks
 
@@ -40,19 +39,28 @@ class Actor:
         rows: How many episodes each call is for.
         normalise: Whether to apply the model's attached `VecNormalize`.
         has_env: Whether each call comes with an `Offer`. If not, a policy that needs one is refused.
+        continuous: Whether its actions are real numbers, so that two of them are not the scores of two actions.
     """
 
     _wanted: Mapping[str, str] = {}  # From the parameters that the environment fills, to what their absence means
     _state_name, _needs_state = "state", False
 
     def __init__(
-        self, policy: Model | PolicyFunction, rows: int = 1, normalise: bool = True, has_env: bool = False
+        self,
+        policy: Model | PolicyFunction,
+        rows: int = 1,
+        *,
+        normalise: bool = True,
+        has_env: bool = False,
+        continuous: bool = False,
     ) -> None:
         self.memory: Memory = None
         self._rows, self._has_begun = rows, False
         self._normalise = normaliser_of(policy) if normalise else None
         self._returns_state = isinstance(policy, Model)
         self._call: Callable[..., object] = policy.predict if isinstance(policy, Model) else policy
+        if isinstance(policy, Batched) and continuous:
+            self._call = policy.outputs
 
         defaults, takes_any = _parameters(self._call)
         required = [name for name, default in defaults.items() if default is inspect.Parameter.empty]
@@ -76,7 +84,7 @@ class Actor:
             _refuse_needs(self._wanted, WRAPPED)
             self._wanted = {}
         if isinstance(policy, Batched):
-            inner = policy.function.forward if is_torch_module(policy.function) else policy.function  # type: ignore[attr-defined]
+            inner = getattr(policy.function, "forward", policy.function)
             _refuse_needs(_wanted_by(inner, _parameters(inner)[0], set()), f"Batched cannot give it; {WRAPPED}")
 
     def __call__(self, observation: Any, offer: Offer | None = None) -> Any:

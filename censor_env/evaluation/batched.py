@@ -58,23 +58,33 @@ class Batched:
             >>> Batched(lambda rows: rows[:, -1] > 0.5).predict(np.array([1, 1, 0, 0.75]))
             (np.True_, None)
         """
-        if np.ndim(_first_part(observation)) > 1:
-            return self._answers(observation), None
-        return self._answers(map_parts(observation, lambda part: np.asarray(part)[None]))[0], None
-
-    def _answers(self, observations: Observation) -> NDArray[np.generic]:
-        with _inference(self.function):
-            answers = np.asarray(from_tensor(self.function(_as_input(self.function, observations))))
-        rows, width = np.shape(_first_part(observations))[:2]
-        if answers.shape[:1] != (rows,):
-            raise InputError(f"a batched function returns a row for each of its {rows} observations: {answers.shape}")
+        answers, shape = self.outputs(observation), np.shape(_first_part(observation))
         # On two nodes the threshold environment's actions have two columns too. Its observations have 2 or 7.
-        is_thresholds = not isinstance(observations, Mapping) and width in (2, 7)
-        if answers.shape[1:] != (2,) or is_thresholds:
-            return answers
+        is_thresholds = not isinstance(observation, Mapping) and shape[-1] in (2, 7)
+        has_scores = answers.shape[min(len(shape) - 1, 1) :] == (2,)
+        if is_thresholds or not has_scores:
+            return answers, None
         if np.isnan(answers).any():
             raise InputError("the scores of the two actions are NaN")
-        return answers.argmax(axis=1)
+        return answers.argmax(axis=-1), None
+
+    def outputs(self, observation: Observation) -> NDArray[np.generic]:
+        """What the function returns for one observation or a batch, with no scores turned into actions.
+
+        Example:
+            >>> Batched(lambda rows: rows[:, :2]).outputs(np.array([1, 0.5, 0, 0.75]))
+            array([1. , 0.5])
+        """
+        shape = np.shape(_first_part(observation))
+        if len(shape) < 2:
+            return self.outputs(map_parts(observation, lambda part: np.asarray(part)[None]))[0]
+        with _inference(self.function):
+            answers = np.asarray(from_tensor(self.function(_as_input(self.function, observation))))
+        if answers.shape[:1] != shape[:1]:
+            raise InputError(
+                f"a batched function returns a row for each of its {shape[0]} observations: {answers.shape}"
+            )
+        return answers
 
 
 def _first_part(observation: Observation) -> ArrayLike:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..constructors import Scenario, ScenarioLike
 from ..envs.interface import Observer
+from ..envs.regime_view import observed_regimes
 from ..episodes.batch import EpisodeBatch
 from ..errors import InputError
 from ..scenario import checks
@@ -23,7 +24,7 @@ from .batching import NotBatchedError
 from .isolation import is_torch_module, isolated
 from .policy import CompiledPolicy
 from .protocols import Model, PolicyFunction
-from .recognition import form_of, macro_steps_of, require_same_supply, require_size
+from .recognition import form_of, macro_steps_of, require_same_view, require_size
 from .result import Result, heavy_tail_warning
 from .stepping import play_singly, play_together
 from .threshold_agent import HeldThresholds
@@ -120,7 +121,7 @@ def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Pl
         compiled = Player(_unseeded(policy.play), _COMPILED_BATCH, True, *traits)
         if not isinstance(policy, HeldThresholds):
             return compiled
-        require_same_supply(policy.scenario.harvest is not None, scenario)
+        require_same_view(policy.scenario.harvest is not None, observed_regimes(policy.scenario), scenario)
         Actor(policy.agent)  # Refuses one that needs more than the observation.
         return compiled._replace(users_objects=(policy,))
     if isinstance(policy, type):
@@ -130,10 +131,10 @@ def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Pl
         raise InputError(f"a policy has a `predict` method or is a function, unlike {policy!r:.60}; see {remedy}")
     Actor(policy)  # Refuses one that needs more than the observation.
     form = form_of(policy, scenario, flat)
-    if form == "threshold":
+    if form.kind == "threshold":
         return player_for(HeldThresholds(policy, scenario, macro_steps_of(policy, scenario)), scenario)
     play = _unseeded(functools.partial(play_singly, policy, form))
-    singly = Player(play, 1, reads_units=form != "flat", users_objects=(policy,))
+    singly = Player(play, 1, reads_units=form.kind != "flat", users_objects=(policy,))
     if not isinstance(policy, Model):
         return singly._replace(play=_with_hint(play, policy))
     together = functools.partial(play_together, policy, form)

@@ -1,22 +1,23 @@
 """Which environment a model is for, and in which form it takes observations. Where that is unclear, it is refused."""
 
 import warnings
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from ..constructors import Scenario
 from ..envs.interface import Observer
+from ..envs.regime_view import observed_regimes
 from ..envs.thresholds import MACRO_STEPS, MacroStepping
 from ..errors import InputError
 from . import stable_baselines
 from .batched import Batched
+from .forms import Form
 from .isolation import is_torch_module
 from .stable_baselines import WRAPPED
 
-# "flattened" is the Dict under Gymnasium's FlattenObservation, which has the width of "flat" but other units.
-Form = Literal["dict", "flat", "flattened", "threshold"]
+_LARGEST_BOUND = 1e30  # Of those that `max_importance` gives
 
 
 def form_of(policy: object, scenario: Scenario, flat: bool) -> Form:
@@ -24,7 +25,7 @@ def form_of(policy: object, scenario: Scenario, flat: bool) -> Form:
     actions, observations = getattr(policy, "action_space", None), getattr(policy, "observation_space", None)
     if isinstance(actions, spaces.Box):
         require_threshold_spaces(policy, scenario)
-        return "threshold"
+        return Form("threshold")
     if isinstance(actions, spaces.Space) and actions != spaces.Discrete(2):
         raise InputError(f"the policy's actions are {actions}, not the environment's; {WRAPPED}")
     if not isinstance(observations, spaces.Space):
@@ -38,32 +39,46 @@ def form_of(policy: object, scenario: Scenario, flat: bool) -> Form:
 
 def _declared_form(policy: object, flat: bool) -> Form:
     if isinstance(policy, Batched) and policy.flat is not None:
-        return "flat" if policy.flat else "dict"
+        return Form("flat" if policy.flat else "dict")
     if isinstance(policy, Batched) and is_torch_module(policy.function) and not flat:
         raise InputError(
             "a torch module does not say what it was trained on: give Batched flat=True, flat=False for the Dict, "
             "or the observation_space of its environment"
         )
-    return "flat" if flat else "dict"
+    return Form("flat" if flat else "dict")
 
 
 def _form_of_space(space: spaces.Space[Any], scenario: Scenario) -> Form:
-    own_dict, own_flat = Observer(scenario).space(), Observer(scenario, flat=True).space()
+    bound = _max_importance(space, scenario.num_nodes)
+    own_dict, own_flat = Observer(scenario, max_importance=bound).space(), Observer(scenario, flat=True).space()
     if isinstance(space, spaces.Dict) and isinstance(own_dict, spaces.Dict) and "energy" in space.spaces:
         require_size((space["energy"].shape or (0,))[0], scenario)
         if space.keys() == own_dict.keys() and all(_alike(space[key], own_dict[key]) for key in space.spaces):
-            return "dict"
+            return Form("dict", bound)
     if isinstance(space, spaces.Box) and len(space.shape) == 1:
         if _same_range(space, own_flat):
-            return "flat"
+            return Form("flat")
         if _alike(space, spaces.flatten_space(own_dict)):
-            return "flattened"
-        if space.shape != own_flat.shape:
+            return Form("flattened", bound)
+        if own_flat.shape and space.shape != own_flat.shape:
             raise InputError(
                 f"the policy takes {space.shape[0]} values, as from a network of {space.shape[0] // 2 - 1} nodes, but "
-                f"{scenario.name!r} has {scenario.num_nodes}; if it was trained under a wrapper, {WRAPPED}"
+                f"{scenario.name!r} has {scenario.num_nodes}, and gives {own_flat.shape[0]} with any harvest "
+                f"and observed regimes; if it was trained under a wrapper, {WRAPPED}"
             )
-    raise InputError(f"the policy's observations are not the environment's, but {space!s:.80}; {WRAPPED}")
+    raise InputError(
+        f"the policy's observations are not those of this network, its harvest and its regimes, but {space!s:.80}; "
+        f"{WRAPPED}"
+    )
+
+
+def _max_importance(space: spaces.Space[Any], nodes: int) -> float | None:
+    """The `max_importance` of the environment that a Dict comes from, flattened or not."""
+    part, column = (space.get("importance"), 0) if isinstance(space, spaces.Dict) else (space, 2 * nodes + 1)
+    if not isinstance(part, spaces.Box) or part.high.size <= column:
+        return None
+    high = float(part.high.flat[column])
+    return high if 1 / _LARGEST_BOUND <= high <= _LARGEST_BOUND else None
 
 
 def _alike(theirs: spaces.Space[Any], ours: spaces.Space[Any]) -> bool:
@@ -83,13 +98,18 @@ def _require_label_fits(space: object, scenario: Scenario) -> None:
     if label is None:
         return
     require_size(label["nodes"], scenario)
-    require_same_supply(label["harvest"], scenario)
+    require_same_view(label["harvest"], label.get("regimes", 0), scenario)
 
 
-def require_same_supply(harvests: bool, scenario: Scenario) -> None:
+def require_same_view(harvests: bool, regimes: int, scenario: Scenario) -> None:
+    """Refuse a policy that was trained with other things to observe."""
     if harvests != (scenario.harvest is not None):
         raise InputError(
             f"the policy is for a network {'with' if harvests else 'without'} harvest, unlike {scenario.name!r}"
+        )
+    if regimes != (shown := observed_regimes(scenario)):
+        raise InputError(
+            f"the policy observes {regimes or 'no'} regimes, but {scenario.name!r} shows {shown or 'none'}"
         )
 
 
@@ -107,7 +127,7 @@ def require_threshold_spaces(agent: object, scenario: Scenario) -> None:
         if not _same_range(observations, own_observations):
             raise InputError(f"the policy's observations are not one value a node in [0, 1]; {WRAPPED}")
         stable_baselines.check_wrappers(agent)
-        stable_baselines.check_last_observations(agent, "threshold", scenario)
+        stable_baselines.check_last_observations(agent, Form("threshold"), scenario)
 
 
 def _same_range(theirs: spaces.Space[Any], ours: spaces.Space[Any]) -> bool:

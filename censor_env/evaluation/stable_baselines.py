@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..constructors import Scenario
 from ..errors import InputError
+from .forms import Form
 from .protocols import PolicyFunction
 
 WRAPPED = "score Wrapped(model, make_env), with the function that builds its environment"
@@ -66,7 +67,7 @@ def check_wrappers(model: object) -> None:
         warnings.warn(f"the model is scored without its {name}; if that changes what it sees, {WRAPPED}", stacklevel=2)
 
 
-def check_last_observations(model: object, form: str, scenario: Scenario) -> None:
+def check_last_observations(model: object, form: Form, scenario: Scenario) -> None:
     """A model is saved with the last observations that it trained on, which show whether they were ours."""
     if normaliser_of(model) is not None:
         return
@@ -75,8 +76,9 @@ def check_last_observations(model: object, form: str, scenario: Scenario) -> Non
     had_normaliser = unnormalised is not None and hasattr(model, "rollout_buffer")
     if last is None:
         is_ours = not had_normaliser
-    elif form != "threshold":
-        is_ours = _are_decisions(last, scenario.num_nodes)
+    elif form.kind != "threshold":
+        first_source = 0 if form.max_importance else scenario.num_nodes  # The column, in a flat observation
+        is_ours = _are_decisions(last, slice(first_source, first_source + scenario.num_nodes + 1))
     elif unnormalised is not None and _are_fractions(unnormalised, scenario):
         is_ours = _are_fractions(last, scenario)
     else:
@@ -85,11 +87,11 @@ def check_last_observations(model: object, form: str, scenario: Scenario) -> Non
         raise InputError(_NORMALISED)
 
 
-def _are_decisions(observations: FloatArray | Mapping[str, FloatArray], nodes: int) -> bool:
+def _are_decisions(observations: FloatArray | Mapping[str, FloatArray], source_columns: slice) -> bool:
     if isinstance(observations, Mapping):
         energy = observations["energy"]
         return bool((energy == np.abs(np.rint(energy))).all() and observations["importance"].min() >= 0)
-    sources = np.sort(observations[:, nodes : 2 * nodes + 1], axis=1)
+    sources = np.sort(observations[:, source_columns], axis=1)
     is_one_hot = not sources[:, :-1].any() and (sources[:, -1] == 1).all()
     return bool(is_one_hot and observations.min() >= 0)
 

@@ -1,21 +1,18 @@
 """Rollouts of policies that run in Python, one epoch at a time."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..envs.interface import Observer, read_action, read_actions
+from ..envs.interface import read_action, read_actions
 from ..episodes.batch import EpisodeBatch
 from ..simulator.steps import step_one
 from .actor import Actor, is_memoryless
 from .batched import sparing_threads
 from .batching import NotBatchedError, is_known_to_batch, what_it_takes
+from .forms import Form, FormObserver
 from .isolation import isolated
 from .protocols import Model, PolicyFunction
-from .recognition import Form
 
 _EPISODES_TO_CONFIRM, _EPOCHS_TO_CONFIRM = 2, 5_000  # At least
 
@@ -27,14 +24,14 @@ def play_together(model: Model, form: Form, batch: EpisodeBatch, first_seed: int
     takes both, some episodes are also played alone, and must end alike.
     """
     alone = [] if is_known_to_batch(model) else _endings_alone(model, form, batch, first_seed)
-    observer, actor = Observer(batch.scenario, flat=form == "flat"), Actor(model, batch.count)
+    observer, actor = FormObserver(batch.scenario, form), Actor(model, batch.count)
     memoryless = is_memoryless(model)  # If not, it sees every epoch of every episode, always in the same row.
     actions, rows = np.zeros(batch.count, np.int64), np.arange(batch.count)
     with sparing_threads(model):
         while (playing := batch.playing).any():
             if memoryless:
                 rows = np.flatnonzero(playing)
-            actions[rows] = read_actions(actor(_in_form(observer.many(batch, rows), form, observer)), len(rows))
+            actions[rows] = read_actions(actor(observer.many(batch, rows)), len(rows))
             batch.step(actions, ~playing)
             if memoryless:
                 batch.pass_silence()
@@ -49,8 +46,7 @@ def play_together(model: Model, form: Form, batch: EpisodeBatch, first_seed: int
 
 def _endings_alone(model: Model, form: Form, batch: EpisodeBatch, first_seed: int) -> list[tuple[float, int]]:
     """Of the batch's first episodes, played singly; none if the model takes batches only."""
-    observer = Observer(batch.scenario, flat=form == "flat")
-    takes = what_it_takes(model, _in_form(observer.many(batch), form, observer), batch.count, [(), (1,)])
+    takes = what_it_takes(model, FormObserver(batch.scenario, form).many(batch), batch.count, [(), (1,)])
     if not takes.batch:
         raise NotBatchedError
     endings: list[tuple[float, int]] = []
@@ -72,23 +68,11 @@ def _endings(batch: EpisodeBatch) -> list[tuple[float, int]]:
 
 def play_singly(policy: Model | PolicyFunction, form: Form, batch: EpisodeBatch) -> None:
     """Show the policy every observation of the one episode, exactly as the environment would."""
-    observer, actor = Observer(batch.scenario, flat=form == "flat"), Actor(policy)
+    observer, actor = FormObserver(batch.scenario, form), Actor(policy)
     status, energy = batch.state.status[0], batch.state.energy[0]
     ended, source, importance = batch.ended[0], int(status["source"]), float(status["importance"])
     for _ in range(batch.max_epochs):
         if ended:
             break
-        observation = observer.one(energy, source, importance, batch.weather())
-        send = read_action(actor(_in_form(observation, form, observer)))
+        send = read_action(actor(observer.one(batch, energy, source, importance)))
         ended, source, importance = step_one(batch.model, batch.state, send)[2:5]
-
-
-def _in_form(observations: Any, form: Form, observer: Observer) -> Any:
-    return _flattened(observations, observer) if form == "flattened" else observations
-
-
-def _flattened(observations: Mapping[str, Any], observer: Observer) -> FloatArray:
-    """What `FlattenObservation` makes of one observation or a batch."""
-    one_hot = np.asarray(observations["source"])[..., None] == np.arange(observer.nodes + 1)
-    parts = [one_hot if key == "source" else part for key, part in observations.items()]
-    return np.concatenate(parts, axis=-1, dtype=np.float64)

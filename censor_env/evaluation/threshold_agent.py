@@ -46,6 +46,7 @@ class HeldThresholds(ThresholdPolicy):
     """
 
     _asks_in_batches: bool | None = None  # Until the agent has been tried
+    _regime: IntArray | None = None  # In the latest observation, if regimes are observed
     _row_actors: dict[int, Actor] | None = None  # For `predict`, if it is asked one row at a time
 
     def __init__(self, agent: Model | PolicyFunction, scenario: ScenarioLike, stretches: int = _UNSAID) -> None:
@@ -70,7 +71,7 @@ class HeldThresholds(ThresholdPolicy):
             supplied = self.scenario.replace(energy=batch.scenario.energy, harvest=batch.scenario.harvest)
             macro_steps = MacroStepping(supplied, macro_steps.stretches)
         if self._takes_batches_only(macro_steps.observe_lanes(batch)):
-            actor = Actor(self.agent, batch.count)
+            actor = self._actor(batch.count)
             while (playing := batch.playing).any():
                 observations = macro_steps.observe_lanes(batch)
                 with _ONE_AT_A_TIME:
@@ -78,10 +79,13 @@ class HeldThresholds(ThresholdPolicy):
                 macro_steps.advance(batch, actions, ~playing)
             return
         for episode in range(batch.count):
-            actor, others = Actor(self.agent), np.arange(batch.count) != episode
+            actor, others = self._actor(), np.arange(batch.count) != episode
             while batch.playing[episode]:
                 action = actor(macro_steps.observe_lanes(batch)[episode])
                 macro_steps.advance(batch, np.tile(action, (batch.count, 1)), others)
+
+    def _actor(self, rows: int = 1) -> Actor:
+        return Actor(self.agent, rows, continuous=True)
 
     def _takes_batches_only(self, observations: Float32Array) -> bool:
         """Or is known to take them. Any other `predict` is given none, since it might mix up their rows."""
@@ -101,6 +105,7 @@ class HeldThresholds(ThresholdPolicy):
     ) -> tuple[IntArray, None]:
         """The action in the original environment. Show it every observation of an episode, in order."""
         self._weather = self._observer.read_weather(observation)
+        self._regime = self._observer.read_regime(observation)
         return super().predict(observation, state, episode_start, deterministic)
 
     def _turning_points(self, energy: IntArray, before: IntArray, starts: BoolArray) -> tuple[BoolArray, BoolArray]:
@@ -120,31 +125,34 @@ class HeldThresholds(ThresholdPolicy):
         """For (rows, N) battery levels: what the agent asks for at the start of an episode, and ties of 1."""
         observations = self._observe(energy)
         if self._takes_batches_only(observations):
-            return self._plans(Actor(self.agent, len(energy))(observations))
-        return self._plans([Actor(self.agent)(observation) for observation in observations])
+            return self._plans(self._actor(len(energy))(observations))
+        return self._plans([self._actor()(observation) for observation in observations])
 
     def _renew(self, energy: IntArray, stale: BoolArray, starts: BoolArray) -> tuple[FloatArray, FloatArray]:
-        observations = self._observe(energy, self._weather)
+        observations = self._observe(energy, self._weather, self._regime)
         if not self._takes_batches_only(observations):
             actors = self._row_actors = self._row_actors or {}
             rows = np.flatnonzero(stale).tolist()
-            actors.update({row: Actor(self.agent) for row in rows if starts[row] or row not in actors})
+            actors.update({row: self._actor() for row in rows if starts[row] or row not in actors})
             return self._plans([actors[row](observations[row]) for row in rows])
         if self._stepped_actor is None or starts.all():
-            self._stepped_actor = Actor(self.agent, len(energy))
+            self._stepped_actor = self._actor(len(energy))
         if stale.all() and starts.all() == starts.any():
             return self._plans(self._stepped_actor(observations))
         if self._stepped_actor.memory is not None:
             raise InputError(
                 "a recurrent agent's macro-steps end at different times: step one environment, or evaluate"
             )
-        return self._plans(Actor(self.agent, stale.sum())(observations[stale]))
+        return self._plans(self._actor(int(stale.sum()))(observations[stale]))
 
-    def _observe(self, energy: IntArray, weather: Weather | None = None) -> Float32Array:
-        """With harvest and no `weather`, as at the start of an episode."""
+    def _observe(
+        self, energy: IntArray, weather: Weather | None = None, regime: IntArray | None = None
+    ) -> Float32Array:
+        """Without `weather` or `regime`, they are as at the start of an episode."""
         batch = EpisodeBatch(self.scenario, len(energy))
         batch.restart(energy=np.minimum(energy, self.scenario.energy), first_gain=False)
-        return self._macro_steps.observe(batch.state.energy, batch.connected, weather or batch.weather())
+        regime = batch.regime if regime is None else regime
+        return self._macro_steps.observe(batch.state.energy, batch.connected, weather or batch.weather(), regime)
 
     def _plans(self, actions: ArrayLike) -> tuple[FloatArray, FloatArray]:
         thresholds = self._macro_steps.thresholds(actions)

@@ -119,7 +119,8 @@ def _actor(policy: _OnePolicy, env: Any, rows: int) -> Actor:
     shown = getattr(env, "single_observation_space", env.observation_space)
     if is_stable_baselines(policy) and isinstance(shown, gym.Space) and not _same_kind(expected, shown):
         raise InputError(f"the model was trained on {expected!s:.80}, but make_env's shows {shown!s:.80}")
-    return Actor(policy, rows, normalise=not normalises_itself, has_env=True)
+    continuous = isinstance(env.action_space, gym.spaces.Box)
+    return Actor(policy, rows, normalise=not normalises_itself, has_env=True, continuous=continuous)
 
 
 def _same_kind(expected: object, shown: gym.Space[Any]) -> bool:

@@ -40,8 +40,8 @@ def _hides_importance(env: object, scenario: Scenario) -> bool:
     """Whether episodes that differ only in their first message's importance look the same."""
     if isinstance(cores_of(env)[0], ThresholdEnv | ThresholdVectorEnv):
         return False
-    source = int(scenario.source_probability.argmax())
-    first, *others = levels = scenario.importance[source].level(_QUANTILES)
+    source = int(scenario.mean_traffic.source_probability.argmax())
+    first, *others = levels = scenario.mean_traffic.importance[source].level(_QUANTILES)
     if (tolerance := _RESOLUTION * min(np.ptp(levels), 1)) == 0:
         return False
     for steps in (0, _LONGEST_DELAY):
