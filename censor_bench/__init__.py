@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from .clashes import require_ours
 
 if TYPE_CHECKING:
+    from .datasets import write_dataset
     from .leaderboard import Leaderboard, Row, compare
 
-__all__ = ["Leaderboard", "Row", "compare"]
+__all__ = ["Leaderboard", "Row", "compare", "write_dataset"]
 
 
 def __getattr__(name: str) -> object:
@@ -16,4 +17,5 @@ def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_ours("baselines")
-    return getattr(importlib.import_module(".leaderboard", __name__), name)
+    module = ".datasets" if name == "write_dataset" else ".leaderboard"
+    return getattr(importlib.import_module(module, __name__), name)

@@ -57,15 +57,13 @@ def test_pettingzoo_policies_are_scored(follow, capsys):
     assert all(weights.isfinite().all() for weights in trained["model"].policy.parameters())
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:minari")
-def test_a_recovered_minari_environment_plays_the_recorded_episodes(follow):
+@pytest.mark.filterwarnings("ignore:Installed censor-env version")  # That of an editable install can lag behind.
+def test_a_minari_dataset_is_written_and_scored(follow, bench):
     (recipe,) = follow("Minari")
-    env, episodes = recipe["recovered"], list(recipe["dataset"].iterate_episodes())
-    assert len(episodes) == 3 and env.unwrapped.scenario == recipe["scenario"]
-    for seed, episode in enumerate(episodes):
-        env.reset(seed=seed)
-        assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
-        assert episode.infos["generated"][[0, -1]].tolist() == [0, len(episode)]
+    assert recipe["env"].unwrapped.scenario == recipe["scenario"] and recipe["score"] > 0
+    (command,) = blocks("Minari", "sh")
+    assert bench(*shlex.split(command)[1:])[0] == 0
+    assert len(recipe["minari"].load_dataset("censoring/two-node/gct-v0")) == 3
 
 
 def test_the_video_is_written(follow):

@@ -3,7 +3,7 @@
 import ast
 from pathlib import Path
 
-COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "suite", "speed")
+COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "suite", "dataset", "speed")
 
 
 def summary(command: str) -> str:
