@@ -26,11 +26,13 @@ _LIBRARIES = frozenset({
     "agents", "baselines", "censor_env", "gymnasium", "pettingzoo", "sb3_contrib", "stable_baselines3", "supersuit",
     "torch",
 })  # fmt: skip
-# Playing changes none of these, or must be able to: the suite's budget counts the epochs played.
+# Playing changes none of these, or only their caches.
 _LEFT_ALONE = (
-    "censor_bench.suite.budget", "censor_env._numba", "censor_env.rendering", "stable_baselines3.common.buffers",
-    "stable_baselines3.common.logger", "torch.optim", "torch.utils",
+    "censor_env._numba", "censor_env.rendering", "stable_baselines3.common.buffers", "stable_baselines3.common.logger",
+    "torch.optim", "torch.utils",
 )  # fmt: skip
+# The suite's budget must go on counting the epochs played.
+_NEVER_LIBRARIES = sys.stdlib_module_names | {"censor_bench"}
 # Anything larger is taken for a replay buffer.
 _MOST_ITEMS, _MOST_BYTES = 20_000, 2**28
 
@@ -50,7 +52,7 @@ def reachable(roots: Iterable[object]) -> list[Any]:
             continue
         library = module.partition(".")[0]
         is_policy_or_env = hasattr(type(item), "predict") or hasattr(type(item), "step")
-        if is_policy_or_env and library not in ("censor_bench", *sys.stdlib_module_names):
+        if is_policy_or_env and library not in _NEVER_LIBRARIES:
             libraries.add(library)
         is_entered = is_policy_or_env or library in libraries or _is_users(module)
         if isinstance(item, FunctionType | MethodType | functools.partial | type):
@@ -66,7 +68,7 @@ def reachable(roots: Iterable[object]) -> list[Any]:
 def _is_users(module: str) -> bool:
     """Whether a module is neither installed nor Python's own, nor ours."""
     package = module.partition(".")[0]
-    if package in sys.stdlib_module_names or package in _LIBRARIES or package == "censor_bench":
+    if package in _LIBRARIES or package in _NEVER_LIBRARIES:
         return False
     file = getattr(sys.modules.get(package), "__file__", None) or ""
     return "site-packages" not in file and "dist-packages" not in file

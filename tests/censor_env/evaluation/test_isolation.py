@@ -32,7 +32,7 @@ class Tiring(gym.ObservationWrapper):
 
 
 def single(folder):
-    env = Monitor(PricedEnv(flat()), str(folder / "log"), allow_early_resets=False)
+    env = PricedEnv(Monitor(flat(), str(folder / "log"), allow_early_resets=False))
     env = wrappers.NormalizeReward(wrappers.NormalizeObservation(env))
     return Tiring(wrappers.RecordEpisodeStatistics(env, stats_key="normalised"))
 
