@@ -6,11 +6,11 @@ from .envs.base import NativeVectorEnv, SingleEnv
 from .envs.interface import Observer
 from .envs.thresholds import MACRO_STEPS, MacroStepping
 from .episodes.batch import EpisodeBatch
+from .episodes.counting import COUNTING_PROCESS, OTHER_PROCESS, require_counting_process
 from .episodes.gains import Weather, episode_gains
 from .episodes.packing import model_of
 from .evaluation.evaluate import (
     MAX_EPISODES,
-    ON_EPISODES_PLAYED,
     Player,
     PolicyLike,
     available_cores,
@@ -31,6 +31,7 @@ from .scenario import checks, endings, storage
 from .scenario.description import KEYWORDS, once_per_scenario
 from .scenario.distributions import grouped
 from .scenario.facts import epoch_work, is_lossy, largest_payments, longest_life, mean_gains, mean_importance
+from .scenario.settings import Settings as ScenarioSettings
 from .scenario.shrinking import FEWEST_MESSAGES, messages_a_battery, recording_epochs, timeline_shrink_limit
 from .scenario.topology import Links, Tree
 from .simulator.layout import Array

@@ -184,7 +184,7 @@ class _Nodes(OwnsItsArrays):
     def _hop(self, action: SupportsInt | None) -> float:
         """Let the holder forward or drop its message. Returns the reward."""
         importance = float(self.batch.state.status["importance"][0])
-        self._holder, outcome = step_hop(self.batch.model, self.batch.state, self._holder, read_action(action))
+        self._holder, outcome = self.batch.advance(step_hop, self._holder, read_action(action))
         if outcome >= 0:  # The journey is over.
             self._outcome = outcome
             self._await_message()

@@ -30,11 +30,11 @@ def bench(capsys):
 @pytest.fixture
 def inline_cells(monkeypatch, tmp_path):
     """Work in `tmp_path`, and run a sweep's or a suite's cells in this process, as a worker takes seconds to start."""
-    from censor_bench.sweep import store, workers
+    from censor_bench.sweep import workers
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(store, "run_locally", lambda cells, _: ((cell, workers.run_cell(cell)) for cell in cells))
+    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: ((job, workers.run_job(job)) for job in jobs))
 
 
 @pytest.fixture

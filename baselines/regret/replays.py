@@ -46,6 +46,7 @@ class Replayer:
     def begin(self, journals: Journals) -> EpisodeBatch:
         count = len(journals.entries)
         self._batch, self.regrets = EpisodeBatch(self.scenario, count), np.zeros(count)
+        self._batch.counter = None
         self._batch.restart(range(journals.first_seed, journals.first_seed + count))
         self._replay = replay_kernel.ReplayState(
             journals.entries,

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from censor_env import InputError
-from censor_env.files import check_known
+from censor_env.files import blame, check_known
 
 from .options import AsJson, Overwrite
-from .sweep import Scheduler, Workers
+from .sweep import Processes, Scheduler
 
 _SEEDS = 5
 
@@ -30,7 +30,7 @@ def suite(
         list[str] | None,
         typer.Option(
             help="Baselines, and policies of your own that need no training, as in ns,constant,mine.py:policy.",
-            show_default="all the baselines",
+            show_default="the baselines of the version",
         ),
     ] = None,
     tasks: Annotated[list[str] | None, typer.Option(help="As in bursts,gateways.", show_default="all")] = None,
@@ -43,39 +43,49 @@ def suite(
     out: Annotated[
         Path | None, typer.Option(help="The results folder.", show_default="a new one in results/suite")
     ] = None,
-    workers: Workers = None,
+    workers: Processes = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    version: Annotated[
+        int | None,
+        typer.Option("--suite", help="The suite's version: 1 or 2.", show_default="that of --beside or --out, else 1"),
+    ] = None,
 ) -> int:
     """Train and score algorithms on the fixed suite of tasks, beside the baselines. Run it again to resume."""
-    from baselines.core import ALL_NAMES
-
     from ..output.tables import to_json
     from ..output.terminal import note
     from ..suite import entrants
     from ..suite.entries import cells_for
     from ..suite.report import show
     from ..suite.results import read_results
-    from ..suite.running import run_suite
-    from ..suite.tasks import MAX_SEEDS, TASKS
+    from ..suite.running import choose_suite, run_suite
+    from ..suite.tasks import MAX_SEEDS
+    from ..sweep.workers import Workers
 
-    check_known(_words(tasks), TASKS, "task")
-    chosen = [name for name in TASKS if name in _words(tasks) or not tasks]
     if (seeds or 0) > MAX_SEEDS:
         raise InputError(f"--seeds is {seeds}, past the limit of {MAX_SEEDS:,}")
-    earlier = [(str(path), read_results(path).on_tasks(chosen)) for path in beside or ()]
+    earlier = [(str(path), read_results(path)) for path in beside or ()]
+    chosen = choose_suite(version, earlier, out)
+    names = _words(tasks) or list(chosen.tasks)
+    with blame(f"version {chosen.version} of the suite"):
+        check_known(names, chosen.tasks, "task")
+    earlier = [(label, results.on_tasks(names)) for label, results in earlier]
     only_shows = bool(earlier) and not agent and not policies
     if only_shows:
         quick = earlier[0][1].quick
-    played = _words(policies) or ([] if only_shows else ALL_NAMES)
-    field = [*map(entrants.algorithm, _words(agent)), *map(entrants.policy, played)]
-    entrants.require_distinct(field)
-    cells = cells_for(chosen, field, seeds or (1 if quick else _SEEDS), quick)
-    if not cells and not any(results.runs for _, results in earlier):
-        raise InputError(f"there is nothing to show: none of those policies applies to {', '.join(chosen)}")
+    algorithms = [entrants.algorithm(entry) for entry in _words(agent)]
+    asked = [entrants.policy(entry) for entry in _words(policies)]
+    entrants.require_distinct([*algorithms, *asked])
+    cells = []
+    for task in chosen.tasks.values():
+        if task.name in names and not only_shows:
+            played = asked or [entrants.policy(name) for name in chosen.default_baselines(task)]
+            cells += cells_for(chosen, task, [*algorithms, *played], seeds or (1 if quick else _SEEDS), quick)
+    if not cells and not any(results.runs or results.suite is not chosen for _, results in earlier):
+        raise InputError(f"there is nothing to show: none of those policies applies to {', '.join(names)}")
     results, folder = run_suite(
-        cells, earlier, quick, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler
+        chosen, quick, cells, earlier, out=out, overwrite=overwrite, workers=Workers(workers, scheduler)
     )
     if as_json:
         print(to_json(results.as_json()))

@@ -7,7 +7,7 @@ import typer
 
 from .options import Overwrite
 
-Workers = Annotated[int | None, typer.Option(min=1, help="Local processes.", show_default="one a core")]
+Processes = Annotated[int | None, typer.Option(min=1, help="Local processes.", show_default="one a core")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
 
 
@@ -16,7 +16,7 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(help="The results folder.", show_default="results/ and the file's name")
     ] = None,
-    workers: Workers = None,
+    workers: Processes = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> int:
@@ -25,12 +25,12 @@ def sweep(
     from ..output.terminal import note
     from ..sweep.grid import read_grid
     from ..sweep.results import publish
-    from ..sweep.store import Store
+    from ..sweep.store import SWEEP, Store
+    from ..sweep.workers import Workers
 
     cells = read_grid(file)
-    store = Store(out or Path("results", file.stem))
-    store.claim(cells, overwrite)
-    store.complete(cells, workers, scheduler)
+    store = Store(out or Path("results", file.stem), SWEEP)
+    store.complete(cells, Workers(workers, scheduler), overwrite)
     print_table(file.name, *publish(store, f"Sweep {file.name}", cells))
-    note(f"Wrote results.csv and index.html in {store.folder}. Failed cells: {len(store.errors)}.")
-    return 1 if store.errors else 0
+    note(f"Wrote results.csv and index.html in {store.folder}. Failed cells: {len(store.failures)}.")
+    return 1 if store.failures else 0

@@ -1,80 +1,144 @@
-"""The count of an algorithm's epochs, and the log of its training."""
+"""The count of an algorithm's epochs, and the log of its training episodes.
+
+Every episode is played on an `EpisodeBatch`, which reports to the budget. So the count does not depend on how an
+environment was made, copied or wrapped, or on the thread that steps it.
+"""
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
-from typing import NoReturn
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import NoReturn, Unpack
 
 import numpy as np
 
-from censor_env import InputError
+from censor_env import InputError, Scenario
+from censor_env.core import COUNTING_PROCESS, OTHER_PROCESS, EpisodeBatch, ScenarioSettings, require_counting_process
+
+from .tasks import SCORING_SEEDS
 
 LOG_SLICES = 16
 CHECKPOINTS = (1 / 8, 1 / 4, 1 / 2)  # Of the budget
 
 
 class BudgetSpent(BaseException):
-    """Raised in place of the step that would pass the budget. As with Ctrl-C, `except Exception` lets it through."""
+    """Raised in place of the step that would pass the budget. As with Ctrl-C, `except Exception` lets it through.
+
+    Example:
+        >>> from censor_bench.suite import BudgetSpent
+        >>> def learn(envs, budget, seed):
+        ...     model = make_model(envs.make(flat=True), seed)
+        ...     try:
+        ...         model.learn_forever()
+        ...     except BudgetSpent:
+        ...         return model
+    """
 
 
-def refuse_other_process() -> NoReturn:
-    raise InputError(
-        "the suite cannot count epochs in another process, so its environments and scenario cannot be pickled; "
-        "use envs.make_vec or envs.make_sb3, which are also faster than SubprocVecEnv and AsyncVectorEnv"
-    )
+class TrainingScenario(Scenario):
+    """The scenario that an algorithm is given, and its copies. They stay in this process, where epochs are counted."""
+
+    def replace(self, **settings: Unpack[ScenarioSettings]) -> Scenario:
+        return TrainingScenario(**super().replace(**settings).keywords())
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(OTHER_PROCESS)
 
 
-class Meter:
-    """Shared by all the environments of one run. `at_checkpoint` is called as each of `CHECKPOINTS` is passed."""
+class EpochBudget:
+    """The `EpochCounter` of one run. `at_checkpoint` is called as each of `CHECKPOINTS` is passed."""
 
-    def __init__(self, budget: int, seed: int, at_checkpoint: Callable[[], None] = lambda: None) -> None:
-        self.budget, self.spent, self.running = budget, 0, True
+    def __init__(self, epochs: int, seed: int, at_checkpoint: Callable[[], None] = lambda: None) -> None:
+        self.epochs, self.spent, self._is_overrun = epochs, 0, False
         self._at_checkpoint = at_checkpoint
-        self._checkpoints = [fraction * budget for fraction in CHECKPOINTS]
+        self._checkpoints = [fraction * epochs for fraction in CHECKPOINTS]
         self._generator = np.random.default_rng(seed)
-        self._process = os.getpid()
+        self._lock = threading.Lock()
+        self._scored: set[EpisodeBatch] | None = None  # While a policy is scored: the batches of those episodes
         self._returns, self._episodes = np.zeros(LOG_SLICES), np.zeros(LOG_SLICES, int)
 
-    def charge(self, epochs: int) -> None:
-        """Pay for epochs that were just played. Past the budget, their outcome never reaches the algorithm."""
-        if not self.running:
-            return
-        if os.getpid() != self._process:
-            refuse_other_process()
-        if self.spent + epochs > self.budget:
-            self.spent = self.budget
-            raise BudgetSpent(f"the budget of {self.budget:,} epochs is spent")
-        if self._checkpoints and self.spent >= self._checkpoints[0]:
-            self._checkpoints = [later for later in self._checkpoints if later > self.spent]
-            with self.paused():
-                self._at_checkpoint()
-        self.spent += epochs
-
     @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
-        was_running, self.running = self.running, False
+    def in_force(self) -> Iterator[None]:
+        """Count all that this process plays, and keep the processes that it starts from playing."""
+        if EpisodeBatch.counter is self:
+            yield
+            return
+        EpisodeBatch.counter, os.environ[COUNTING_PROCESS] = self, str(os.getpid())
         try:
             yield
         finally:
-            self.running = was_running
+            EpisodeBatch.counter = None
+            os.environ.pop(COUNTING_PROCESS, None)
+
+    @contextlib.contextmanager
+    def scoring(self) -> Iterator[None]:
+        """Let the scored episodes be played for free. What a policy plays on the side, through `envs`, still counts."""
+        self._scored = set()
+        try:
+            with self.in_force():
+                yield
+        finally:
+            self._scored = None
 
     def fresh_seed(self) -> int:
-        """For a first reset without a seed, so that the run's seed still fixes the run."""
         return int(self._generator.integers(2**62))
 
-    def log(self, total_return: float, episodes: int) -> None:
-        """Note training episodes that have just ended."""
-        if self.running:
-            current = max(self.spent - 1, 0) * LOG_SLICES // self.budget
-            self._returns[current] += total_return
-            self._episodes[current] += episodes
+    def before_restart(self, batch: EpisodeBatch, seeds: Sequence[int | None]) -> None:
+        reserved = [seed for seed in seeds if seed is not None and int(seed) % 2**64 in SCORING_SEEDS]
+        if reserved and self._scored is not None:
+            self._scored.add(batch)
+        elif reserved:
+            raise InputError(f"the episode of seed {reserved[0]} is kept for scoring; train with other seeds")
+        elif _is_evaluation(batch):
+            self._pass_checkpoint()
+
+    @contextlib.contextmanager
+    def counting(self, batch: EpisodeBatch) -> Iterator[None]:
+        require_counting_process()
+        if self._scored is not None and (batch in self._scored or not isinstance(batch.scenario, TrainingScenario)):
+            yield
+            return
+        if self._is_overrun:
+            self._stop()
+        if not _is_evaluation(batch):  # The policy that `evaluate` is playing may be the watched one.
+            self._pass_checkpoint()
+        status = batch.state.status
+        before = status["epoch"].copy()
+        yield
+        played = np.maximum(status["epoch"] - before, 0)  # An episode that was restarted has played nothing.
+        with self._lock:
+            self.spent += int(played.sum())
+            if self.spent > self.epochs:
+                self._stop()
+            if not _is_evaluation(batch) and (ended := batch.ended & (played > 0)).any():
+                current = (self.spent - 1) * LOG_SLICES // self.epochs
+                self._returns[current] += status["total"][ended].sum()
+                self._episodes[current] += ended.sum()
+
+    def _stop(self) -> NoReturn:
+        self.spent, self._is_overrun = self.epochs, True
+        raise BudgetSpent(f"the budget of {self.epochs:,} epochs is spent")
+
+    def _pass_checkpoint(self) -> None:
+        with self._lock:
+            if self._scored is not None or not self._checkpoints or self.spent < self._checkpoints[0]:
+                return
+            self._checkpoints = [later for later in self._checkpoints if later > self.spent]
+            self._scored = set()  # So that no other thread begins to score
+        with self.scoring():
+            self._at_checkpoint()
 
     def training_returns(self) -> list[tuple[int, float]]:
         """For each slice of the budget in which episodes ended: the epochs up to its end, and their mean return."""
         return [
-            ((index + 1) * self.budget // LOG_SLICES, float(self._returns[index] / self._episodes[index]))
+            ((index + 1) * self.epochs // LOG_SLICES, float(self._returns[index] / self._episodes[index]))
             for index in np.flatnonzero(self._episodes).tolist()
         ]
 
     def __reduce__(self) -> NoReturn:
-        refuse_other_process()
+        raise InputError(OTHER_PROCESS)
+
+
+def _is_evaluation(batch: EpisodeBatch) -> bool:
+    """Whether `evaluate` plays it, and no environment. Only those batches can be cancelled."""
+    return batch.cancelled is not None

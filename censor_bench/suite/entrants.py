@@ -4,29 +4,28 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
-import agents
 from baselines.core import ALL_NAMES
 from censor_env import InputError
 from censor_env.files import blame, check_known
 
-from ..sweep import companions
+from ..sweep import dependencies
 from ..sweep.cells import digest
 from ..sweep.own_code import OwnCode, own_code
-from .environments import Environments
 
 # The settings of `censor-bench train` that each stands for
 LEARNERS: dict[str, dict[str, str]] = {
     "ppo": {"algo": "ppo", "env": "original", "reward": "true"},
     "priced-ppo": {"algo": "ppo", "reward": "priced"},
     "prices": {"algo": "prices"},
-    "train": {},
+    "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
 }
 BEST = "best baseline"
-_SAVES = 16  # In a run, so that the learning curve finds a recent one
 
 
 @dataclasses.dataclass(frozen=True)
 class Entrant:
+    """A column of the tables: its `name` there, and the `words` that gave it on the command line."""
+
     name: str
     words: str
     trains: bool = False
@@ -39,33 +38,31 @@ class Entrant:
             return self.own.digest
         return digest(LEARNERS[self.words]) if self.trains else None
 
-
-def shipped_learner(name: str, folder: Path, envs: Environments, budget: int, seed: int) -> Path:
-    """With its name and a folder for its run, an algorithm like any other."""
-    envs.watch(folder)
-    settings: dict[str, str | int] = {"seed": seed, "epochs": budget, "checkpoints": _SAVES, **LEARNERS[name]}
-    agents.train(envs.scenario, folder, resume=False, overwrite=False, progress=False, **settings)
-    return folder
+    def unpack(self, scratch: Path) -> str:
+        """The words that name it on this machine."""
+        return self.own.parcel.unpack(scratch) if self.own else self.words
 
 
 def algorithm(entry: str) -> Entrant:
+    """From one of `--agent`. No code is run."""
     name, words = _named(entry)
     if words in LEARNERS:
         return Entrant(name, words, trains=True)
     with blame(f"algorithm {name!r}"):
         # Files of weights are left out, since an algorithm is more likely to write them than to read them.
-        own = own_code(words, Path.cwd(), companions.SETTINGS)
+        own = own_code(words, Path.cwd(), dependencies.SETTINGS)
         if own is None or ":" not in own.parcel.words:
             raise InputError(f"give a function, as file.py:name or module:name, or one of {', '.join(LEARNERS)}")
     return Entrant(name, words, trains=True, own=own)
 
 
 def policy(entry: str) -> Entrant:
+    """From one of `--policies`. No code is run."""
     if entry in ALL_NAMES:
         return Entrant(entry, entry)
     name, words = _named(entry)
     with blame(f"policy {name!r}"):
-        own = own_code(words, Path.cwd(), companions.SETTINGS + companions.WEIGHTS)
+        own = own_code(words, Path.cwd(), dependencies.SETTINGS + dependencies.WEIGHTS)
     if own is None:
         check_known([entry], ALL_NAMES, "policy")
     return Entrant(name, words, own=own)

@@ -7,23 +7,27 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from baselines.core import applicable
+import agents
 from censor_env import InputError
 
-from ..leaderboard import compare
 from ..leaderboard.sources import blaming_policy, load_object
 from ..sweep.cells import Finished, Scores, digest, scores_of
-from ..sweep.scratch import scratch_folder
-from ..sweep.store import Store
-from .entrants import Entrant, shipped_learner
-from .environments import Algorithm, Trained, train
-from .results import Run
-from .tasks import TASKS, VERSION
+from ..sweep.checks import check_function, check_policy, check_training
+from .budget import BudgetSpent
+from .entrants import LEARNERS, Entrant
+from .environments import Algorithm, Environments, train
+from .tasks import Suite, Task, Trained, possible_baselines
+from .versions import SUITES
+
+_SAVES = 16  # In a run of one of our learners, so that the learning curve finds a recent one
 
 
 @dataclasses.dataclass(frozen=True)
 class SuiteCell:
-    task: str
+    """A `Cell` of the suite. It holds its task by name, and a digest by which a worker knows that it has the same."""
+
+    version: int
+    task_name: str
     task_digest: str
     entrant: Entrant
     seed: int
@@ -31,70 +35,83 @@ class SuiteCell:
 
     @functools.cached_property
     def key(self) -> str:
-        return digest([VERSION, self.task_digest, self.entrant.name, self.entrant.code, self.seed, self.budget])
+        return digest([self.version, self.task_digest, self.entrant.name, self.entrant.code, self.seed, self.budget])
 
     @property
     def code(self) -> str | None:
         return self.entrant.code
 
-    def coordinates(self) -> dict[str, object]:
-        return {"task": self.task, "policy": self.entrant.name, "seed": self.seed}
+    @property
+    def origin(self) -> Path | None:
+        return self.entrant.own.parcel.origin if self.entrant.own else None
 
-    def run(self) -> Finished:
-        if self.task not in TASKS or TASKS[self.task].digest != self.task_digest:
+    @property
+    def task(self) -> Task:
+        task = SUITES[self.version].tasks.get(self.task_name) if self.version in SUITES else None
+        if task is None or task.digest != self.task_digest:
             raise InputError("its worker has another version of the suite")
-        entrant = self.entrant
-        if entrant.code is None:
-            return Finished(self._score(entrant.words))
-        with scratch_folder() as scratch:
-            words = entrant.own.parcel.unpack(scratch) if entrant.own else entrant.words
-            return Finished(self._train_and_score(words, scratch) if entrant.trains else self._score(words))
+        return task
 
-    def _train_and_score(self, words: str, scratch: Path) -> Scores:
+    def coordinates(self) -> dict[str, object]:
+        return {"task": self.task_name, "policy": self.entrant.name, "seed": self.seed}
+
+    def check(self, scratch: Path) -> None:
+        entrant, task = self.entrant, self.task
+        with blaming_policy(entrant.name):
+            if entrant.own and entrant.trains:
+                check_function(load_object(entrant.unpack(scratch)), "envs", "budget", "seed")
+            elif entrant.own:
+                check_policy(entrant.unpack(scratch), task.scoring)
+            elif entrant.trains:
+                check_training(self._learner_settings(), task.training)
+
+    def run(self, scratch: Path) -> Finished:
+        words = self.entrant.unpack(scratch)
+        if not self.entrant.trains:
+            return Finished(self._score(words))
         with blaming_policy(self.entrant.name):
-            algorithm: Algorithm = functools.partial(shipped_learner, words, scratch / "run")
-            if self.entrant.own is not None:
-                algorithm = load_object(words)
-            if not callable(algorithm):
-                raise InputError(f"it is {algorithm!r:.60}, not a function of the environments, a budget and a seed")
-            scenario = TASKS[self.task].training
-            training = train(algorithm, scenario, self.budget, self.seed, self._share_so_far)
-        log = {"curve": training.curve, "training_returns": training.returns}
-        return {**self._score(training.policy), "epochs_used": training.epochs, "stopped": training.stopped, **log}
+            algorithm: Algorithm = load_object(words) if self.entrant.own else functools.partial(self._learn, scratch)
+            training = train(algorithm, self.task.training, self.budget, self.seed, self._share_so_far)
+            try:
+                with training.budget.scoring():
+                    scores = self._score(training.policy)
+            except BudgetSpent as error:
+                raise InputError(f"its policy plays episodes of its own while it is scored, and {error}") from None
+        log = {"curve": training.curve, "training_returns": training.budget.training_returns()}
+        return Finished({**scores, "epochs_used": training.budget.spent, "stopped": training.stopped, **log})
+
+    def _learner_settings(self) -> dict[str, str | int]:
+        chosen = LEARNERS[self.entrant.words] or SUITES[self.version].train_settings
+        return {"seed": self.seed, "epochs": self.budget, "checkpoints": _SAVES, **chosen}
+
+    def _learn(self, scratch: Path, envs: Environments, budget: int, seed: int) -> Path:
+        """One of our learners, as an algorithm like any other."""
+        folder = scratch / "run"
+        envs.watch(folder)
+        agents.train(envs.scenario, folder, resume=False, overwrite=False, progress=False, **self._learner_settings())
+        return folder
 
     def _share_so_far(self, policy: Trained) -> float | None:
-        """None for a policy that cannot be played yet. That is no reason to end its training."""
         try:
             return self._score(policy)["share"]
-        except ValueError:
+        except Exception:  # A policy may be unplayable until it is trained. If it stays so, its last scoring says why.
             return None
 
     def _score(self, policy: Trained) -> Scores:
-        task = TASKS[self.task]
-        given = {self.entrant.name: str(policy) if isinstance(policy, Path) else policy}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            board = compare(
-                task.scoring, given, task.episodes, task.first_episode(self.seed), shrink=1, quiet=True, bracket=False
-            )
-        scores = scores_of(board)
+            scores = scores_of(SUITES[self.version].score(self.task, policy, self.seed, self.entrant.name))
         if scores["share"] is None or not math.isfinite(scores["share"]):
             raise InputError(f"its share of the yardstick is {scores['share']}")
         messages = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
         return {**scores, "warnings": "; ".join(messages) or None}
 
-    def as_run(self, store: Store) -> Run:
-        scores, error = store.scores(self), store.errors.get(self.key)
-        return Run(self.task, self.entrant.name, self.seed, self.entrant.code, self.key, scores, error)
 
-
-def cells_for(tasks: Sequence[str], entrants: Sequence[Entrant], seeds: int, quick: bool) -> list[SuiteCell]:
+def cells_for(suite: Suite, task: Task, entrants: Sequence[Entrant], seeds: int, quick: bool) -> list[SuiteCell]:
     """A baseline has no cells on a task where it has no meaning."""
     cells = []
-    for task in (TASKS[name] for name in tasks):
-        meaningful = applicable(task.scoring)
-        for entrant in entrants:
-            if entrant.code is not None or entrant.words in meaningful:
-                budget = task.allowed_epochs(quick) if entrant.trains else 0
-                cells += [SuiteCell(task.name, task.digest, entrant, seed, budget) for seed in range(seeds)]
+    for entrant in entrants:
+        if entrant.code is not None or entrant.words in possible_baselines(task):
+            budget = task.allowed_epochs(quick) if entrant.trains else 0
+            cells += [SuiteCell(suite.version, task.name, task.digest, entrant, seed, budget) for seed in range(seeds)]
     return cells

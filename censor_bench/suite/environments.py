@@ -4,30 +4,19 @@ import dataclasses
 import random
 import sys
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
 import agents
 from censor_env import InputError, Scenario
-from censor_env.core import PolicyLike
 
-from .budget import BudgetSpent, Meter, refuse_other_process
-from .counting import counting
+from .budget import BudgetSpent, EpochBudget, TrainingScenario
+from .tasks import Trained
 
 if TYPE_CHECKING:
     from agents import CensoringVecEnv
-
-Trained: TypeAlias = PolicyLike | Path | str  # Whatever `compare` takes
-
-
-class _UnpicklableScenario(Scenario):
-    """Environments that another process made of it would not be counted."""
-
-    def __reduce__(self) -> NoReturn:
-        refuse_other_process()
 
 
 def _id(threshold: bool) -> str:
@@ -35,32 +24,50 @@ def _id(threshold: bool) -> str:
 
 
 class Environments:
-    """Makes a task's environments, as many as you like. They share one budget.
+    """Makes a task's environments, as many as you like. The suite hands it to your algorithm as `envs`.
 
-    `threshold=True` gives the threshold environment, whose step costs the epochs of its stretch. `options` are those
-    of `gym.make`, such as `flat=True`.
+    All epochs that the algorithm plays share one budget, whether in these environments or in any other way.
+    `threshold=True` gives the threshold environment, whose step costs the epochs of its macro-step. `options` are
+    those of `gym.make`, such as `flat=True`.
+
+    Attributes:
+        scenario: The training scenario. It cannot be pickled, since epochs in another process could not be counted.
+        watched: The policy that `watch` was last given, if any.
+
+    Example:
+        >>> from censor_bench.suite.environments import train
+        >>> def learn(envs, budget, seed):
+        ...     policy = Thresholds(1.0, envs.scenario)
+        ...     envs.watch(policy)
+        ...     env, vector = envs.make(flat=True), envs.make_vec(4)
+        ...     env.reset(), vector.reset()
+        ...     env.step(1), vector.step([0, 1, 0, 1])
+        ...     print(envs.remaining)
+        ...     return policy
+        >>> training = train(learn, Scenario.line(2, energy=40), budget=100, seed=0, share_of=lambda policy: None)
+        95
     """
 
-    def __init__(self, scenario: Scenario, meter: Meter) -> None:
-        self.scenario: Scenario = _UnpicklableScenario(**scenario.keywords())
+    def __init__(self, scenario: Scenario, meter: EpochBudget) -> None:
+        self.scenario: Scenario = TrainingScenario(**scenario.keywords())
         self.watched: Trained | None = None
-        self._meter = meter
+        self._budget = meter
 
     @property
     def remaining(self) -> int:
         """The epochs left."""
-        return self._meter.budget - self._meter.spent
+        return self._budget.epochs - self._budget.spent
 
     def make(self, *, threshold: bool = False, **options: Any) -> gym.Env[Any, Any]:
-        """As from `gym.make`."""
+        """One environment, as from `gym.make`."""
         return gym.make(_id(threshold), **{"scenario": self.scenario, **options})
 
     def make_vec(self, num_envs: int, *, threshold: bool = False, **options: Any) -> gym.vector.VectorEnv:
-        """As from `gym.make_vec`."""
+        """A vector of `num_envs` environments, as from `gym.make_vec`."""
         return gym.make_vec(_id(threshold), num_envs, **{"scenario": self.scenario, **options})
 
     def make_sb3(self, num_envs: int, *, threshold: bool = False, **options: Any) -> "CensoringVecEnv":
-        """A `VecEnv` for Stable-Baselines3."""
+        """A `VecEnv` of `num_envs` environments, for Stable-Baselines3."""
         return agents.CensoringVecEnv(options.pop("scenario", self.scenario), num_envs, _id(threshold), **options)
 
     def watch(self, policy: Trained) -> None:
@@ -74,28 +81,27 @@ Algorithm: TypeAlias = Callable[[Environments, int, int], Trained]  # Of the env
 @dataclasses.dataclass(frozen=True)
 class Training:
     policy: Trained
-    epochs: int
+    budget: EpochBudget
     stopped: bool  # By the budget
     curve: list[tuple[int, float]]  # Epochs spent, and the watched policy's share then
-    returns: list[tuple[int, float]]  # Epochs spent, and the mean return of the training episodes that had just ended
 
 
 def train(
     algorithm: Algorithm, scenario: Scenario, budget: int, seed: int, share_of: Callable[[Trained], float | None]
 ) -> Training:
-    """Not for several threads at once: Gymnasium's registry and the global random generators are the process's."""
+    """Run an algorithm. One at a time: the count of epochs and the global random generators are the process's."""
     curve: list[tuple[int, float]] = []
 
     def score_watched() -> None:
         if envs.watched is not None and (share := share_of(envs.watched)) is not None:
-            curve.append((meter.spent, share))
+            curve.append((counter.spent, share))
 
-    meter = Meter(budget, seed, score_watched)
-    envs = Environments(scenario, meter)
+    counter = EpochBudget(budget, seed, score_watched)
+    envs = Environments(scenario, counter)
     _seed_global_generators(seed)
     policy: Trained | None
     try:
-        with counting(meter):
+        with counter.in_force():
             policy, stopped = algorithm(envs, budget, seed), False
     except BudgetSpent:
         policy, stopped = envs.watched, True
@@ -106,7 +112,7 @@ def train(
         )
     if policy is None:
         raise InputError("it returned no policy")
-    return Training(policy, meter.spent, stopped, curve, meter.training_returns())
+    return Training(policy, counter, stopped, curve)
 
 
 def _seed_global_generators(seed: int) -> None:

@@ -12,10 +12,10 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ..output.figures import YARDSTICK_LINE, literal, new_figure
 from ..sweep.cells import Scores
+from .budget import LOG_SLICES
 from .entrants import BEST
 from .results import Results
 from .statistics import performance_profile, stratified_resamples
-from .tasks import TASKS
 
 _Points: TypeAlias = Iterable[Sequence[float]]  # Of epochs spent and a value
 
@@ -92,7 +92,7 @@ def _mean_curve(curves: Sequence[_Points], budget: int) -> list[tuple[float, flo
     """Over the seeds, whose points fall at nearly the same epochs."""
     near = collections.defaultdict(list)
     for epochs, value in itertools.chain(*curves):
-        near[round(16 * epochs / budget)].append((epochs, value))
+        near[round(LOG_SLICES * epochs / budget)].append((epochs, value))
     return [tuple(np.mean(near[place], axis=0)) for place in sorted(near)]
 
 
@@ -103,7 +103,7 @@ def _panels(results: Results, points_of: Callable[[Scores], _Points], label: str
     figure = Figure(figsize=(max(2.5 * columns, 6), 0.9 + 2.1 * rows), dpi=130, layout="constrained")
     panels = {task: figure.add_subplot(rows, columns, index) for index, task in enumerate(results.tasks, 1)}
     for task, axes in panels.items():
-        budget = TASKS[task].allowed_epochs(results.quick)
+        budget = results.suite.tasks[task].allowed_epochs(results.quick)
         for agent, (colour, marker) in _styles(results.agents).items():
             curves = [points for scores in results.scores_of(task, agent) if (points := list(points_of(scores)))]
             for curve in curves:

@@ -1,20 +1,21 @@
 """What a suite leaves in its folder: a page with figures, JSON, CSV and a table for LaTeX."""
 
-from pathlib import Path
+from collections.abc import Iterable
 
 from censor_env.files import write_file
 
 from ..output.report import Section, write_report
 from ..output.tables import Table, print_table, to_json
+from ..sweep.store import Store
 from . import figures, tables
 from .results import RESULTS_FILE, Results
-from .tasks import TASKS
 
 LATEX_FILE = "table.tex"
-_OPTIONAL_FIGURES = ("profiles", "learning", "training")
+_OPTIONAL_FIGURES = {"profiles", "learning", "training"}
 
 
 def show(results: Results) -> None:
+    """Print the table of shares, and that of any failures."""
     policies = tables.headline_policies(results)
     remarks = [*tables.method(results, policies), *tables.cautions(results, policies)]
     print_table(tables.title(results), tables.shares_table(results, policies), remarks)
@@ -22,7 +23,9 @@ def show(results: Results) -> None:
         print_table("\N{SPACE}", tables.failures_table(results))
 
 
-def publish(results: Results, folder: Path) -> None:
+def publish(results: Results, store: Store, keys: Iterable[str]) -> None:
+    """Write the files. `keys` are those of the cells that they show."""
+    folder = store.folder
     title, policies = tables.title(results), tables.headline_policies(results)
     write_file(folder / RESULTS_FILE, to_json(results.as_json()))
     shares, method = tables.shares_table(results, policies), tables.method(results, policies)
@@ -35,12 +38,10 @@ def publish(results: Results, folder: Path) -> None:
         *_table_sections(results, policies),
     ]
     if results.failures:
-        advice = ["Running the suite again retries them."]
+        advice = [f"{RESULTS_FILE} has their tracebacks. Running the suite again retries them."]
         sections.insert(0, Section("failures", "Failed runs", advice, table=tables.failures_table(results)))
     write_report(folder, title, [f"{RESULTS_FILE} has every run, and {LATEX_FILE} the table for LaTeX."], sections)
-    for stale in set(_OPTIONAL_FIGURES) - {section.key for section in sections}:
-        for kind in ("png", "pdf"):
-            (folder / f"{stale}.{kind}").unlink(missing_ok=True)
+    store.mark_published(keys, _OPTIONAL_FIGURES - {section.key for section in sections})
 
 
 def _records(results: Results) -> list[dict[str, object]]:
@@ -48,7 +49,8 @@ def _records(results: Results) -> list[dict[str, object]]:
     records = []
     for run in results.runs:
         scalars = {key: value for key, value in (run.scores or {}).items() if not isinstance(value, list | dict)}
-        records.append({"task": run.task, "policy": run.policy, "seed": run.seed, **scalars, "error": run.error})
+        failure = {"error": run.error, "traceback": run.traceback}
+        records.append({"task": run.task, "policy": run.policy, "seed": run.seed, **scalars, **failure})
     return records
 
 
@@ -72,7 +74,7 @@ def _figure_sections(results: Results, policies: list[str]) -> list[Section]:
 def _table_sections(results: Results, policies: list[str]) -> list[Section]:
     rows = [
         [task.name, task.difficulty, f"{task.allowed_epochs(results.quick):,}", f"{task.episodes:,}"]
-        for task in map(TASKS.__getitem__, results.tasks)
+        for task in map(results.suite.tasks.__getitem__, results.tasks)
     ]
     described = Table(["Task", "What it tests", "Budget, in epochs", "Episodes scored a seed"], rows, labels=2)
     sections = [Section("tasks", "The tasks", table=described)]

@@ -3,32 +3,35 @@
 import collections
 import dataclasses
 import functools
-import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from censor_env import InputError
-from censor_env.core import Array
-from censor_env.files import blame, check_known, check_version, read_text
+from censor_env.arrays import FloatArray
+from censor_env.files import blame, check_known, check_version, parse_json, read_text
 
 from ..sweep.cells import Scores
 from ..sweep.pooling import pooled_over_seeds
-from . import tasks
 from .entrants import BEST
 from .statistics import Estimate, iqm_with_interval
-from .tasks import TASKS
+from .tasks import Suite
+from .versions import SUITES
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.json"
+_RUN_TYPES = {
+    "task": str, "policy": str, "seed": int, "code": str | None, "key": str, "scores": dict | None,
+    "error": str | None, "traceback": str | None,
+}  # fmt: skip
 _OF_ONE_RUN = ("curve", "training_returns", "stopped", "warnings", "run")
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class SuiteRun:
     """One policy on one task with one seed. It has either `scores` or an `error`."""
 
     task: str
@@ -38,16 +41,24 @@ class Run:
     key: str
     scores: Scores | None
     error: str | None
+    traceback: str | None = None  # Of the error
+
+    def as_json(self) -> dict[str, Any]:
+        """With a `traceback` only where there is one, so that earlier releases can read results without failures."""
+        return {key: value for key, value in vars(self).items() if key != "traceback" or value}
 
 
 @dataclasses.dataclass(frozen=True)
 class Results:
+    """Runs of one version of the suite, all with the whole budgets or all with the `quick` ones."""
+
+    suite: Suite
     quick: bool
-    runs: Sequence[Run]
+    runs: Sequence[SuiteRun]
 
     @functools.cached_property
     def tasks(self) -> list[str]:
-        return [name for name in TASKS if any(run.task == name for run in self.runs)]
+        return [name for name in self.suite.tasks if any(run.task == name for run in self.runs)]
 
     @functools.cached_property
     def agents(self) -> list[str]:
@@ -58,20 +69,20 @@ class Results:
         return list(dict.fromkeys(run.policy for run in self.runs if run.code is None))
 
     @property
-    def failures(self) -> list[Run]:
+    def failures(self) -> list[SuiteRun]:
         return [run for run in self.runs if run.scores is None]
 
     def on_tasks(self, names: Sequence[str]) -> "Results":
-        return Results(self.quick, [run for run in self.runs if run.task in names])
+        return Results(self.suite, self.quick, [run for run in self.runs if run.task in names])
 
     @functools.cached_property
-    def _grouped(self) -> dict[tuple[str, str], list[Run]]:
+    def _grouped(self) -> dict[tuple[str, str], list[SuiteRun]]:
         groups = collections.defaultdict(list)
         for run in sorted(self.runs, key=lambda run: run.seed):
             groups[run.task, run.policy].append(run)
         return dict(groups)
 
-    def runs_of(self, task: str, policy: str) -> list[Run]:
+    def runs_of(self, task: str, policy: str) -> list[SuiteRun]:
         """`policy` may be `BEST`."""
         name = self.best_baseline(task) if policy == BEST else policy
         return self._grouped.get((task, name or ""), [])
@@ -96,7 +107,7 @@ class Results:
                 least[run.task, run.seed] = min(least[run.task, run.seed], run.scores["yardstick_value"])
         return least
 
-    def has_other_yardstick(self, run: Run) -> bool:
+    def has_other_yardstick(self, run: SuiteRun) -> bool:
         """Than the tightest of any run on the same episodes, by enough to show in a table."""
         least = self._least_yardsticks[run.task, run.seed]
         return run.scores is not None and not math.isclose(run.scores["yardstick_value"], least, rel_tol=2e-4)
@@ -110,7 +121,7 @@ class Results:
         rows = self.scores_of(task, policy)
         return [row["share"] for row in rows] if len(rows) == len(self.runs_of(task, policy)) else []
 
-    def shares(self, policy: str) -> Array | None:
+    def shares(self, policy: str) -> FloatArray | None:
         """By task and seed. None if any is missing, so that no average ever leaves out a failure."""
         rows = [self._whole_shares(task, policy) for task in self.tasks]
         is_whole = all(rows) and len({len(row) for row in rows}) == 1
@@ -124,46 +135,56 @@ class Results:
         summaries = {name: self.iqm(name) for name in [*self.agents, *self.baselines, BEST]}
         return {
             "version": FORMAT_VERSION,
-            "suite_version": tasks.VERSION,
+            "suite_version": self.suite.version,
             "quick": self.quick,
             "tasks": [self._task_as_json(name) for name in self.tasks],
             "iqm": {name: estimate and estimate._asdict() for name, estimate in summaries.items()},
-            "runs": [dataclasses.asdict(run) for run in self.runs],
+            "runs": [run.as_json() for run in self.runs],
         }
 
     def _task_as_json(self, task: str) -> dict[str, Any]:
         rows = {name: self.pooled(task, name) for name in [*self.agents, *self.baselines]}
-        failed = [run for run in self.failures if run.task == task]
+        failures = [
+            {"name": run.policy, "seed": run.seed, "error": run.error, "traceback": run.traceback}
+            for run in self.failures
+            if run.task == task
+        ]
         return {
             "name": task,
-            "budget": TASKS[task].allowed_epochs(self.quick),
+            "budget": self.suite.tasks[task].allowed_epochs(self.quick),
             "policies": [{"name": name, **row} for name, row in rows.items() if row is not None],
             "best_baseline": self.best_baseline(task),
-            "failures": [{"name": run.policy, "seed": run.seed, "error": run.error} for run in failed],
+            "failures": failures,
         }
+
+
+Labelled: TypeAlias = tuple[str, Results]  # With the path that they came from
 
 
 def _is_finite(value: object) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
 
 
-def _is_point(value: object) -> bool:
-    return isinstance(value, list) and len(value) == 2 and all(map(_is_finite, value))
+def _is_curve(points: object) -> bool:
+    return isinstance(points, list) and all(
+        isinstance(point, list) and len(point) == 2 and all(map(_is_finite, point)) for point in points
+    )
 
 
-def _checked_run(fields: object) -> Run:
+def _checked_run(fields: object, suite: Suite) -> SuiteRun:
     if not isinstance(fields, dict):
         raise InputError(f"a run must be an object, not {fields!r:.60}")
-    run = Run(**fields)
-    check_known([run.task], TASKS, "task")
-    if not (isinstance(run.policy, str) and isinstance(run.seed, int) and isinstance(run.scores, dict | None)):
-        raise InputError(f"a run of {run.task} is damaged")
-    if run.scores is not None:
-        numbers = run.scores.get("share"), run.scores.get("yardstick_value")
-        if not all(map(_is_finite, numbers)) or "yardstick" not in run.scores:
+    for key, kind in _RUN_TYPES.items():
+        if not isinstance(fields.get(key), kind):  # type: ignore[arg-type]
+            raise InputError(f"the {key} of a run is missing or damaged: {fields.get(key)!r:.60}")
+    run = SuiteRun(*map(fields.get, _RUN_TYPES))  # type: ignore[arg-type]
+    check_known([run.task], suite.tasks, "task")
+    if (scores := run.scores) is not None:
+        numbers = scores.get("share"), scores.get("yardstick_value"), scores.get("share_ci95") or 0
+        if not all(map(_is_finite, numbers)) or "yardstick" not in scores:
             raise InputError(f"the run of {run.policy} on {run.task} with seed {run.seed} has no share of a yardstick")
         for log in ("curve", "training_returns"):
-            if not all(map(_is_point, run.scores.get(log, ()))):
+            if not _is_curve(scores.get(log, [])):
                 raise InputError(f"the {log} of {run.policy} on {run.task} is not a list of epochs and values")
     return run
 
@@ -173,27 +194,28 @@ def read_results(path: Path) -> Results:
     file = path / RESULTS_FILE if path.is_dir() else path
     text = read_text(file)
     with blame(file):
-        try:
-            document = json.loads(text)
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"not valid JSON: {error}") from None
-        if not isinstance(document, dict) or not isinstance(document.get("runs"), list):
+        document = parse_json(text)
+        if not isinstance(document.get("runs"), list):
             raise InputError("not the results of a suite")
         check_version(document.get("version"), FORMAT_VERSION)
-        if (found := document.get("suite_version")) != tasks.VERSION:
-            raise InputError(
-                f"its results are of version {found} of the suite, whose tasks are not those of version "
-                f"{tasks.VERSION}; they cannot be set side by side, so run it again"
-            )
-        return Results(bool(document.get("quick")), [_checked_run(fields) for fields in document["runs"]])
+        version = document.get("suite_version")
+        if type(version) is not int or version not in SUITES:
+            raise InputError(f"its results are of version {version!r} of the suite, which this release does not have")
+        runs = [_checked_run(fields, SUITES[version]) for fields in document["runs"]]
+    return Results(SUITES[version], bool(document.get("quick")), runs)
 
 
-def side_by_side(parts: Sequence[tuple[str, Results]]) -> Results:
-    """Of labelled results. A run that several hold counts once, and other code under a taken name gets its label."""
+def side_by_side(parts: Sequence[Labelled]) -> Results:
+    """A run that several parts hold counts once, and other code under a taken name gets its part's label."""
     first_label, first = parts[0]
     code_of: dict[str, str | None] = {}
-    runs: dict[tuple[str, str, int], Run] = {}
+    runs: dict[tuple[str, str, int], SuiteRun] = {}
     for label, results in parts:
+        if results.suite is not first.suite:
+            raise InputError(
+                f"{label} is of version {results.suite.version} of the suite, and {first_label} of version "
+                f"{first.suite.version}; their tasks and yardsticks differ, so they cannot be set side by side"
+            )
         if results.quick != first.quick:
             quick, full = (label, first_label) if results.quick else (first_label, label)
             raise InputError(f"{quick} is of the quick form, whose budgets are smaller, and {full} is not")
@@ -203,4 +225,4 @@ def side_by_side(parts: Sequence[tuple[str, Results]]) -> Results:
             place = run.task, name, run.seed
             if place not in runs or runs[place].scores is None:
                 runs[place] = dataclasses.replace(run, policy=name)
-    return Results(first.quick, list(runs.values()))
+    return Results(first.suite, first.quick, list(runs.values()))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censor_env.core import Array
+from censor_env.arrays import FloatArray
 
 RESAMPLES = 10_000
 _BOOTSTRAP_SEED = 0
@@ -20,21 +20,21 @@ class Estimate(NamedTuple):
     high: float
 
 
-def interquartile_mean(runs: Array) -> Array:
+def interquartile_mean(runs: FloatArray) -> FloatArray:
     """Along the last axis: the mean without the lowest and the highest quarter, each rounded down."""
     from scipy.stats import trim_mean
 
     return trim_mean(runs, 0.25, axis=-1)
 
 
-def stratified_resamples(shares: Array, count: int, seed: int = _BOOTSTRAP_SEED) -> Array:
+def stratified_resamples(shares: FloatArray, count: int, seed: int = _BOOTSTRAP_SEED) -> FloatArray:
     """Rows of all the runs, with each task's drawn again, with replacement, from its own."""
     tasks, seeds = shares.shape
     drawn = np.random.default_rng(seed).integers(seeds, size=(count, tasks, seeds))
     return shares[np.arange(tasks)[:, None], drawn].reshape(count, -1)
 
 
-def iqm_with_interval(shares: Array, seed: int = _BOOTSTRAP_SEED) -> Estimate:
+def iqm_with_interval(shares: FloatArray, seed: int = _BOOTSTRAP_SEED) -> Estimate:
     """The interval holds the middle 95% of the stratified resamples' interquartile means."""
     value = float(interquartile_mean(shares.ravel()))
     if shares.shape[1] < 2:
@@ -44,6 +44,6 @@ def iqm_with_interval(shares: Array, seed: int = _BOOTSTRAP_SEED) -> Estimate:
     return Estimate(value, float(low), float(high))
 
 
-def performance_profile(shares: Array, levels: Array) -> Array:
+def performance_profile(shares: FloatArray, levels: FloatArray) -> FloatArray:
     """For each level, the fraction of the runs whose share is above it."""
     return (shares.reshape(-1, 1) > levels).mean(axis=0)

@@ -12,9 +12,8 @@ from ..sweep.pooling import METHOD
 from .entrants import BEST
 from .results import Results
 from .statistics import Estimate
-from .tasks import TASKS, VERSION
 
-FLOORS = ("ns", "constant")
+_SIMPLE_BASELINES = ("ns", "constant")
 _MOST_BASELINE_COLUMNS = 4
 _ABSENT = "–"
 _LATEX = {
@@ -26,15 +25,15 @@ _LATEX = {
 
 def title(results: Results) -> str:
     form = ", quick form" if results.quick else ""
-    count = len(results.tasks)
-    subset = "" if count == len(TASKS) else f", {count} of its {len(TASKS)} tasks"
-    return f"Censoring suite, version {VERSION}{form}{subset}"
+    count, whole = len(results.tasks), len(results.suite.tasks)
+    subset = "" if count == whole else f", {count} of its {whole} tasks"
+    return f"Censoring suite, version {results.suite.version}{form}{subset}"
 
 
 def headline_policies(results: Results) -> list[str]:
-    """The algorithms, then the floors and the best baseline. A few other baselines fit too."""
+    """The algorithms, then NS, `constant` and the best baseline. A few other baselines fit too."""
     few = len(results.baselines) <= _MOST_BASELINE_COLUMNS
-    shown = [name for name in results.baselines if few or name in FLOORS]
+    shown = [name for name in results.baselines if few or name in _SIMPLE_BASELINES]
     return [*results.agents, *shown, *([BEST] if len(results.baselines) > 1 else [])]
 
 
@@ -110,7 +109,7 @@ def cautions(results: Results, policies: Sequence[str]) -> list[str]:
         for note in filter(notes.get, notes):
             tasks_by_note[f"{run.policy} {note}"][run.task] = None
     for note, names in tasks_by_note.items():
-        lines.append(f"{note}, on {'every task' if len(names) == len(TASKS) else ', '.join(names)}.")
+        lines.append(f"{note}, on {'every task' if len(names) == len(results.suite.tasks) else ', '.join(names)}.")
     return lines
 
 

@@ -3,39 +3,56 @@
 import dataclasses
 import hashlib
 import json
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from ..failures import Failure
 from ..leaderboard import Leaderboard
 from .folders import Files
 
 Scores: TypeAlias = dict[str, Any]  # As in JSON
-EARLIER = "earlier_release"  # Marks scores that were stored with plain shares, of other yardsticks
+EARLIER = "earlier_release"  # Marks scores that were stored without variance reduction, and with other yardsticks
 
 
 class Finished(NamedTuple):
+    """What a worker sends back: the scores and the folder of any training run, or else a failure."""
+
     scores: Scores | None = None
     run: Files | None = None
-    error: str | None = None
+    failure: Failure | None = None
 
 
-class Cell(Protocol):
+class Job(Protocol):
     """Holds all that a worker needs, since that may share no disk with us."""
+
+    @property
+    def code(self) -> str | None:
+        """A digest of the user's files that it loads, if any. Jobs of different code never share a process."""
+
+    @property
+    def origin(self) -> Path | None:
+        """The folder in which the user keeps those files."""
+
+    def run(self, scratch: Path) -> Finished:
+        """Do the work. `scratch` is an empty folder, into which the user's files may be copied."""
+
+
+class Cell(Job, Protocol):
+    """One policy on one scenario with one seed."""
 
     @property
     def key(self) -> str:
         """A digest of all that decides the result, so that a later run reuses exactly the cells that still apply."""
 
-    @property
-    def code(self) -> str | None:
-        """A digest of the user's files that it loads, if any. Cells of different code never share a process."""
-
     def coordinates(self) -> dict[str, object]:
-        """What tells a reader which cell this is, with the `policy` among it."""
+        """What tells a reader which cell this is, with the `policy` and the `seed` among it."""
 
-    def run(self) -> Finished: ...
+    def check(self, scratch: Path) -> None:
+        """Raise whatever `run` would raise before it trains or plays."""
 
 
 def digest(value: object) -> str:
+    """A short name for anything that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
 
 

@@ -11,6 +11,7 @@ Files: TypeAlias = dict[str, bytes]
 
 
 def read_folder(folder: Path) -> Files:
+    """Each file's content, by its path within the folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     if sum(path.stat().st_size for path in paths) > MAX_FILE_BYTES:
         raise InputError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a run in a sweep")

@@ -5,31 +5,32 @@ import functools
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import agents
-from agents.core import SETTINGS
+from agents.core import SETTINGS, checked
 from baselines.core import ALL_NAMES
 from censor_env import InputError, Scenario
-from censor_env.core import KEYWORDS, checks, storage
+from censor_env.core import KEYWORDS, MAX_EPISODES, checks, endings, storage
 from censor_env.files import blame, check_known, check_version, read_toml
 
 from .. import leaderboard
-from ..leaderboard.sources import KINDS
-from . import companions
+from ..leaderboard.sources import KINDS, blaming_policy
+from . import dependencies
 from .cells import Finished, digest, scores_of
+from .checks import check_baseline, check_policy, check_training
 from .folders import Files, content_digests, read_folder, write_folder
 from .own_code import OwnCode, own_code
-from .scratch import scratch_folder
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
+_SHAPES = ("line", "random_tree", "tree")  # The constructors of `Scenario` that a table may name
 
 
 @dataclasses.dataclass(frozen=True)
-class Contender:
+class GridPolicy:
     """A baseline, settings to train with, the files of a trained run, or a user's own policy."""
 
     name: str
@@ -41,52 +42,73 @@ class Contender:
     def digest(self) -> str:
         return digest([self.name, self.training, self.own.digest if self.own else content_digests(self.run or {})])
 
+    def unpack(self, scratch: Path) -> str:
+        """The words by which `compare` finds it on this machine."""
+        if self.own is not None:
+            return self.own.parcel.unpack(scratch)
+        write_folder(scratch / "run", self.run or {})
+        return self.name if self.run is None and self.training is None else str(scratch / "run")
+
 
 @dataclasses.dataclass(frozen=True)
 class GridCell:
+    """A `Cell` of a sweep. It is played on the `scenario` with the `parameters` replaced."""
+
     label: str
     scenario: Scenario
     parameters: dict[str, Any]
-    contender: Contender
+    policy: GridPolicy
     seed: int
     episodes: int
     key: str
 
     @property
     def code(self) -> str | None:
-        return self.contender.digest if self.contender.own or self.contender.run else None
+        return self.policy.digest if self.policy.own or self.policy.run else None
+
+    @property
+    def origin(self) -> Path | None:
+        return self.policy.own.parcel.origin if self.policy.own else None
 
     def coordinates(self) -> dict[str, object]:
         values = {
             key: json.dumps(value) if isinstance(value, list | dict) else value
             for key, value in self.parameters.items()
         }
-        return {"scenario": self.label, **values, "policy": self.contender.name, "seed": self.seed}
+        return {"scenario": self.label, **values, "policy": self.policy.name, "seed": self.seed}
 
-    def run(self) -> Finished:
-        scenario, contender = self.scenario.replace(**self.parameters), self.contender
-        with scratch_folder() as scratch:
-            run = scratch / "run"
-            if contender.training is not None:
-                agents.train(scenario, run, seed=self.seed, progress=False, **contender.training)
-            write_folder(run, contender.run or {})
-            policy = str(run) if run.exists() else contender.name
-            if contender.own is not None:
-                policy = contender.own.parcel.unpack(scratch)
-            first_episode = self.seed * self.episodes  # So that no two seeds share an episode
-            board = leaderboard.compare(
-                scenario, {contender.name: policy}, self.episodes, first_episode, quiet=True, bracket=False
-            )
-            remarks = " ".join(note for note in board.notes if not note.startswith("±"))  # A sweep has its own ±.
-            scores = {**scores_of(board), "remarks": remarks or None}
-            return Finished(scores, None if contender.training is None else read_folder(run))
+    def check(self, scratch: Path) -> None:
+        scenario, policy = self.scenario.replace(**self.parameters), self.policy
+        with blaming_policy(policy.name):
+            if policy.training is not None:
+                check_training(policy.training, scenario)
+            elif self.code is None:
+                check_baseline(policy.name, scenario)
+            else:
+                check_policy(policy.unpack(scratch), scenario)
+
+    def run(self, scratch: Path) -> Finished:
+        scenario, training = self.scenario.replace(**self.parameters), self.policy.training
+        words = self.policy.unpack(scratch)
+        if training is not None:
+            agents.train(scenario, words, seed=self.seed, progress=False, **training)
+        first_episode = self.seed * self.episodes  # So that no two seeds share an episode
+        board = leaderboard.compare(
+            scenario, {self.policy.name: words}, self.episodes, first_episode, quiet=True, bracket=False
+        )
+        remarks = " ".join(note for note in board.notes if not note.startswith("±"))  # A sweep has its own ±.
+        scores = {**scores_of(board), "remarks": remarks or None}
+        return Finished(scores, None if training is None else read_folder(Path(words)))
 
 
 def _listed(document: Mapping[str, Any], key: str, default: list[int] | None = None) -> list[Any]:
+    def refuse(moment: object) -> None:
+        raise InputError(f"{key} cannot hold the date or time {moment}")  # TOML has no other type that JSON lacks.
+
     values = document.get(key, default)
     if not isinstance(values, list) or not values:
         raise InputError(f"{key} must be a list of at least one value")
-    if len({json.dumps(value, sort_keys=True) for value in values}) < len(values):
+    if len({json.dumps(value, sort_keys=True, default=refuse) for value in values}) < len(values):
         raise InputError(f"{key} lists a value twice")
     return values
 
@@ -95,48 +117,44 @@ def _describe(settings: Mapping[str, object]) -> str:
     return " ".join(f"{key}={value}" for key, value in settings.items())
 
 
-def _labelled_scenario(entry: str | dict[str, Any], folder: Path) -> tuple[str, Scenario]:
-    if not isinstance(entry, dict):
-        file = folder / str(entry)
-        return str(entry), Scenario.load(file if file.is_file() else entry)
-    settings = dict(entry)
-    shape = next((key for key in ("line", "random_tree", "tree") if key in settings), None)
-    if shape is None:
-        raise InputError(f"the scenario {entry} needs one of the keys line, random_tree and tree")
-    own_keys = [shape, "seed"] if shape == "random_tree" else [shape]
-    check_known(settings, [*own_keys, *KEYWORDS], "scenario key")
-    scenario = getattr(Scenario, shape)(settings.pop(shape), **settings)
-    return entry.get("name") or _describe(entry), scenario
+def _labelled_scenario(entry: object, folder: Path) -> tuple[str, Scenario]:
+    if isinstance(entry, str):
+        return entry, Scenario.load(folder / entry if (folder / entry).is_file() else entry)
+    with blame(f"scenario {entry!r:.80}"):
+        if not isinstance(entry, dict) or entry.keys().isdisjoint(_SHAPES):
+            raise InputError("it must be a name, a file, or a table with one of the keys line, random_tree and tree")
+        settings = dict(entry)
+        shape = next(key for key in _SHAPES if key in settings)
+        shape_keys = [shape, "seed"] if shape == "random_tree" else [shape]
+        check_known(settings, [*shape_keys, *(key for key in KEYWORDS if key != "parents")], "scenario key")
+        if not isinstance(name := entry.get("name", ""), str):
+            raise InputError("its name must be text")
+        return name or _describe(entry), getattr(Scenario, shape)(settings.pop(shape), **settings)
 
 
-def _contender(entry: str | dict[str, Any], folder: Path) -> Contender:
-    if isinstance(entry, dict):
-        check_known(entry, [name for name in SETTINGS if name != "seed"], "training setting")
-        return Contender(_describe(entry).removeprefix("algo=") or "trained", training=entry)
-    if entry in ALL_NAMES:
-        return Contender(entry)
+def _policy(entry: object, folder: Path) -> GridPolicy:
     with blame(f"policy {entry!r}"):
+        if isinstance(entry, dict):
+            check_known(entry, [name for name in SETTINGS if name != "seed"], "training setting")
+            checked(entry)
+            return GridPolicy(_describe(entry).removeprefix("algo=") or "trained", training=entry)
         if not isinstance(entry, str):
             raise InputError(f"it must be a table of settings to train with, or {KINDS}")
+        if entry in ALL_NAMES:
+            return GridPolicy(entry)
         if (folder / entry / "run.json").is_file():
-            return Contender(entry, run=read_folder(folder / entry))
-        if own := own_code(entry, folder, companions.SETTINGS + companions.WEIGHTS):
-            return Contender(entry, own=own)
+            return GridPolicy(entry, run=read_folder(folder / entry))
+        if own := own_code(entry, folder, dependencies.SETTINGS + dependencies.WEIGHTS):
+            return GridPolicy(entry, own=own)
         if (folder / entry).is_dir():
             raise InputError("that folder has no run.json, so it holds no run")
-        try:
+        with blame("it is not model.zip, file.py:name or module:name"):
             check_known([entry], ALL_NAMES, "policy or run folder")
-        except ValueError as error:
-            raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
-    return Contender(entry)
-
-
-def _combinations(axes: Mapping[str, list[object]]) -> Iterator[dict[str, object]]:
-    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    return GridPolicy(entry)
 
 
 def read_grid(path: Path) -> list[GridCell]:
-    """Paths in the file are relative to it."""
+    """The cells of a sweep file, in the order of its lists. Paths in the file are relative to it. No code is run."""
     document = read_toml(path)
     with blame(path):
         check_version(document.get("version", 1), FORMAT_VERSION)
@@ -145,18 +163,22 @@ def read_grid(path: Path) -> list[GridCell]:
         if not isinstance(given, dict):
             raise InputError("parameters must be a table, with a list of values for each key")
         check_known(given, KEYWORDS, "parameter")
-        axes = {key: _listed(given, key) for key in given}
-        scenarios, policies = _listed(document, "scenarios"), _listed(document, "policies")
+        axes = [_listed(given, key) for key in given]
+        scenarios, entries = _listed(document, "scenarios"), _listed(document, "policies")
         seeds = [checks.whole_number("a seed", seed) for seed in _listed(document, "seeds", [0])]
-        episodes = checks.whole_number("episodes", document.get("episodes", 100), 1)
-        size = math.prod(map(len, [scenarios, policies, seeds, *axes.values()]))
+        episodes = checks.whole_number("episodes", document.get("episodes", 100), 1, MAX_EPISODES)
+        size = math.prod(map(len, [scenarios, entries, seeds, *axes]))
         checks.whole_number("the number of cells", size, 1, MAX_CELLS)
-        contenders = [_contender(entry, path.parent) for entry in policies]
+        policies = [_policy(entry, path.parent) for entry in entries]
         cells = []
         for entry in scenarios:
             label, scenario = _labelled_scenario(entry, path.parent)
             content = digest([label, storage.plain(scenario.keywords())])
-            for parameters, contender, seed in itertools.product(_combinations(axes), contenders, seeds):
-                key = digest([content, parameters, contender.digest, seed, episodes])
-                cells.append(GridCell(label, scenario, parameters, contender, seed, episodes, key))
+            for values in itertools.product(*axes):
+                parameters = dict(zip(given, values, strict=True))
+                with blame(f"{label} {_describe(parameters)}".strip()):
+                    endings.require_sure_end(scenario.replace(**parameters))
+                for policy, seed in itertools.product(policies, seeds):
+                    key = digest([content, parameters, policy.digest, seed, episodes])
+                    cells.append(GridCell(label, scenario, parameters, policy, seed, episodes, key))
     return cells

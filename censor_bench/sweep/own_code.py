@@ -10,7 +10,7 @@ from censor_env.files import read_bytes
 
 from ..leaderboard.sources import Parcel, pack
 from .cells import digest
-from .companions import companions, locate_module
+from .dependencies import dependencies, locate_module
 from .folders import content_digests
 
 
@@ -20,8 +20,8 @@ class OwnCode:
     digest: str
 
 
-def own_code(words: str, folder: Path, endings: Collection[str]) -> OwnCode | None:
-    """None unless the words name a model, a file or a module. Files with these `endings` count if it names them."""
+def own_code(words: str, folder: Path, suffixes: Collection[str]) -> OwnCode | None:
+    """None unless the words name a model, a file or a module. Files with these `suffixes` count if it names them."""
     if words.endswith(".py"):
         raise InputError(f"say which name in the file to take, as in {words}:name")
     parcel = pack(words, folder)
@@ -30,14 +30,13 @@ def own_code(words: str, folder: Path, endings: Collection[str]) -> OwnCode | No
     place = parcel.words.rpartition(":")[0]
     root, files = parcel.origin, set[Path]()
     if place.endswith(".py"):
-        files = companions(root / place, root, endings)
-        modules = [file for file in files if file.suffix == ".py"]
-        travelling = {file.relative_to(root).as_posix(): read_bytes(file) for file in modules}
-        parcel = dataclasses.replace(parcel, files=travelling)
+        files = dependencies(root / place, root, suffixes)
+        modules = {file.relative_to(root).as_posix(): read_bytes(file) for file in files if file.suffix == ".py"}
+        parcel = dataclasses.replace(parcel, files=modules)
     elif not parcel.files:
         starts, root = locate_module(place, parcel.origin)
         package = "" if root == parcel.origin else place.partition(".")[0]  # Not all that is installed beside it
-        files = {file for start in starts for file in companions(start, root, endings, package)}
+        files = {file for start in starts for file in dependencies(start, root, suffixes, package)}
     return OwnCode(parcel, digest([parcel.words, content_digests(parcel.files), _file_digests(files)]))
 
 

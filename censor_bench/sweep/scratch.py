@@ -1,6 +1,7 @@
 """Temporary folders that go away even when their process is killed."""
 
 import contextlib
+import os
 import shutil
 import socket
 import subprocess
@@ -10,10 +11,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil
-
 # Its input ends when the folder's owner closes it or dies, whatever the signal.
-_JANITOR = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
+_WATCHDOG = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
 
 
 def _prefix() -> str:
@@ -21,21 +20,26 @@ def _prefix() -> str:
     return f"censor-bench-{socket.gethostname()}-pid"
 
 
-def remove_abandoned() -> None:
-    """Remove the folders whose janitors died with their owners, as in a power cut."""
+def _remove_abandoned() -> None:
+    """Remove the folders whose watchdogs died with their owners, as in a power cut."""
     for folder in Path(tempfile.gettempdir()).glob(f"{_prefix()}*"):
         owner = folder.name.removeprefix(_prefix()).partition("-")[0]
-        if owner.isdecimal() and not psutil.pid_exists(int(owner)):
+        try:
+            os.kill(int(owner), 0)  # Signal 0 only asks whether the process exists.
+        except ProcessLookupError:
             shutil.rmtree(folder, ignore_errors=True)
+        except (PermissionError, ValueError, OverflowError):  # Another user's, or not a folder of ours
+            pass
 
 
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[Path]:
     """An empty folder, watched by a process in a session of its own, which a kill of our group does not reach."""
-    remove_abandoned()
-    folder = Path(tempfile.gettempdir(), f"{_prefix()}{psutil.Process().pid}-{uuid.uuid4().hex[:12]}")
-    janitor = subprocess.Popen(
-        [sys.executable, "-I", "-S", "-c", _JANITOR, folder],
+    if os.name == "posix":  # On Windows, signal 0 is Ctrl-C.
+        _remove_abandoned()
+    folder = Path(tempfile.gettempdir(), f"{_prefix()}{os.getpid()}-{uuid.uuid4().hex[:12]}").resolve()
+    watchdog = subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _WATCHDOG, folder],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -46,5 +50,5 @@ def scratch_folder() -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-        janitor.kill()  # Not left to see its input end: a process forked meanwhile would hold that open.
-        janitor.communicate()
+        watchdog.kill()  # Not left to see its input end: a process forked meanwhile would hold that open.
+        watchdog.communicate()

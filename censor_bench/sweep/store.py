@@ -1,75 +1,108 @@
 """The results folder, with a file for each finished cell."""
 
-import contextlib
-import json
 import math
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from censor_env import InputError
-from censor_env.core import available_cores
-from censor_env.files import blame, check_free, check_version, read_text, write_file
+from censor_env.files import blame, check_free, check_version, parse_json, read_text, write_file
 
+from ..failures import Failure
 from ..output import progress
 from ..output.tables import to_json
 from ..output.terminal import note
 from .cells import EARLIER, Cell, Finished, Scores
+from .checks import check_cells
 from .folders import write_folder
-from .scratch import remove_abandoned
-from .workers import run_locally, run_on_cluster
+from .workers import Workers, show_traceback
 
-CELL_VERSION = 2  # Cells of version 1 have plain shares, of the yardsticks of their day.
+CELL_VERSION = 2  # Cells of version 1 have shares without variance reduction, of the yardsticks of their day.
 LIST_VERSION = 1
+SWEEP, SUITE = "a sweep", "version {} of the suite"  # The kinds of folder
 _Entries = TypeVar("_Entries", list[str], dict[str, str])
 
 
-def _listed(path: Path, key: str, kind: type[_Entries]) -> _Entries:
+def _read_list(path: Path, key: str, kind: type[_Entries]) -> _Entries:
     if not path.exists():
         return kind()
     with blame(f"{path} (it can be deleted)"):
-        document = dict(json.loads(read_text(path)))
+        document = parse_json(read_text(path))
         check_version(document.get("version"), LIST_VERSION)
-        return kind(document.get(key, ()))
+        if not isinstance(entries := document.get(key, kind()), kind):
+            raise InputError(f"its {key} are damaged")
+    return entries
+
+
+def _read_cell(path: Path) -> Scores:
+    with blame(f"{path} (delete it to run that cell again)"):
+        stored = parse_json(read_text(path))
+        if not isinstance(stored.get("scores"), dict) or not isinstance(stored.get("cell"), dict):
+            raise InputError("not the result of a cell")
+        check_version(stored.get("version"), CELL_VERSION)
+        mean = stored["scores"].get("mean")
+        if not isinstance(mean, int | float) or not math.isfinite(mean):
+            raise InputError(f"its mean is {mean!r}, not a finite number")
+    released_kind = SUITE.format(1) if "task" in stored["cell"] else SWEEP
+    return {"kind": released_kind, **stored}
 
 
 class Store:
-    """Several folders of results may keep their cells in one `shared` folder."""
+    """A folder of results of one `kind`. Several folders may keep their cells in one `shared` folder."""
 
-    def __init__(self, folder: Path, shared: Path | None = None) -> None:
-        self.folder, self._published = folder, folder / "published.json"
-        self._home = shared or folder
-        self.errors: dict[str, str] = {}
+    def __init__(self, folder: Path, kind: str, shared: Path | None = None) -> None:
+        self.folder, self._kind, self._home = folder, kind, shared or folder
+        self._cells, self._published = self._home / "cells", folder / "published.json"
+        self.failures: dict[str, Failure] = {}  # By the cell's key
 
-    def claim(self, cells: Sequence[Cell], overwrite: bool, also_shown: Collection[str] = ()) -> None:
-        """Refuse a folder that holds other files, or a table that would lose rows. `also_shown` has more keys."""
-        if not overwrite and not (self._home / "cells").is_dir():
-            check_free(self.folder)
+    def complete(
+        self, cells: Sequence[Cell], workers: Workers, overwrite: bool, also_shown: Collection[str] = ()
+    ) -> None:
+        """Run the cells that are not stored yet. Nothing is written until the folder and the policies are checked.
+
+        `also_shown` has the keys of other cells that the folder's tables will show.
+        """
         codes_file = self._home / "policies.json"
-        earlier = _listed(codes_file, "policies", dict)
+        earlier = _read_list(codes_file, "policies", dict)
         codes = {str(cell.coordinates()["policy"]): cell.code for cell in cells if cell.code}
         changed = ", ".join(name for name, code in codes.items() if earlier.get(name, code) != code)
-        published = [] if overwrite else _listed(self._published, "cells", list)
-        if dropped := set(map(str, published)) - {cell.key for cell in cells} - set(also_shown):
-            cause = f"the files of {changed} have changed" if changed else "the request or its files have changed"
-            raise FileExistsError(
-                f"{self.folder / 'results.csv'} has {len(dropped):,} cell(s) that this run lacks, since {cause}; "
-                "choose another --out, or add --overwrite"
-            )
+        if not overwrite:
+            self._require_own_kind()
+            self._require_no_lost_rows({*also_shown, *(cell.key for cell in cells)}, changed)
+        missing = [cell for cell in cells if self.scores(cell) is None]
+        if missing:
+            check_cells(missing, workers)
         if changed:
             note(f"The files of {changed} have changed since the last run, whose cells of them are not used.")
-        (self._home / "cells").mkdir(parents=True, exist_ok=True)
+        self._cells.mkdir(parents=True, exist_ok=True)
         if codes:
             write_file(codes_file, to_json({"version": LIST_VERSION, "policies": earlier | codes}))
+        if cells:
+            note(f"{len(cells) - len(missing):,} of {len(cells):,} cells were already done.")
+        if missing:
+            self._run(missing, workers)
 
-    def complete(self, cells: Sequence[Cell], workers: int | None = None, scheduler: str | None = None) -> None:
-        """Run the cells that are not stored yet, in local processes or on the cluster of a Dask scheduler."""
-        remove_abandoned()
-        missing = [cell for cell in cells if self.scores(cell) is None]
-        note(f"{len(cells) - len(missing):,} of {len(cells):,} cells were already done.")
-        stream = run_on_cluster(missing, scheduler) if scheduler else run_locally(missing, workers or available_cores())
+    def _require_own_kind(self) -> None:
+        if not self._cells.is_dir():
+            check_free(self.folder)
+        kind = self._kind
+        for path in (self.folder / "cells").glob("*.json"):
+            if (kind := _read_cell(path)["kind"]) == self._kind:
+                break
+        if kind != self._kind:
+            raise FileExistsError(f"{self.folder} holds results of {kind}, not of {self._kind}; choose another --out")
+
+    def _require_no_lost_rows(self, keys: set[str], changed: str) -> None:
+        if lost := set(map(str, _read_list(self._published, "cells", list))) - keys:
+            cause = f"the files of {changed} have changed" if changed else "the request or its files have changed"
+            raise FileExistsError(
+                f"{self.folder / 'results.csv'} has {len(lost):,} cell(s) that this run lacks, since {cause}; "
+                "choose another --out, or add --overwrite"
+            )
+
+    def _run(self, cells: Sequence[Cell], workers: Workers) -> None:
         try:
-            with contextlib.closing(stream), progress.bar("Running", len(missing), quiet=not missing) as advance:
+            with workers.run(cells) as stream, progress.bar("Running", len(cells), quiet=False) as advance:
                 for cell, finished in stream:
                     self._add(cell, finished)
                     advance(1)
@@ -77,34 +110,35 @@ class Store:
             note("Stopped. The finished cells are kept; run the same command to carry on.")
             raise
 
-    def scores(self, cell: Cell) -> Scores | None:
-        if not self._path(cell).exists():
-            return None
-        with blame(f"{self._path(cell)} (delete it to run that cell again)"):
-            stored = json.loads(read_text(self._path(cell)))
-            if not isinstance(stored, dict) or not isinstance(stored.get("scores"), dict):
-                raise InputError("not the result of a cell")
-            check_version(stored.get("version"), CELL_VERSION)
-            mean = stored["scores"].get("mean")
-            if not isinstance(mean, int | float) or not math.isfinite(mean):
-                raise InputError(f"its mean is {mean!r}, not a finite number")
-        return {**stored["scores"], EARLIER: True} if stored["version"] < CELL_VERSION else stored["scores"]
-
-    def mark_published(self, keys: Iterable[str]) -> None:
-        """Note the cells that the folder's tables now show, for `claim` to protect."""
-        scored = sorted(key for key in keys if key not in self.errors)
-        write_file(self._published, to_json({"version": LIST_VERSION, "cells": scored}))
-
-    def _path(self, cell: Cell) -> Path:
-        return self._home / "cells" / f"{cell.key}.json"
-
     def _add(self, cell: Cell, finished: Finished) -> None:
-        """A failure is not stored, so that the next run tries again."""
-        if finished.scores is None:
-            self.errors[cell.key] = finished.error or "failed"
-            place = ", ".join(map(str, cell.coordinates().values()))
-            note(f"Failed: {place}: {self.errors[cell.key]}")
+        """A failed cell gets no file, so that the next run tries it again."""
+        if (failure := finished.failure) is not None:
+            if all(failure.summary != other.summary for other in self.failures.values()):
+                show_traceback(failure)
+            self.failures[cell.key] = failure
+            note(f"Failed: {', '.join(map(str, cell.coordinates().values()))}: {failure.summary}")
             return
         write_folder(self.folder / "runs" / cell.key, finished.run or {})
-        scores = {**finished.scores, "run": f"runs/{cell.key}" if finished.run else None}
-        write_file(self._path(cell), to_json({"version": CELL_VERSION, "cell": cell.coordinates(), "scores": scores}))
+        scores = {**(finished.scores or {}), "run": f"runs/{cell.key}" if finished.run else None}
+        stored = {"version": CELL_VERSION, "kind": self._kind, "cell": cell.coordinates(), "scores": scores}
+        write_file(self._cells / f"{cell.key}.json", to_json(stored))
+
+    def scores(self, cell: Cell) -> Scores | None:
+        """None unless the cell is stored."""
+        if not (path := self._cells / f"{cell.key}.json").exists():
+            return None
+        stored = _read_cell(path)
+        return {**stored["scores"], EARLIER: True} if stored["version"] < CELL_VERSION else stored["scores"]
+
+    def failure_fields(self, cell: Cell) -> dict[str, str | None]:
+        """The `error` and the `traceback` of the cell's row. Both are None unless it failed."""
+        failure = self.failures.get(cell.key)
+        return {"error": failure.summary if failure else None, "traceback": failure.traceback if failure else None}
+
+    def mark_published(self, keys: Iterable[str], absent_figures: Iterable[str]) -> None:
+        """Note the cells that the folder's tables now show, and remove the figures that its report no longer has."""
+        for name in absent_figures:
+            for suffix in ("png", "pdf"):
+                (self.folder / f"{name}.{suffix}").unlink(missing_ok=True)
+        scored = sorted(key for key in keys if key not in self.failures)
+        write_file(self._published, to_json({"version": LIST_VERSION, "cells": scored}))

@@ -62,6 +62,8 @@ class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ObsType, Info]:
         (energy,) = _read_options(options, "energy")
         seed = None if seed is None else checks.whole_number("seed", seed)
+        if seed is None and not self.started and self.batch.counter is not None:
+            seed = self.batch.counter.fresh_seed()
         super().reset(seed=seed)
         if seed is None and not self.started:
             seed = int(self.np_random.integers(2**63))
@@ -146,6 +148,8 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
             raise InputError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
         if self.started:
             return seeds
+        if self.batch.counter is not None:
+            return [self.batch.counter.fresh_seed() if own is None else own for own in seeds]
         return [int(self.np_random.integers(2**63)) if own is None else own for own in seeds]
 
     def step(self, actions: ArrayLike) -> tuple[Shown, FloatArray, BoolArray, BoolArray, Info]:

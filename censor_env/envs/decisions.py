@@ -100,8 +100,10 @@ class CensoringEnv(SingleEnv[Shown]):
         if not self.started:
             raise gym.error.ResetNeeded("call reset before step")
         batch, observer = self.batch, self._observer
-        outcome, reward, ended, source, importance, received, censored, lost = step_one(
-            batch.model, batch.state, read_action(action)
+        send = read_action(action)
+        # `advance` alone would do, at the price of a call in every step.
+        outcome, reward, ended, source, importance, received, censored, lost = (
+            step_one(batch.model, batch.state, send) if batch.counter is None else batch.advance(step_one, send)
         )
         if self.render_mode == "human":
             self.render()

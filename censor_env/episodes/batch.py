@@ -3,8 +3,9 @@
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from threading import Event
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from ..scenario import checks, endings
 from ..scenario.facts import is_lossy
 from ..simulator import steps, threshold_play
 from ..simulator.layout import NEVER, SENDING, Array, allocate
+from .counting import require_counting_process
 from .gains import Weather, first_gains
 from .packing import model_of
 
@@ -35,10 +37,27 @@ def _a_lane(name: str, values: ArrayLike, dtype: type, count: int) -> Array:
     return array if array.dtype == dtype and array.flags.carray else array.astype(dtype)
 
 
+class EpochCounter(Protocol):
+    """Whoever keeps a budget of epochs."""
+
+    def fresh_seed(self) -> int:
+        """For an environment's first reset, if that has no seed."""
+
+    def before_restart(self, batch: "EpisodeBatch", seeds: Sequence[int | None]) -> None:
+        """It may refuse the seeds."""
+
+    def counting(self, batch: "EpisodeBatch") -> AbstractContextManager[None]:
+        """Surrounds each call of a kernel that plays epochs."""
+
+
 class EpisodeBatch:
     """`count` independent episodes of one scenario."""
 
+    # Set on the class, it sees all that the process plays. A batch that shows nothing new sets its own to None.
+    counter: EpochCounter | None = None
+
     def __init__(self, scenario: ScenarioLike, count: int) -> None:
+        require_counting_process()
         self.scenario = Scenario.load(scenario)
         endings.require_sure_end(self.scenario)
         nodes = self.scenario.num_nodes
@@ -73,6 +92,8 @@ class EpisodeBatch:
             keys[:] = [0 if seed is None else checks.seed_bits(seed) for seed in seeds]
         chosen = np.ones(self.count, bool) if chosen is None else _a_lane("chosen", chosen, bool, self.count)
         levels = self.starting_energy(energy)
+        if self.counter is not None and seeds is not None:
+            self.counter.before_restart(self, seeds)
         if self.before_restart is not None:
             self.before_restart(self, chosen)
         steps.restart(self.model, self.state, chosen, seeded, keys, levels, bool(first_gain))
@@ -139,6 +160,13 @@ class EpisodeBatch:
         received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
         return dict(zip(COUNTS, (received + censored + lost, received, censored, lost), strict=True))
 
+    def advance(self, kernel: Callable[..., Any], *arguments: object) -> Any:
+        """Call a kernel that plays epochs, with the model and the state first. Any other way escapes the `counter`."""
+        if self.counter is None:
+            return kernel(self.model, self.state, *arguments)
+        with self.counter.counting(self):
+            return kernel(self.model, self.state, *arguments)
+
     def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array, Array]:
         """Play one epoch in each lane that is not resting; with `revive`, those that are begin their next episode.
 
@@ -155,9 +183,7 @@ class EpisodeBatch:
             np.empty(count),
             np.empty(count, bool),
         )
-        if not steps.step_all(
-            self.model, self.state, self._known_costs, actions, resting, revival, self._scratch, results
-        ):
+        if not self.advance(steps.step_all, self._known_costs, actions, resting, revival, self._scratch, results):
             raise InputError(f"an action is 0 (censor) or 1 (send), not {actions[(actions & ~1) != 0][0]}")
         return results
 
@@ -169,6 +195,7 @@ class EpisodeBatch:
             return _NO_KNOWN_COSTS
         probe, plenty = EpisodeBatch(self.scenario, 2 * (nodes + 1)), 2**56
         probe._known_costs = _NO_KNOWN_COSTS
+        probe.counter = None
         probe.restart()
         probe.state.energy[:] = plenty
         probe.state.status["phase_end"] = NEVER  # So that no slot begins
@@ -179,7 +206,7 @@ class EpisodeBatch:
         return np.column_stack([paid, paid_by_gateways]).reshape(nodes + 1, 2, -1).copy()
 
     def pass_silence(self) -> None:
-        steps.pass_silence(self.model, self.state, max(self.budget // self.count, 100), self.max_epochs)
+        self.advance(steps.pass_silence, max(self.budget // self.count, 100), self.max_epochs)
 
     def run(self, kernel: Kernel, *arguments: object) -> None:
         """Call a kernel that plays a budget of epochs and returns the lane to carry on from, until it is through."""
@@ -187,7 +214,7 @@ class EpisodeBatch:
         while lane < self.count:
             if self.cancelled is not None and self.cancelled.is_set():
                 raise CancelledError
-            lane = kernel(self.model, self.state, lane, self.budget, self.max_epochs, *arguments)
+            lane = self.advance(kernel, lane, self.budget, self.max_epochs, *arguments)
 
     def play(
         self,

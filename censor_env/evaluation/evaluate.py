@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -38,9 +37,6 @@ MAX_EPISODES = 10_000_000
 _NODES_PER_BATCH = 2**19
 _COMPILED_BATCH, _STEPPED_BATCH = 256, 2_048  # Episodes at most
 _STATUS_FIELDS = {"returns": "total", "epochs": "epoch", "events": "events"}
-
-# Told the seeds and the epochs of each finished batch, so that whoever keeps a budget of epochs can count these too
-ON_EPISODES_PLAYED: ContextVar[Callable[[range, int], None] | None] = ContextVar("on_episodes_played", default=None)
 
 
 class Recorder(Protocol):
@@ -206,16 +202,14 @@ def play_episodes(
         totals = {key: batch.state.status[field].copy() for key, field in _STATUS_FIELDS.items()}
         return {**totals, **batch.counts(), "truncated": ~batch.ended}
 
-    workers = (threads or available_cores()) if player.thread_safe else 1
+    in_parallel = player.thread_safe and EpisodeBatch.counter is None  # A budget is spent in a repeatable order.
+    workers = (threads or available_cores()) if in_parallel else 1
     finished: list[dict[str, NDArray[np.generic]]] = []
     with isolated(*player.users_objects, seed=seed) if player.users_objects else contextlib.nullcontext():
         pool = ThreadPoolExecutor(workers)
         try:
             for done in (pool.map if workers > 1 else map)(play_from, range(0, episodes, size)):
-                first_seed = seed + size * len(finished)
                 finished.append(done)
-                if (listener := ON_EPISODES_PLAYED.get()) is not None:
-                    listener(range(first_seed, first_seed + len(done["returns"])), int(done["epochs"].sum()))
                 if progress is not None:
                     progress(len(done["returns"]))
             return Result(**{key: np.concatenate([columns[key] for columns in finished]) for key in finished[0]})

@@ -51,6 +51,7 @@ def _endings_alone(model: Model, form: Form, batch: EpisodeBatch, first_seed: in
         raise NotBatchedError
     endings: list[tuple[float, int]] = []
     single = EpisodeBatch(batch.scenario, 1)
+    single.counter = None
     single.max_epochs = batch.max_epochs
     with isolated(model):
         for episode in range(batch.count if takes.one else 0):
@@ -75,4 +76,4 @@ def play_singly(policy: Model | PolicyFunction, form: Form, batch: EpisodeBatch)
         if ended:
             break
         send = read_action(actor(observer.one(batch, energy, source, importance)))
-        ended, source, importance = step_one(batch.model, batch.state, send)[2:5]
+        ended, source, importance = batch.advance(step_one, send)[2:5]

@@ -73,6 +73,7 @@ def record_video(
 def _replay(scenario: Scenario, seed: int, sendings: RecordArray, moments: IntArray) -> Iterator[EpisodeBatch]:
     """The episode as it stood at each of those epochs."""
     batch, censor_all = EpisodeBatch(scenario, 1), np.full(scenario.num_nodes, np.inf)
+    batch.counter = None
     batch.restart([seed])
     sent_by_then = np.searchsorted(sendings["epoch"], moments)
     for moment, meanwhile in zip(moments, np.split(sendings, sent_by_then), strict=False):

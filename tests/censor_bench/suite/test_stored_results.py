@@ -9,7 +9,7 @@ import pytest
 from folders import FORMATS
 
 import agents
-from censor_bench.sweep import store
+from censor_bench.sweep import workers
 from censor_env import Scenario, evaluate
 
 SUITE = [
@@ -38,7 +38,7 @@ def copy_here(name):
 
 @pytest.fixture
 def no_work(monkeypatch, _without_figures):
-    monkeypatch.setattr(store, "run_locally", lambda cells, _: (pytest.fail(f"{cell} ran") for cell in cells))
+    monkeypatch.setattr(workers, "run_locally", lambda cells, _: (pytest.fail(f"{cell} ran") for cell in cells))
 
 
 def holds(found, expected):

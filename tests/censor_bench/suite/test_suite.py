@@ -1,23 +1,20 @@
+import csv
 import json
-import pickle
-import runpy
+import shutil
+import sys
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from folders import ROOT
+from folders import FORMATS
 
 from censor_bench import compare
-from censor_bench.suite import TASKS, VERSION, BudgetSpent, statistics
-from censor_bench.suite.environments import train
-from censor_bench.suite.results import Results, Run
+from censor_bench.suite import SUITES, TASKS, VERSION, entrants, statistics
+from censor_bench.suite.entries import cells_for
+from censor_bench.suite.results import Results, SuiteRun
 from censor_bench.suite.tables import cautions, shares_table, to_latex
 from censor_bench.suite.tasks import MAX_SEEDS, SCORING_SEEDS
-from censor_env import Scenario, Thresholds, evaluate
-
-EXAMPLE = ROOT / "docs" / "examples" / "ppo.py"
-SMALL = Scenario.line(3, energy=60)
+from censor_env import Thresholds, evaluate
 
 # Of version 1: a digest of each task's scenarios, budget and episodes, and what one threshold earns there
 RELEASED = {
@@ -40,24 +37,27 @@ from censor_env import Thresholds
 def fickle(envs, budget, seed):
     name = envs.scenario.name
     if name == "gateways" and seed == 1:
-        raise KeyError("no such luck")
+        raise KeyError("no such key")
     if name == "uneven":
         return None
     if name == "lossy-links":
-        lanes = envs.make_vec(256, threshold=True)
-        lanes.reset()
+        vector = envs.make_vec(256, threshold=True)
+        vector.reset()
         while True:
-            lanes.step(lanes.action_space.sample())
+            vector.step(vector.action_space.sample())
     return 7 if name == "unseen-batteries" else Thresholds(1 + seed, envs.scenario)
+
+def seedless(envs, budget): ...
+
+def planning(envs, budget, seed):
+    def policy(obs):
+        vector = envs.make_vec(4096)
+        vector.reset()
+        return vector.step(vector.action_space.sample())[1].mean() > 0
+    return policy
+
+SIZE = 3
 """
-
-
-def send(obs):
-    return 1
-
-
-def trained(algorithm, budget=1_000, seed=0):
-    return train(algorithm, SMALL, budget, seed, share_of=lambda policy: 0.5)
 
 
 def test_released_tasks_never_change():
@@ -72,97 +72,6 @@ def test_seeds_share_no_episode():
     for task in TASKS.values():
         assert task.first_episode(1) == task.first_episode(0) + task.episodes
         assert task.first_episode(MAX_SEEDS - 1) + task.episodes in SCORING_SEEDS
-
-
-@pytest.mark.parametrize("threshold", [False, True])
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep", None])
-def test_epochs_and_returns_are_counted_as_evaluate_counts_them(threshold, mode):
-    expected = evaluate(Thresholds(0, SMALL), SMALL, 1, seed=5)
-    action = -np.ones(3) if threshold else 1
-
-    def one_episode(envs, budget, seed):
-        env = envs.make_vec(1, threshold=threshold, autoreset_mode=mode) if mode else envs.make(threshold=threshold)
-        env.reset(seed=5)
-        while not np.all(env.step(np.array([action]) if mode else action)[2]):
-            pass
-        if mode == "NextStep":
-            env.step(np.array([action]))  # A reset, which is free
-        assert envs.remaining == budget - expected.epochs[0]
-        return send
-
-    training = trained(one_episode)
-    assert training.epochs == expected.epochs[0] and not training.stopped
-    assert [earned for _, earned in training.returns] == pytest.approx([expected.mean])
-
-
-def test_all_ways_to_play_share_one_budget_which_ends_the_run():
-    steps = []
-
-    def endless(envs, budget, seed):
-        envs.watch(send)
-        steps.append(evaluate(send, envs.scenario, 2).epochs.sum())
-        lanes, own = envs.make_vec(4, autoreset_mode="SameStep"), gym.make("CooperativeCensoring-v0", scenario=SMALL)
-        own.reset(), lanes.reset()
-        own.step(0)
-        steps.append(1)
-        while True:
-            try:
-                lanes.step(np.ones(4, int))
-                steps.append(4)
-            except Exception:
-                pytest.fail("an algorithm's own handler caught the end of the budget")
-
-    training = trained(endless)
-    assert 1_000 - 4 < sum(steps) <= 1_000 == training.epochs and training.stopped and training.policy is send
-    assert [epochs // 25 * 25 for epochs, _ in training.curve] == [125, 250, 500]
-    assert not hasattr(gym.make("CooperativeCensoring-v0").unwrapped, "meter")
-
-
-def test_an_algorithm_may_catch_the_end_of_its_budget():
-    def careful(envs, budget, seed):
-        with pytest.raises(BudgetSpent):
-            evaluate(send, envs.scenario, 1_000)
-        return send
-
-    assert trained(careful).epochs == 1_000
-
-
-@pytest.mark.parametrize(
-    ("attempt", "complaint"),
-    [
-        (lambda envs: envs.make().reset(seed=SCORING_SEEDS[3]), "kept for scoring"),
-        (lambda envs: envs.make().reset(seed=SCORING_SEEDS[3] + 2**64), "kept for scoring"),
-        (lambda envs: envs.make_vec(4).reset(seed=SCORING_SEEDS[0] - 2), "kept for scoring"),
-        (lambda envs: envs.make_vec(2, threshold=True).reset(seed=[0, SCORING_SEEDS[0]]), "kept for scoring"),
-        (lambda envs: evaluate(send, envs.scenario, 1, SCORING_SEEDS[0]), "kept for scoring"),
-        (lambda envs: pickle.dumps(envs), "another process"),
-    ],
-    ids=range(6),
-)
-def test_training_can_neither_draw_scored_episodes_nor_leave_the_count(attempt, complaint):
-    with pytest.raises(ValueError, match=complaint):
-        trained(lambda envs, budget, seed: attempt(envs))
-
-
-def test_the_seed_fixes_a_run_that_seeds_nothing():
-    def unseeded(envs, budget, seed):
-        return (
-            envs.make().reset()[0]["importance"][0],
-            envs.make_vec(2).reset()[0]["importance"][1, 0],
-            np.random.rand(),
-        )
-
-    first, again, other = (trained(unseeded, seed=seed).policy for seed in (0, 0, 1))
-    assert first == again and not set(first) & set(other)
-
-
-def test_the_manuals_example_learns_within_its_budget():
-    pytest.importorskip("stable_baselines3")
-    assert EXAMPLE.read_text() in (EXAMPLE.parents[1] / "suite.md").read_text()
-    scenario = TASKS["exact-optimum"].training
-    training = train(runpy.run_path(EXAMPLE)["learn"], scenario, 2**16, 0, share_of=lambda policy: 0.5)
-    assert (training.epochs, training.stopped, len(training.curve)) == (2**16, False, 3)
-    assert evaluate(training.policy, scenario, 200).mean > evaluate(Thresholds(0, scenario), scenario, 200).mean
 
 
 def test_statistics_match_cases_worked_by_hand():
@@ -187,14 +96,16 @@ def test_the_same_seed_gives_the_same_interval():
 def test_tables_pool_seeds_name_the_best_baseline_and_escape_latex():
     def runs(policy, code, *shares):
         rows = [{"share": share, "share_ci95": 0, "yardstick": "bound", "yardstick_value": 1} for share in shares]
-        return [Run("bursts", policy, seed, code, "", row, None) for seed, row in enumerate(rows)]
+        return [SuiteRun("bursts", policy, seed, code, "", row, None) for seed, row in enumerate(rows)]
 
-    results = Results(False, [*runs("a_b%", "own", 0.5, 0.6, 0.7), *runs("ns", None, 0.2), *runs("gct", None, 0.9)])
+    results = Results(
+        SUITES[1], False, [*runs("a_b%", "own", 0.5, 0.6, 0.7), *runs("ns", None, 0.2), *runs("gct", None, 0.9)]
+    )
     table = shares_table(results, ["a_b%", "best baseline"])
     assert table.rows[0] == ["bursts", "60.0 ± 24.8", "gct 90.0 ± 0.0"]  # 4.303 × 10 / √3
     assert not any("yardstick" in line for line in cautions(results, ["gct"]))
     results.runs[3].scores["yardstick_value"] = 0.9
-    assert "gct has shares of another yardstick" in cautions(Results(False, results.runs), ["gct"])[0]
+    assert "gct has shares of another yardstick" in cautions(Results(SUITES[1], False, results.runs), ["gct"])[0]
     assert r"Task & a\_b\% & best baseline \\" in to_latex(table, "") and r"60.0 $\pm$ 24.8" in to_latex(table, "")
 
 
@@ -213,12 +124,15 @@ def suite(bench, inline_cells, monkeypatch):
 def test_failures_are_reported_by_task_and_kept_out_of_no_average(suite):
     Path("mine.py").write_text(ALGORITHMS)
     names = "gateways,uneven,lossy-links,unseen-batteries"
-    status, results, _ = suite("--agent", "mine=mine.py:fickle", "--policies", "ns", "--tasks", names, "--seeds", 2)
+    status, results, err = suite("--agent", "mine=mine.py:fickle", "--policies", "ns", "--tasks", names, "--seeds", 2)
     errors = {task["name"]: [failure["error"] for failure in task["failures"]] for task in results["tasks"]}
-    causes = ["KeyError: 'no such luck' (mine.py, line 7)", "returned no policy", "overran its budget", "unlike 7"]
+    causes = ["KeyError: 'no such key' (mine.py, line 7)", "returned no policy", "overran its budget", "unlike 7"]
     assert status == 1 and [len(found) for found in errors.values()] == [1, 2, 2, 2]
     for found, cause in zip(errors.values(), causes, strict=True):
-        assert found[0].startswith("policy 'mine': ") and cause in found[0]
+        assert "policy 'mine'" in found[0] and cause in found[0]
+    traceback = results["tasks"][0]["failures"][0]["traceback"]
+    assert f'File "{Path("mine.py").resolve()}", line 7, in fickle' in traceback and traceback in err
+    assert err.count("Traceback") == 1  # Bad input has none.
     assert results["iqm"]["mine"] is None and results["iqm"]["ns"]["value"] > 0
 
     task, (mine, _) = TASKS["gateways"], results["tasks"][0]["policies"]
@@ -227,6 +141,9 @@ def test_failures_are_reported_by_task_and_kept_out_of_no_average(suite):
     assert mine.items() >= {**expected, "name": "mine", "seeds": 1, "failed_seeds": 1}.items()
     (page,) = Path("results/suite").glob("mine-*/index.html")
     assert "Failed runs" in page.read_text() and "(1 failed)" in (page.parent / "table.tex").read_text()
+    with (page.parent / "results.csv").open() as sheet:
+        assert traceback in [row["traceback"] for row in csv.DictReader(sheet)]
+    assert suite("--beside", page.parent)[1]["tasks"] == results["tasks"]
 
 
 def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
@@ -245,7 +162,11 @@ def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
     assert both["tasks"][0]["best_baseline"] == "gct"
     run = learnt["runs"][0]
     for change, complaint in [
-        ({"suite_version": 2}, "version 2 of the suite"),
+        ({"suite_version": 99}, "version 99 of the suite"),
+        ({"suite_version": [1]}, "version [1] of the suite"),
+        ({"runs": [{"task": "gateways"}]}, "the policy of a run is missing"),
+        ({"runs": [run | {"code": []}]}, "the code of a run"),
+        ({"runs": [run | {"scores": run["scores"] | {"curve": 3}}]}, "the curve of prices"),
         ({"quick": False}, "quick form"),
         ({"runs": [run | {"scores": run["scores"] | {"share": None}}]}, "has no share"),
         ({"runs": [run | {"scores": run["scores"] | {"curve": [[1]]}}]}, "the curve of prices"),
@@ -268,8 +189,93 @@ def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
         ("--seeds 1001", "limit"),
         ("--policies gct --tasks harvest-line", "nothing to show"),
         ("--beside nowhere.json", "nowhere.json"),
+        ("--beside mine.py", "mine.py: not valid JSON"),
+        ("--beside .", "results.json"),
+        ("--suite 3", "the versions are 1, 2"),
+        ("--suite 2 --tasks bursts", "version 2 of the suite: unknown task 'bursts'"),
+        ("--agent mine.py:fikle", "did you mean 'fickle'"),
+        ("--agent mine.py:SIZE", "it is 3, not a function of (envs, budget, seed)"),
+        ("--agent mine.py:seedless", "it takes (envs, budget), but must be a function of (envs, budget, seed)"),
+        ("--agent lost.away:learn", "there is no module"),
+        ("--policies mine.py:SIZE", "unlike 3"),
+        ("--policies mine.py:fickle", "must be a function of (observation)"),
+        ("--agent prices,ppo", "censor-env[train]"),
+        ("--out mine.py", "already exists"),
+        ("--scheduler nonsense://here", "--scheduler nonsense://here"),
     ],
 )
-def test_mistakes_are_named_before_any_work(suite, words, named):
+def test_mistakes_are_named_in_one_line_before_any_work(suite, words, named, monkeypatch):
+    Path("mine.py").write_text(ALGORITHMS)
+    if "ppo" in words:
+        monkeypatch.setitem(sys.modules, "torch", None)
     status, _, err = suite(*words.split())
-    assert status == 2 and named in err and not Path("results").exists()
+    assert status == 2 and named in err and err.count("\n") == 1 and not Path("results").exists()
+
+
+@pytest.mark.parametrize(("line", "named"), [("1 / 0", "ZeroDivisionError"), ("def (", "SyntaxError")])
+def test_a_file_that_cannot_be_imported_shows_its_line_before_any_work(suite, line, named):
+    Path("mine.py").write_text(f"import math\n{line}\n")
+    status, _, err = suite("--agent", "mine.py:learn")
+    assert status == 2 and not Path("results").exists() and f'File "{Path("mine.py").resolve()}", line 2' in err
+    assert named in err.splitlines()[-1] and "mine.py, line 2" in err.splitlines()[-1]
+
+
+def test_a_policy_cannot_go_on_training_while_it_is_scored(suite):
+    Path("mine.py").write_text(ALGORITHMS)
+    status, results, _ = suite("--agent", "mine.py:planning", "--policies", "ns", "--tasks", "gateways", "--quick")
+    assert status == 1 and "plays episodes of its own while it is scored" in results["runs"][0]["error"]
+
+
+def test_a_bug_of_ours_shows_its_traceback_once(suite, monkeypatch):
+    monkeypatch.setattr("censor_bench.suite.entries.scores_of", float)
+    status, results, err = suite("--policies", "ns", "--tasks", "gateways", "--seeds", 2)
+    assert status == 1 and err.count("Traceback") == 1 and "TypeError" in results["runs"][1]["traceback"]
+
+
+def test_versions_are_chosen_by_flag_or_by_folder_and_never_mixed(suite, bench):
+    request = "--policies", "ns", "--tasks", "end-of-life", "--quick"
+    first, second = suite(*request, "--out", "one")[1], suite(*request, "--out", "two", "--suite", 2)[1]
+    assert (first["suite_version"], second["suite_version"]) == (1, 2) and first["tasks"] == second["tasks"]
+    assert suite(*request, "--out", "two")[1] == suite("--beside", "two")[1] == second
+    for words in (
+        "--beside one --beside two",
+        "--beside two --suite 1",
+        "--beside one --out two",
+        "--out one --suite 2",
+    ):
+        status, _, err = suite(*request, *words.split())
+        assert status == 2 and "version 1" in err and "version 2" in err
+    Path("grid.toml").write_text('scenarios = ["two-node"]\npolicies = ["ns"]')
+    assert "holds results of version 1 of the suite, not of a sweep" in bench("sweep", "grid.toml", "--out", "one")[2]
+    assert "holds results of a sweep" in suite(*request, "--out", shutil.copytree(FORMATS / "sweep-2/out", "swept"))[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "mean_importance"),
+    [("short-storms", (4 + 8) / 5), ("long-seasons", (5 + 3 * 10) / 8), ("warning", (30 + 8 + 3 * 10) / 41)],
+)
+def test_the_traffic_of_a_task_with_regimes_is_that_of_its_stationary_distribution(name, mean_importance):
+    scenario = SUITES[2].tasks[name].scoring.replace(sense=0, receive=0, transmit=0)
+    result = evaluate(Thresholds(0, scenario), scenario, 400)
+    assert result.mean / 1_920 == pytest.approx(mean_importance, rel=0.06)  # It begins calm, so it is a little less.
+
+
+RELEASED_ROWS = json.loads((FORMATS / "suite-1" / "baselines.json").read_text())  # Of seed 0, by release ced50fe
+
+
+def test_version_1_plays_the_released_baselines_and_fixed_where_asked():
+    first = SUITES[1]
+    defaults = {name: first.default_baselines(task) for name, task in TASKS.items()}
+    assert defaults == {name: list(rows) for name, rows in RELEASED_ROWS.items()}
+    for version in SUITES.values():
+        assert all(cells_for(version, task, [entrants.policy("fixed")], 1, False) for task in version.tasks.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TASKS)
+def test_version_1_gives_the_released_rows(name):
+    for policy, (mean, share, share_ci95, yardstick) in RELEASED_ROWS[name].items():
+        board = SUITES[1].score(TASKS[name], policy, seed=0)
+        (row,) = board.rows
+        assert (row.mean, row.share, board.yardstick.value) == pytest.approx((mean, share, yardstick), rel=1e-6), policy
+        assert row.share_ci95 == pytest.approx(share_ci95, rel=1e-3, abs=1e-9), policy

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import os
@@ -18,7 +19,7 @@ import baselines
 from censor_bench import compare
 from censor_bench.sweep.grid import read_grid
 from censor_bench.sweep.scratch import scratch_folder
-from censor_bench.sweep.workers import run_apart
+from censor_bench.sweep.workers import run_apart, run_job
 from censor_env import Harvest, Scenario, Thresholds, evaluate
 
 GRID = """
@@ -39,7 +40,8 @@ def grid(tmp_path):
 
 
 def rows_in(folder):
-    return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    with (folder / "results.csv").open(encoding="utf-8-sig") as sheet:
+        return list(csv.DictReader(sheet))
 
 
 def cells_in(folder):
@@ -107,14 +109,15 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(grid, tmp_pa
     assert_whole(out)
 
 
-def test_a_failed_cell_does_not_stop_the_rest_and_training_is_kept(bench, tmp_path):
+def test_a_failed_cell_does_not_stop_the_rest_and_training_is_kept(bench, tmp_path, inline_cells):
     grid, out = tmp_path / "grid.toml", tmp_path / "out"
-    policies = '["ns", { algo = "value", steps = 2000 }]'
-    grid.write_text(f'scenarios = ["two-node"]\npolicies = {policies}\nepisodes = 5\nparameters.energy = [-1, 30]')
-    status, _, err = bench("sweep", grid, "--out", out, "--workers", 1)
-    failed, _, _, trained = rows = rows_in(out)
-    assert status == 1 and "energy is -1" in failed["error"] and "energy is -1" in err
-    assert [bool(row["mean"]) for row in rows] == [False, False, True, True]
+    Path("frail.py").write_text("policy = lambda obs: 1 / 0")
+    policies = '["frail.py:policy", { algo = "prices", epochs = 2000 }]'
+    grid.write_text(f'scenarios = ["two-node"]\npolicies = {policies}\nepisodes = 5\nparameters.energy = [30]')
+    status, _, err = bench("sweep", grid, "--out", out)
+    failed, trained = rows_in(out)
+    assert status == 1 and "(frail.py, line 1)" in failed["error"] and failed["error"] in err
+    assert not failed["mean"] and f'File "{tmp_path / "frail.py"}", line 1' in failed["traceback"]
     grid.write_text(
         f'scenarios = ["two-node"]\npolicies = ["out/{trained["run"]}"]\nepisodes = 5\nparameters.energy = [30]'
     )
@@ -128,6 +131,39 @@ def test_format_version_1_still_opens(bench, tmp_path):
     (cell,) = stored.glob("cells/*.json")
     assert status == 0 and "1 of 1 cells were already done" in err
     assert float(rows_in(stored)[0]["mean"]) == json.loads(cell.read_text())["scores"]["mean"]
+
+
+BAD_LINES = {
+    "parameters.energy = [30, -1]": "line10 energy=-1: energy is -1",
+    'parameters.energy = ["full"]': "energy",
+    "parameters.energy = [2026-01-01]": "cannot hold the date",
+    "parameters.energy = [[1, 2]]": "energy",
+    "parameters.harvest = [3]": "harvest",
+    "parameters = 3": "must be a table",
+    'seeds = ["a"]': "a seed",
+    "episodes = 1e12": "episodes",
+    'version = "1"': "version",
+}
+BAD_SCENARIOS = {
+    "3": "scenario 3: it must be",
+    "[]": "it must be",
+    '"line11"': "did you mean 'line10'",
+    '{ line = "three" }': "number of nodes",
+    "{ line = 2, tree = [-1] }": "'tree'",
+    "{ line = 2, parents = [-1] }": "'parents'",
+    "{ line = 2, name = 5 }": "name must be text",
+    "{ tree = 3 }": "parents",
+}
+BAD_POLICIES = {
+    '"planner"': "no harvest",
+    '"mine.py:SIZE"': "unlike 3",
+    '"mine.py:nedy"': "did you mean 'needy'",
+    '"mine.py:needy"': "it takes (obs, info)",
+    '{ algo = "pop" }': "unknown algo 'pop'",
+    '{ steps = "many" }': "steps",
+    '{ algo = "search" }': "harvests nothing",
+    '["ns"]': "it must be",
+}
 
 
 @pytest.mark.parametrize(
@@ -148,13 +184,17 @@ def test_format_version_1_still_opens(bench, tmp_path):
             f'scenarios = ["line10"]\npolicies = ["ns"]\nseeds = {[*range(400)]}\nparameters.energy = {[*range(400)]}',
             "limit",
         ),
+        *[(f'scenarios = ["line10"]\npolicies = ["ns"]\n{line}', named) for line, named in BAD_LINES.items()],
+        *[(f'scenarios = [{entry}]\npolicies = ["ns"]', named) for entry, named in BAD_SCENARIOS.items()],
+        *[(f'scenarios = ["line10"]\npolicies = ["ns", {entry}]', named) for entry, named in BAD_POLICIES.items()],
     ],
-    ids=range(12),
+    ids=lambda value: value[-40:],
 )
-def test_mistakes_are_named_before_any_work(bench, tmp_path, text, named):
+def test_mistakes_are_named_in_one_line_before_any_work(bench, tmp_path, inline_cells, text, named):
+    Path("mine.py").write_text("SIZE = 3\ndef needy(obs, info): ...")
     (tmp_path / "grid.toml").write_text(text)
     status, _, err = bench("sweep", tmp_path / "grid.toml", "--out", tmp_path / "out")
-    assert status == 2 and named in err and not (tmp_path / "out").exists()
+    assert status == 2 and named in err and err.count("\n") == 1 and not (tmp_path / "out").exists()
 
 
 def test_a_folder_with_other_things_is_left_alone(bench, grid, tmp_path):
@@ -206,22 +246,56 @@ def test_any_policy_earns_what_evaluate_gives_and_failures_name_it(bench, inline
         "picky = lambda obs: obs['importance'][0] >= 2\nbroken = lambda obs: 1 / 0\n"
     )
     good = ["model.zip", "sweep_test_policies.py:picky", "sweep_test_policies:picky"]
-    bad = {
-        "other.zip": "10 nodes",
-        "sweep_test_policies.py:broken": "ZeroDivisionError",
-        "sweep_test_policies:pickey": "did you mean 'picky'",
-    }
-    status, out, _ = bench(*write_grid([*good, *bad]))
-    rows = {row["policy"]: row for row in rows_in(Path("out"))}
-    assert status == 1 and "3 cell(s) failed" in out
-    assert [float(rows[name]["mean"]) for name in good] == [mean_of(model), mean_at(2), mean_at(2)]
-    for name, cause in bad.items():
-        assert f"policy {name!r}" in rows[name]["error"] and cause in rows[name]["error"]
+    status, out, _ = bench(*write_grid([*good, "sweep_test_policies.py:broken"]))
+    *rows, broken = rows_in(Path("out"))
+    assert status == 1 and "1 cell(s) failed" in out
+    assert [float(row["mean"]) for row in rows] == [mean_of(model), mean_at(2), mean_at(2)]
+    assert "policy 'sweep_test_policies.py:broken'" in broken["error"] and "ZeroDivisionError" in broken["error"]
+    status, _, err = bench(*write_grid(["other.zip"]), "--overwrite")
+    assert status == 2 and "policy 'other.zip'" in err and "10 nodes" in err
+
+
+def test_a_policy_that_suits_only_some_scenarios_is_told_of_first_and_runs_on_those(bench, inline_cells):
+    Scenario.line(2, energy=50, harvest=Harvest.solar(20, slot=8, slots=24)).save("sunny.toml")
+    Path("grid.toml").write_text('scenarios = ["sunny.toml", "two-node"]\npolicies = ["gct"]\nepisodes = 2')
+    status, _, err = bench("sweep", "grid.toml", "--out", "out")
+    assert status == 1 and err.startswith("Some cells will fail: policy 'gct'")
+    assert [bool(row["mean"]) for row in rows_in(Path("out"))] == [False, True]
+
+
+@pytest.mark.parametrize("run", [run_job, pytest.param(run_apart, marks=pytest.mark.slow)])
+def test_an_error_on_another_disk_names_the_users_own_file(inline_cells, run):
+    Path("lab").mkdir()
+    Path("lab/stacking.py").write_text("import numpy as np\ndef join(obs):\n    return np.stack(list(obs.values()))")
+    Path("lab/mine.py").write_text("from stacking import join as policy")
+    write_grid(["lab/mine.py:policy"])
+    (cell,) = read_grid(Path("grid.toml"))
+    shutil.rmtree("lab")  # As on a cluster's worker
+    failure = run(cell).failure
+    assert failure.kind == "user" and "(stacking.py, line 3)" in failure.summary
+    assert f'File "{Path("lab/stacking.py").resolve()}", line 3, in join\n    return np.stack' in failure.traceback
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_workers_report_a_users_errors(bench, tmp_path, monkeypatch, on_cluster):
+    monkeypatch.chdir(tmp_path)
+    Path("late.py").write_text("def policy(obs):\n    return obs['battery']")
+    Path("early.py").write_text("import os\nos._exit(3)")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=1, **local) if on_cluster else contextlib.nullcontext() as cluster:
+        flags = ["--scheduler", cluster.scheduler_address] if on_cluster else ["--workers", 1]
+        status, _, err = bench(*write_grid(["ns", "early.py:policy"]), *flags)
+        assert status == 2 and "policy 'early.py:policy': its worker died" in err and not Path("out").exists()
+        status, _, err = bench(*write_grid(["late.py:policy"]), *flags)
+    (row,) = rows_in(Path("out"))
+    assert status == 1 and "KeyError: 'battery' (late.py, line 2)" in row["error"]
+    assert f'File "{tmp_path / "late.py"}", line 2' in row["traceback"] and row["traceback"] in err
 
 
 @pytest.mark.parametrize("words", ["lab/mine.py:policy", "lab.mine:policy"])
 @pytest.mark.parametrize("edited", ["lab/mine.py", "lab/parts/deep.py", "lab/weights.npy", "lab/unrelated.py"])
-def test_a_cell_is_named_after_every_file_that_its_policy_leans_on(inline_cells, words, edited):
+def test_a_cell_is_named_after_every_file_that_its_policy_depends_on(inline_cells, words, edited):
     Path("lab/parts").mkdir(parents=True)
     importing = "import parts.top" if ".py:" in words else "from .parts import top"
     Path("lab/mine.py").write_text(f"{importing}\nWEIGHTS = 'weights.npy'\n")
@@ -296,7 +370,7 @@ def test_a_killed_process_leaves_no_scratch_folder(tmp_path, kill):
     wait_until(lambda: not any(tmp_path.iterdir()))
 
 
-def test_scratch_that_outlived_its_janitor_goes_next_time_but_not_while_in_use(tmp_path, monkeypatch):
+def test_scratch_that_outlived_its_watchdog_goes_next_time_but_not_while_in_use(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     holder = hold_scratch(tmp_path)
     with scratch_folder():

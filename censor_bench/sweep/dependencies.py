@@ -1,4 +1,4 @@
-"""The files that a user's Python file leans on, found without running it."""
+"""The files that a user's Python file depends on, found without running it."""
 
 import ast
 import importlib.machinery
@@ -15,8 +15,8 @@ _OUR_PACKAGES = ("censor_env", "baselines", "agents", "censor_bench")
 _OUR_ROOT = Path(__file__).resolve().parents[2]
 
 
-def companions(script: Path, root: Path, endings: Collection[str], package: str = "") -> set[Path]:
-    """The script, the modules under `root` that it imports, and the files with these endings that their strings name.
+def dependencies(script: Path, root: Path, suffixes: Collection[str], package: str = "") -> set[Path]:
+    """The script, the modules under `root` that it imports, and the files with these suffixes that they name.
 
     With a `package`, imports from outside it are not followed.
     """
@@ -27,7 +27,7 @@ def companions(script: Path, root: Path, endings: Collection[str], package: str 
             modules = {module for module in _imported(node, file, root) if module.is_relative_to(root / package)}
             unread += modules - found
             found |= modules
-            found.update(_named_files(node, [file.parent, Path.cwd()], endings))
+            found.update(_named_files(node, [file.parent, Path.cwd()], suffixes))
     return found
 
 
@@ -47,7 +47,7 @@ def locate_module(name: str, folder: Path) -> tuple[list[Path], Path]:
 def _syntax_nodes(file: Path) -> Iterator[ast.AST]:
     try:
         return ast.walk(ast.parse(read_bytes(file)))
-    except (SyntaxError, RecursionError):  # Loading it will say so, if it comes to that.
+    except (SyntaxError, ValueError, RecursionError):  # Loading it will say so, if it comes to that.
         return iter(())
 
 
@@ -70,7 +70,7 @@ def _module_files(folder: Path, parts: list[str]) -> Iterator[Path]:
         folder /= part
 
 
-def _named_files(node: ast.AST, folders: list[Path], endings: Collection[str]) -> Iterator[Path]:
+def _named_files(node: ast.AST, folders: list[Path], suffixes: Collection[str]) -> Iterator[Path]:
     text = node.value if isinstance(node, ast.Constant) else None
-    if isinstance(text, str) and len(text) < 256 and text.isprintable() and Path(text).suffix in endings:
+    if isinstance(text, str) and len(text) < 256 and text.isprintable() and Path(text).suffix in suffixes:
         yield from ((folder / text).resolve() for folder in folders if (folder / text).is_file())
