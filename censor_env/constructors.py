@@ -14,7 +14,7 @@ from .files import PathLike, blame, check_known, read_toml, write_file
 from .scenario import checks, endings, storage
 from .scenario.description import KEYWORDS, Description
 from .scenario.harvest import Harvest
-from .scenario.settings import CommonSettings, PlacedSettings, Settings, TreeSettings
+from .scenario.settings import CommonSettings, PlacedSettings, ScenarioSettings, TreeSettings
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -52,6 +52,11 @@ class Scenario(Description):
         positions: Coordinates of the nodes and then the sinks, for drawing.
         epoch_seconds, unit_joules: The length of an epoch and the size of an energy unit, for reports.
         measure: What the importances measure, for reports. `with_readings` sets it.
+
+    Example:
+        >>> fork = Scenario([2, 2, -1], energy=[500, 500, 2_000], source_probability=[0.4, 0.4, 0])
+        >>> fork.num_nodes, fork.energy.tolist()
+        (3, [500, 500, 2000])
     """
 
     def _check_whole(self) -> None:
@@ -59,20 +64,35 @@ class Scenario(Description):
 
     @classmethod
     def line(cls, nodes: int, **settings: Unpack[TreeSettings]) -> "Scenario":
-        """Nodes in a row. Node 0 is the farthest from the sink."""
+        """So many `nodes` in a row, with any keywords of `Scenario`. Node 0 is the farthest from the sink.
+
+        Example:
+            >>> Scenario.line(3, energy=40).parents.tolist()
+            [1, 2, -1]
+        """
         count = checks.node_count(nodes)
         settings.setdefault("name", f"line{count}")
         return cls([*range(1, count), -1], **settings)
 
     @classmethod
     def tree(cls, parents: ArrayLike, **settings: Unpack[TreeSettings]) -> "Scenario":
-        """Any routing tree, given each node's parent; -1 is the sink."""
+        """Any routing tree, given each node's parent; -1 is the sink.
+
+        Example:
+            >>> Scenario.tree([2, 2, -1], energy=40)
+            <Scenario 'tree': 3 nodes>
+        """
         settings.setdefault("name", "tree")
         return cls(parents, **settings)
 
     @classmethod
     def random_tree(cls, nodes: int, seed: int = 0, **settings: Unpack[TreeSettings]) -> "Scenario":
-        """The paper's random tree: each node's parent is any later node or the sink, and `transmit` is in 5..20."""
+        """The paper's random tree: each node's parent is any later node or the sink, and `transmit` is in 5..20.
+
+        Example:
+            >>> Scenario.random_tree(50, seed=0) == Scenario.load("tree50")
+            True
+        """
         count = checks.node_count(nodes)
         generator = np.random.default_rng(checks.whole_number("seed", seed))
         parents = generator.integers(np.arange(count) + 1, count + 1)
@@ -84,7 +104,12 @@ class Scenario(Description):
     def from_costs(
         cls, parents: ArrayLike, *, censor: ArrayLike, send: ArrayLike, **settings: Unpack[PlacedSettings]
     ) -> "Scenario":
-        """A tree with any costs: column j of `censor` and `send` is what each node pays for a message from j."""
+        """A tree with any costs, as two (N, N) matrices: column j is what each node pays for a message from j.
+
+        Example:
+            >>> Scenario.from_costs([1, -1], censor=[[3, 1], [1, 3]], send=[[11, 1], [10, 10]], idle=1)
+            <Scenario 'custom': 2 nodes>
+        """
         return cls(parents, censor=censor, send=send, **settings)
 
     @classmethod
@@ -304,6 +329,10 @@ class Scenario(Description):
         """A built-in scenario, a file that `save` wrote, or such a file's content.
 
         The built-in names are "line10", "two-node", "tree50", "solar10" and "solar-tree50".
+
+        Example:
+            >>> Scenario.load({"version": 1, "parents": [1, -1], "name": "pair"})
+            <Scenario 'pair': 2 nodes>
         """
         if isinstance(source, Scenario):
             return source
@@ -317,7 +346,7 @@ class Scenario(Description):
             check_known([source], _BUILT_IN, "scenario name or file")
         try:
             document = read_toml(source)
-        except ValueError as error:
+        except InputError as error:
             if os.fspath(source).endswith(".toml"):
                 raise
             raise InputError(f"{error}; `censor-bench scenario` makes a scenario file from other files") from None
@@ -331,13 +360,24 @@ class Scenario(Description):
         return cls(**settings)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the scenario as TOML. A file with other content is replaced only with `overwrite`."""
+        """Write the scenario as TOML. A file with other content is replaced only with `overwrite`.
+
+        Example:
+            >>> Scenario.line(2, energy=40).save("pair.toml")
+            >>> Scenario.load("pair.toml").energy.tolist()
+            [40, 40]
+        """
         content = storage.to_toml(self.keywords())
         if not storage.holds(path, content):
             write_file(path, content, overwrite=overwrite)
 
-    def replace(self, **settings: Unpack[Settings]) -> "Scenario":
-        """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again."""
+    def replace(self, **settings: Unpack[ScenarioSettings]) -> "Scenario":
+        """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again.
+
+        Example:
+            >>> Scenario.line(2, energy=40).replace(energy=[30, 90]).energy.tolist()
+            [30, 90]
+        """
         check_known(settings, KEYWORDS, "keyword")
         kept = self.keywords()
         if settings.get("links") is not None or (self.links is not None and "delivery" in settings):
@@ -347,7 +387,12 @@ class Scenario(Description):
         return Scenario(**{**kept, **settings})
 
     def shrunk(self, factor: int) -> "Scenario":
-        """The same network with batteries, and so with a timeline, `factor` times smaller."""
+        """The same network with batteries, and so with a timeline, `factor` times smaller.
+
+        Example:
+            >>> Scenario.line(2, energy=4_000).shrunk(100).energy.tolist()
+            [40, 40]
+        """
         factor = checks.whole_number("shrink", factor, 1, checks.MAX_ENERGY)
         if factor == 1:
             return self

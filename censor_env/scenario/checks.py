@@ -1,15 +1,18 @@
 """Turning what users pass into read-only arrays, or into an error that names the cause."""
 
 import decimal
+import inspect
 import math
 import numbers
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence, Sized
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..simulator.layout import Array
+from ..files import check_known
 
 MAX_NODES = 100_000
 MAX_LINKS = 5_000_000
@@ -17,10 +20,38 @@ MAX_MATRIX_NODES = 2_000
 MAX_ENERGY = 10**13  # Sums over all nodes stay within 64 bits.
 MAX_RETRIES = 255
 
+_Item = TypeVar("_Item", bound=np.generic)
+_Record = TypeVar("_Record")
 
-def frozen(array: Array) -> Array:
+
+def frozen(array: NDArray[_Item]) -> NDArray[_Item]:
     array.flags.writeable = False
     return array
+
+
+def set_fields(record: object, **values: object) -> None:
+    """Put checked values in place of those that a frozen dataclass was given."""
+    vars(record).update(values)
+
+
+def from_table(kind: type[_Record], given: object, what: str = "key") -> _Record:
+    """A dataclass, from an instance or from a table of its keywords."""
+    if isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"must be a {kind.__name__} or a table, not {given!r:.60}")
+    keywords = inspect.signature(kind).parameters
+    check_known(given, keywords, what)
+    for key, keyword in keywords.items():
+        if keyword.default is keyword.empty and key not in given:
+            raise InputError(f"the {what} {key!r} is missing")
+    return kind(**given)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r:.60}")
+    return bool(value)
 
 
 def _as_whole(value: object) -> int | None:
@@ -55,7 +86,7 @@ def node_count(count: object) -> int:
     return whole_number("the number of nodes", count, 1, MAX_NODES)
 
 
-def finite(name: str, value: object) -> Array:
+def finite(name: str, value: object) -> FloatArray:
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "iufO" or value is None:
@@ -74,56 +105,72 @@ def as_list(name: str, values: Any) -> list[Any]:
     return list(values)
 
 
+def length(name: str, values: Any) -> int:
+    """Of a list, so that one past a limit can be refused before it is copied."""
+    if isinstance(values, str | bytes) or not isinstance(values, Sized) or not np.iterable(values):
+        raise InputError(f"{name} must be a list, not {values!r:.60}")
+    return len(values)
+
+
+def number(name: str, value: object) -> float:
+    if (array := finite(name, value)).ndim:
+        raise InputError(f"{name} must be one number, not {value!r:.60}")
+    return float(array)
+
+
 def positive(name: str, value: object) -> float:
-    number = finite(name, value)
-    if number.ndim or number <= 0:
+    array = finite(name, value)
+    if array.ndim or array <= 0:
         raise InputError(f"{name} must be one positive number, not {value!r}")
-    return float(number)
+    return float(array)
 
 
-def require(name: str, array: Array, holds: Array, demand: str) -> None:
+def require(name: str, array: NDArray, holds: ArrayLike, demand: str) -> None:
     if not np.all(holds):
         index = tuple(np.argwhere(~np.asarray(holds))[0])
         place = "".join(f"[{position}]" for position in index)
         raise InputError(f"{name}{place} is {array[index]:.12g}, but must be {demand}")
 
 
-def units(name: str, value: object) -> Array:
-    """Amounts of energy."""
+def non_negative(name: str, value: object) -> FloatArray:
     array = finite(name, value)
     require(name, array, array >= 0, "non-negative")
+    return array
+
+
+def units(name: str, value: object) -> IntArray:
+    """Amounts of energy."""
+    array = non_negative(name, value)
     require(name, array, array == np.floor(array), "a whole number of energy units (an integer), not fractional")
     require(name, array, array <= MAX_ENERGY, f"within the limit of {MAX_ENERGY:.0e}")
     return array.astype(np.int64)
 
 
-def probabilities(name: str, value: object) -> Array:
+def probabilities(name: str, value: object) -> FloatArray:
     array = finite(name, value)
     require(name, array, (array >= 0) & (array <= 1), "a probability, between 0 and 1")
     return array
 
 
-def per_node(name: str, array: Array, count: int) -> Array:
+def per_node(name: str, array: NDArray[_Item], count: int) -> NDArray[_Item]:
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} needs one value, or one for each of the {count} nodes; its shape is {array.shape}")
     return frozen(np.full(count, array))
 
 
-def source_probabilities(value: object, count: int) -> Array:
+def source_probabilities(value: object, count: int) -> FloatArray:
     array = per_node("source_probability", probabilities("source_probability", value), count)
     if array.sum() > 1 + 1e-9:
         raise InputError(f"source_probability sums to {array.sum():.10g} over the nodes, which is more than 1")
     return array
 
 
-def battery_levels(energy: object, count: int) -> Array:
+def battery_levels(energy: object, count: int) -> IntArray:
     return per_node("energy", units("energy", energy), count)
 
 
 def distinct_names(what: str, names: Sequence[object]) -> tuple[str, ...]:
-    if isinstance(names, str):
-        raise InputError(f"{what} must be a list of names, not the text {names!r}")
-    texts = tuple(str(name) for name in names)
+    texts = tuple(map(str, as_list(what, names)))
     seen: set[str] = set()
     for text in texts:
         if not text.strip() or text in seen:

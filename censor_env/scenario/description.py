@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import IntArray
 from ..errors import InputError
-from ..simulator.layout import Array
-from . import checks, topology, traffic
-from . import distributions as laws
+from ..files import blame
+from . import checks, distributions, topology, traffic
 from .harvest import Harvest, parse_harvest
-from .measure import Measure, parse_measure
+from .measure import Measure
 from .regimes import Regimes, modulated, parse_regimes
 
 _RADIO_DEFAULTS = {"sense": 1, "receive": 5, "transmit": 5, "overhear": 0}
@@ -39,7 +39,7 @@ class Description:
         censor: ArrayLike | None = None,
         send: ArrayLike | None = None,
         source_probability: ArrayLike | None = None,
-        importance: laws.ImportanceLike = "exponential",
+        importance: distributions.ImportanceLike = "exponential",
         changes: Sequence[traffic.Change | Mapping[str, object]] = (),
         reroute: bool = False,
         epoch_seconds: float | None = None,
@@ -52,16 +52,16 @@ class Description:
         harvest: Harvest | Mapping[str, object] | None = None,
         regimes: Regimes | Mapping[str, object] | None = None,
     ) -> None:
+        if isinstance(name, list | Mapping):
+            raise InputError(f"name must be text, not {name!r:.60}")
         self.name = str(name)
         self.sinks = checks.distinct_names("sinks", sinks)
         self._set_routes(parents, names, links, delivery)
         count = self.num_nodes
         self.retries = checks.whole_number("retries", retries, 0, checks.MAX_RETRIES)
-        if not isinstance(reroute, bool | np.bool_):
-            raise InputError(f"reroute must be true or false, not {reroute!r}")
+        self.reroute = checks.flag("reroute", reroute)
         if reroute and links is None:
             raise InputError("reroute needs links to choose from: build the scenario from positions, links or a graph")
-        self.reroute = bool(reroute)
 
         self.energy = checks.battery_levels(energy, count)
         self.harvest = parse_harvest(harvest, count)
@@ -76,8 +76,9 @@ class Description:
 
         rates = 1 / count if source_probability is None else source_probability
         self.source_probability = checks.source_probabilities(rates, count)
-        self.importance = laws.per_node(importance, count)
-        self.measure = parse_measure(measure)
+        self.importance = distributions.per_node(importance, count)
+        with blame("measure"):
+            self.measure = None if measure is None else checks.from_table(Measure, measure)
         self.changes = traffic.parse_changes(changes, count)
         self.phases = traffic.phases(traffic.Phase(0, self.source_probability, self.importance), self.changes)
         self.regimes = parse_regimes(regimes, self.changes)
@@ -117,14 +118,14 @@ class Description:
             parents, reachable = topology.best_routes(graph, count)
             if not reachable.all():
                 raise topology.cut_off_error(self.names, reachable)
-        self.parents: Array = checks.frozen(parents)
+        self.parents: IntArray = checks.frozen(parents)
         self.routing = topology.Routing(topology.Tree(parents), graph, (*self.names, *self.sinks[::-1]))
         self.links = None if links is None else checks.frozen(np.column_stack(graph))
         self.delivery = checks.frozen(graph.probability[graph.leading_to(parents)])
 
     def _set_matrices(self, censor: object, send: object, radio: Mapping[str, object]) -> None:
-        self.censor: Array | None = None
-        self.send: Array | None = None
+        self.censor: IntArray | None = None
+        self.send: IntArray | None = None
         if censor is None and send is None:
             return
         if clash := [key for key, value in radio.items() if value is not None]:
@@ -140,29 +141,57 @@ class Description:
 
     @property
     def stationary(self) -> bool:
-        """Whether the paper's theory applies: the traffic is steady, and batteries only drain."""
+        """Whether the paper's theory applies: the traffic is steady, and batteries only drain.
+
+        Example:
+            >>> Scenario.line(2, energy=40).stationary
+            True
+        """
         return self.steady_traffic and self.harvest is None
 
     @property
     def steady_traffic(self) -> bool:
-        """Whether messages are independent and identically distributed."""
+        """Whether messages are independent and identically distributed.
+
+        Example:
+            >>> Scenario.line(2, changes=[Change(9, importance="gamma")]).steady_traffic
+            False
+        """
         return not self.changes and self.regimes is None and not self.replays
 
     @functools.cached_property
     def replays(self) -> bool:
-        """Whether any importance is a recording, played in order."""
-        return any(isinstance(one, laws.Replay) for each in self.traffics for one in each.importance)
+        """Whether any importance is a recording, played in order.
+
+        Example:
+            >>> Scenario.line(2, importance=importance.Replay([3, 1])).replays
+            True
+        """
+        return any(isinstance(one, distributions.Replay) for each in self.traffics for one in each.importance)
 
     @functools.cached_property
     def mean_traffic(self) -> traffic.Phase:
-        """The rates and importance before any change, averaged over the regimes."""
+        """`source_probability` (N,) and `importance` (N distributions) before any change, averaged over the regimes.
+
+        Each regime counts by its expected share of a harvest's horizon, or else of the first 1,000 slots.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, source_probability=[0.5, 0])
+            >>> Scenario.line(2, regimes=turns).mean_traffic.source_probability.tolist()
+            [0.25, 0.25]
+        """
         if (regimes := self.regimes) is None:
             return self.phases[0]
         slots = _SLOTS_OF_A_LONG_RUN if self.harvest is None else -(-self.harvest.epochs // regimes.slot)
         return traffic.averaged(self.traffics[: regimes.count], regimes.occupancy(slots))
 
     def keywords(self) -> dict[str, Any]:
-        """The keywords that build this scenario again."""
+        """The keywords that build this scenario again.
+
+        Example:
+            >>> Scenario.line(2, energy=40).keywords()["energy"].tolist()
+            [40, 40]
+        """
         unused = []
         if self.censor is not None:
             unused = [*_RADIO_DEFAULTS, "delivery"]

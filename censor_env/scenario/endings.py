@@ -4,8 +4,8 @@ import operator
 
 import numpy as np
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import InputError
-from ..simulator.layout import Array
 from . import checks
 from .description import Description, once_per_scenario
 
@@ -18,7 +18,7 @@ def endless_sources(scenario: Description, sending: bool) -> str:
     return checks.listed([scenario.names[node] for node in np.flatnonzero(endless)])
 
 
-def _final_rates(scenario: Description) -> list[Array]:
+def _final_rates(scenario: Description) -> list[FloatArray]:
     """The sources' rates in the long run: with regimes, in each closed class that the chain may end in."""
     if (regimes := scenario.regimes) is None:
         return [scenario.phases[-1].source_probability]
@@ -29,7 +29,7 @@ def _final_rates(scenario: Description) -> list[Array]:
     return [rates[members].mean(axis=0) for members in np.unique(reachable[recurrent & met], axis=0)]
 
 
-def _undrained(scenario: Description, rates: Array, sending: bool) -> Array:
+def _undrained(scenario: Description, rates: FloatArray, sending: bool) -> BoolArray:
     if scenario.censor is None or scenario.send is None:
         drained = scenario.sense + sending * scenario.transmit > 0
         always = scenario.idle > 0
@@ -44,7 +44,7 @@ def _undrained(scenario: Description, rates: Array, sending: bool) -> Array:
     return (rates > 0) & ~drained
 
 
-def _drained_by_columns(scenario: Description, columns: Array, rates: Array) -> Array:
+def _drained_by_columns(scenario: Description, columns: IntArray, rates: FloatArray) -> BoolArray:
     on_route = scenario.routing.tree.route_matrix().T
     payers_on_route = on_route.astype(np.float32) @ (columns > 0).astype(np.float32)  # [route, source of the message]
     charges_route = (payers_on_route > 0) & (rates > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..simulator.layout import Array
+from ..arrays import FloatArray, IntArray
 from . import checks
 from .description import Description, once_per_scenario
 from .distributions import grouped
@@ -19,11 +19,11 @@ def is_lossy(scenario: Description) -> bool:
 def mean_importance(scenario: Description) -> float:
     """Of a message at the start; 1 if every message is worthless."""
     _, rates, importance = scenario.mean_traffic
-    total = sum(law.expected() * rates[nodes].sum() for law, nodes in grouped(importance))
+    total = sum(distribution.expected() * rates[nodes].sum() for distribution, nodes in grouped(importance))
     return total / rates.sum() or 1.0
 
 
-def largest_payments(scenario: Description) -> Array:
+def largest_payments(scenario: Description) -> IntArray:
     """About the most that one epoch costs each node, and at least 1."""
     if scenario.send is not None:
         return np.maximum(scenario.send.max(axis=1), 1)
@@ -53,7 +53,7 @@ def longest_life(scenario: Description) -> float:
 
 
 @once_per_scenario
-def mean_gains(scenario: Description) -> Array:
+def mean_gains(scenario: Description) -> FloatArray:
     """What each node can expect to harvest in a slot, over all the weather that an episode may meet."""
     if (harvest := scenario.harvest) is None:
         return checks.frozen(np.zeros(scenario.num_nodes))

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..files import blame, check_known
-from ..simulator.layout import Array
 from . import checks
 
 MAX_SLOTS = 1_000_000
@@ -21,14 +21,8 @@ _SHARED_KEYS = ("kind", "slot", "slots", "day", "hour", "scale")
 _OWN_KEYS = {"trace": ("days", "gains"), "random": ("mean",), "solar": ("mean", "cloud", "spell")}
 
 
-def _amounts(name: str, value: object) -> Array:
-    amounts = checks.finite(name, value)
-    checks.require(name, amounts, amounts >= 0, "non-negative")
-    return checks.frozen(amounts)
-
-
 def _number(name: str, value: object, most: float) -> float:
-    number = _amounts(name, value)
+    number = checks.non_negative(name, value)
     if number.ndim or number > most:
         raise InputError(f"{name} must be one number between 0 and {most:g}, not {value!r:.60}")
     return float(number)
@@ -57,11 +51,11 @@ class Harvest:
     slots: int
     day: int = 24
     hour: float = 0.0
-    scale: Array = dataclasses.field(default_factory=lambda: np.ones(()))
+    scale: FloatArray = dataclasses.field(default_factory=lambda: np.ones(()))
     mean: float = 0.0
     cloud: float = 0.9
     spell: float = 1.0
-    gains: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
+    gains: FloatArray = dataclasses.field(default_factory=lambda: np.zeros(0))
     days: tuple[int, ...] | None = None
 
     @classmethod
@@ -80,16 +74,25 @@ class Harvest:
 
         The first row is at `hour`, and day d begins at row `d * day`. The seed picks the starting day among `days`, by
         default all that leave room for an episode. Without `slots`, an episode is the whole trace.
+
+        Example:
+            >>> Harvest.trace([0, 8, 3], slot=10)
+            <Harvest trace: 3 slots of 10 epochs>
         """
         slots = len(_checked_trace(gains)) if slots is None else slots
-        return _built("trace", gains=gains, slot=slot, slots=slots, day=day, hour=hour, scale=scale, days=days)
+        return cls("trace", slot, slots, day, hour, scale, gains=gains, days=days)  # type: ignore[arg-type]
 
     @classmethod
     def random(
         cls, mean: float, *, slot: int, slots: int, day: int = 24, hour: float = 0.0, scale: ArrayLike = 1
     ) -> "Harvest":
-        """Whole gains, independent between slots and between nodes, and geometric with a mean of `mean * scale`."""
-        return _built("random", mean=mean, slot=slot, slots=slots, day=day, hour=hour, scale=scale)
+        """Whole gains, independent between slots and between nodes, and geometric with a mean of `mean * scale`.
+
+        Example:
+            >>> Harvest.random(5, slot=2, slots=100)
+            <Harvest random: 100 slots of 2 epochs>
+        """
+        return cls("random", slot, slots, day, hour, scale, mean)  # type: ignore[arg-type]
 
     @classmethod
     def solar(
@@ -107,18 +110,22 @@ class Harvest:
         """One sun for all nodes, which shines from 6:00 to 18:00 and gives `mean` a slot over day and night.
 
         Clouds take away a share of it that is uniform between 0 and `cloud`, and lasts `spell` days on average.
+
+        Example:
+            >>> Harvest.solar(400, slot=360, slots=48, cloud=0.5)
+            <Harvest solar: 48 slots of 360 epochs>
         """
-        timing = {"slot": slot, "slots": slots, "day": day, "hour": hour}
-        return _built("solar", mean=mean, scale=scale, cloud=cloud, spell=spell, **timing)
+        return cls("solar", slot, slots, day, hour, scale, mean, cloud, spell)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         check_known([self.kind], _OWN_KEYS, "kind of harvest")
-        self._set(
+        checks.set_fields(
+            self,
             slot=checks.whole_number("slot", self.slot, 1, MAX_EPOCHS),
             slots=checks.whole_number("slots", self.slots, 1, MAX_SLOTS),
             day=checks.whole_number("day", self.day, 1, MAX_SLOTS),
             hour=_number("hour", self.hour, 24) % 24,
-            scale=_amounts("scale", self.scale),
+            scale=checks.frozen(checks.non_negative("scale", self.scale)),
             mean=_number("mean", self.mean, MAX_GAIN),
             cloud=_number("cloud", self.cloud, 1),
             spell=checks.positive("spell", self.spell),
@@ -133,7 +140,7 @@ class Harvest:
             raise InputError(f"a slot's gain reaches {largest:.3g} units, over the limit of {MAX_GAIN:.0e}")
 
     def _check_trace(self) -> None:
-        self._set(gains=_checked_trace(self.gains))
+        checks.set_fields(self, gains=_checked_trace(self.gains))
         spare_rows = len(self.gains) - self.slots
         if spare_rows < 0:
             raise InputError(f"the trace has {len(self.gains):,} rows, shorter than the episode's {self.slots:,} slots")
@@ -143,25 +150,36 @@ class Harvest:
                 raise InputError("days must be a list of at least one starting day")
             fits = (days == np.floor(days)) & (days >= 0) & (days <= last)
             checks.require("days", days, fits, f"a day in 0..{last}, from which a whole episode fits in the trace")
-            self._set(days=tuple(np.unique(days).astype(int).tolist()))
-
-    def _set(self, **values: object) -> None:
-        for key, value in values.items():
-            object.__setattr__(self, key, value)
+            checks.set_fields(self, days=tuple(np.unique(days).astype(int).tolist()))
 
     @property
     def epochs(self) -> int:
-        """The length of every episode."""
+        """The length of every episode.
+
+        Example:
+            >>> Harvest.random(5, slot=2, slots=100).epochs
+            200
+        """
         return self.slot * self.slots
 
-    def time_of_day(self, epoch: ArrayLike) -> Array:
-        """From 0 at midnight to just under 1."""
+    def time_of_day(self, epoch: ArrayLike) -> FloatArray:
+        """That of each epoch, from 0 at midnight to just under 1.
+
+        Example:
+            >>> Harvest.solar(5, slot=10, slots=48, hour=6).time_of_day([0, 60]).tolist()
+            [0.25, 0.5]
+        """
         day_epochs = self.slot * self.day
         return (self.hour / 24 + np.asarray(epoch) % day_epochs / day_epochs) % 1
 
     @functools.cached_property
-    def profile(self) -> Array:
-        """Expected gains before `scale`, as (rows, 1 or nodes). An episode reads on from a first row, in a circle."""
+    def profile(self) -> FloatArray:
+        """Expected gains before `scale`, as (rows, 1 or nodes). An episode reads on from a first row, in a circle.
+
+        Example:
+            >>> Harvest.solar(5, slot=10, slots=8, day=4).profile.round(6).tolist()
+            [[0.0], [10.0], [10.0], [0.0]]
+        """
         if self.kind == "trace":
             return self.gains.reshape(len(self.gains), -1)
         if self.kind == "random":
@@ -172,8 +190,14 @@ class Harvest:
         return checks.frozen(self.mean * self.day * np.diff(sunshine_so_far)[:, None])
 
     @property
-    def first_rows(self) -> Array:
-        """The rows of `profile` at which an episode may begin, each as likely."""
+    def first_rows(self) -> IntArray:
+        """The rows of `profile` at which an episode may begin, each as likely.
+
+        Example:
+            >>> week = Harvest.trace([0, 8] * 7, slot=10, slots=2, day=2)
+            >>> week.first_rows.tolist()
+            [0, 2, 4, 6, 8, 10, 12]
+        """
         if self.kind != "trace":
             return np.zeros(1, np.int64)
         if self.days is None:
@@ -185,6 +209,11 @@ class Harvest:
 
         The trace is cut into `parts`, and the last `scoring` of each is for scoring. By default there are as many as
         fit, so that both meet every season.
+
+        Example:
+            >>> week = Harvest.trace([0, 8] * 7, slot=10, slots=2, day=2)
+            >>> [part.days for part in week.split()]
+            [(0, 1, 2, 3, 4), (5, 6)]
         """
         if self.kind != "trace":
             raise InputError(f"only a trace can be split; with a {self.kind} harvest, other seeds give other weather")
@@ -207,14 +236,24 @@ class Harvest:
         return dataclasses.replace(self, days=tuple(for_training)), dataclasses.replace(self, days=tuple(for_scoring))
 
     def shrunk(self, factor: int) -> "Harvest":
-        """The same days and weather in slots about `factor` times shorter, with the same gain an epoch."""
+        """The same days and weather in slots about `factor` times shorter, with the same gain an epoch.
+
+        Example:
+            >>> Harvest.solar(400, slot=360, slots=48).shrunk(10)
+            <Harvest solar: 48 slots of 36 epochs>
+        """
         if factor > self.slot:
             raise InputError(f"a harvest with slots of {self.slot} epochs cannot be shrunk {factor} times")
         slot = round(self.slot / factor)
         return dataclasses.replace(self, slot=slot, scale=self.scale * slot / self.slot)
 
     def settings(self) -> dict[str, object]:
-        """As plain data, which `Scenario` takes too."""
+        """As plain data, which `Scenario` takes too.
+
+        Example:
+            >>> Harvest.random(5, slot=2, slots=100).settings()["mean"]
+            5.0
+        """
         values = {key: getattr(self, key) for key in (*_SHARED_KEYS, *_OWN_KEYS[self.kind])}
         return {key: np.asarray(value).tolist() for key, value in values.items() if value is not None}
 
@@ -231,24 +270,25 @@ class Harvest:
         return f"<Harvest {self.kind}: {self.slots} slots of {self.slot} epochs>"
 
 
-def _checked_trace(gains: object) -> Array:
+def _checked_trace(gains: object) -> FloatArray:
     values = gains.size if isinstance(gains, np.ndarray) else len(gains) if hasattr(gains, "__len__") else 0
     checks.whole_number("the number of values in a trace", values, 0, MAX_TRACE_VALUES)
-    table = _amounts("gains", gains)
+    table = checks.frozen(checks.non_negative("gains", gains))
     if table.ndim not in (1, 2) or not table.size:
         raise InputError(f"gains needs a row a slot, of one value or of one for each node; its shape is {table.shape}")
     checks.whole_number("the number of values in a trace", table.size, 0, MAX_TRACE_VALUES)
     return table
 
 
-def _built(kind: object, **settings: object) -> Harvest:
+def _built(settings: Mapping[str, object]) -> Harvest:
+    kind = settings.get("kind")
     check_known([kind], _OWN_KEYS, "kind of harvest")
     own_keys = _OWN_KEYS[str(kind)]
     check_known(settings, (*_SHARED_KEYS, *own_keys), f"{kind} key")
     for key in ("slot", "slots", "gains" if kind == "trace" else "mean"):
         if key not in settings:
             raise InputError(f"a {kind} harvest needs its {key!r}")
-    return Harvest(kind, **settings)  # type: ignore[arg-type]
+    return Harvest(**settings)  # type: ignore[arg-type]
 
 
 def parse_harvest(given: Harvest | Mapping[str, object] | None, count: int) -> Harvest | None:
@@ -257,7 +297,7 @@ def parse_harvest(given: Harvest | Mapping[str, object] | None, count: int) -> H
     with blame("harvest"):
         if not isinstance(given, Harvest | Mapping):
             raise InputError(f"must be a Harvest, such as Harvest.trace(gains, ...), or a table; not {given!r:.60}")
-        harvest = given if isinstance(given, Harvest) else _built(**{"kind": None, **given})
+        harvest = given if isinstance(given, Harvest) else _built(given)
         checks.per_node("scale", harvest.scale, count)
         if (columns := harvest.profile.shape[1]) not in (1, count):
             raise InputError(f"gains needs one column, or one for each of the {count} nodes; it has {columns}")

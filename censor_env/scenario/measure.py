@@ -1,10 +1,9 @@
 """What a scenario's importances measure, where they were taken from readings."""
 
 import dataclasses
-from collections.abc import Mapping
 
 from ..errors import InputError
-from ..files import blame, check_known
+from ..files import check_known
 from . import checks
 
 RULES = ("value", "deviation", "change")
@@ -19,6 +18,10 @@ class Measure:
         window: The readings in the running mean of "deviation".
         column: The heading of the readings' column. A table with a column for each node has none.
         where: The selection of rows, as in "quantity=temperature".
+
+    Example:
+        >>> print(Measure("change", column="humidity"))
+        the distance of the reading of 'humidity' from the node's previous reading
     """
 
     rule: str
@@ -29,13 +32,19 @@ class Measure:
     def __post_init__(self) -> None:
         check_known([self.rule], RULES, "rule")
         if self.rule == "deviation":
-            object.__setattr__(self, "window", checks.whole_number("window", self.window, 1))
+            checks.set_fields(self, window=checks.whole_number("window", self.window, 1))
         elif self.window is not None:
             raise InputError("only the rule 'deviation' has a window")
         if not isinstance(self.column, str | None) or not isinstance(self.where, str | None):
             raise InputError("column and where must be text")
 
     def settings(self) -> dict[str, str | int]:
+        """The keywords as plain data, which `Scenario` takes too.
+
+        Example:
+            >>> Measure("deviation", window=20).settings()
+            {'rule': 'deviation', 'window': 20}
+        """
         return {key: value for key, value in vars(self).items() if value is not None}
 
     def __str__(self) -> str:
@@ -45,13 +54,3 @@ class Measure:
             return f"{reading} itself"
         before = "previous reading" if self.rule == "change" else f"mean over its previous {self.window} readings"
         return f"the distance of {reading} from the node's {before}"
-
-
-def parse_measure(given: Measure | Mapping[str, object] | None) -> Measure | None:
-    if given is None or isinstance(given, Measure):
-        return given
-    with blame("measure"):
-        if not isinstance(given, Mapping) or "rule" not in given:
-            raise InputError(f"must be a table with a 'rule', not {given!r:.60}")
-        check_known(given, [field.name for field in dataclasses.fields(Measure)], "key")
-        return Measure(**given)  # type: ignore[arg-type]

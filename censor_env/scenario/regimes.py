@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import BoolArray, FloatArray
 from ..errors import InputError
-from ..files import blame, check_known
+from ..files import blame
 from . import checks, distributions
 from .traffic import MAX_TABLE_CELLS, Change, Phase
 
@@ -47,45 +47,74 @@ class Regimes:
     observed: bool = False
 
     def __post_init__(self) -> None:
-        set_field = functools.partial(object.__setattr__, self)
-        set_field("transitions", _stochastic_matrix(self.transitions))
-        set_field("slot", checks.whole_number("slot", self.slot, 1, 2**40))
-        set_field("start", _start(self.start, self.count))
-        for key in _TRAFFIC_KEYS:
-            set_field(key, _per_regime(key, getattr(self, key), self.count))
+        checks.set_fields(self, transitions=_stochastic_matrix(self.transitions))
+        checks.set_fields(
+            self,
+            slot=checks.whole_number("slot", self.slot, 1, 2**40),
+            start=_start(self.start, self.count),
+            observed=checks.flag("observed", self.observed),
+            **{key: _per_regime(key, getattr(self, key), self.count) for key in _TRAFFIC_KEYS},
+        )
         if self.importance is None and self.source_probability is None:
             raise InputError("regimes need an importance or a source_probability to switch")
-        if not isinstance(self.observed, bool | np.bool_):
-            raise InputError(f"observed must be true or false, not {self.observed!r:.60}")
-        set_field("observed", bool(self.observed))
 
     @property
     def count(self) -> int:
-        """R, the number of regimes."""
+        """R, the number of regimes.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> turns.count
+            2
+        """
         return len(np.asarray(self.transitions))
 
     @functools.cached_property
     def matrix(self) -> FloatArray:
-        """(R, R): `transitions`, with rows that sum to 1 without rounding."""
+        """(R, R): `transitions`, with rows that sum to 1 without rounding.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> turns.matrix[0].tolist()
+            [0.0, 1.0]
+        """
         given = np.asarray(self.transitions)
         return checks.frozen(given / given.sum(axis=1, keepdims=True))
 
     @functools.cached_property
     def initial(self) -> FloatArray:
-        """(R,): the distribution of the first slot's regime."""
+        """(R,): the distribution of the first slot's regime.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> turns.initial.tolist()
+            [1.0, 0.0]
+        """
         weights = np.eye(self.count)[self.start] if isinstance(self.start, int) else np.asarray(self.start)
         return checks.frozen(weights / weights.sum())
 
     @functools.cached_property
     def reachable(self) -> BoolArray:
-        """(R, R): whether regime j is regime i, or can come at any time after it."""
+        """(R, R): whether regime j is regime i, or can come at any time after it.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> turns.reachable[0].tolist()
+            [True, True]
+        """
         reach = np.eye(self.count, dtype=bool) | (self.matrix > 0)
         for _ in range(self.count.bit_length()):  # Each squaring doubles the length of the paths.
             reach = reach @ reach
         return checks.frozen(reach)
 
     def occupancy(self, slots: int) -> FloatArray:
-        """(R,): the expected share of the first `slots` slots that each regime has."""
+        """(R,): each regime's expected share of the first `slots` slots, the mean of `initial` times P^k over them.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> turns.occupancy(5).tolist()
+            [0.6, 0.4]
+        """
         # The corner of the block matrix's power is the sum of the first powers of the chain's.
         identity = np.eye(self.count)
         summing = np.block([[self.matrix, identity], [0 * identity, identity]])
@@ -93,7 +122,13 @@ class Regimes:
         return self.initial @ visits / slots
 
     def settings(self) -> dict[str, object]:
-        """The keywords as plain data, which `Scenario` takes too."""
+        """The keywords as plain data, which `Scenario` takes too.
+
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, importance=["uniform", "gamma"])
+            >>> Regimes(**turns.settings()) == turns
+            True
+        """
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {key: _plain(value) for key, value in given.items() if value is not None}
 
@@ -121,8 +156,7 @@ def _plain(value: object) -> object:
 
 
 def _stochastic_matrix(given: ArrayLike) -> FloatArray:
-    if isinstance(given, Sequence | np.ndarray) and np.iterable(given):
-        checks.whole_number("the number of regimes", len(given), 1, MAX_REGIMES)
+    checks.whole_number("the number of regimes", checks.length("transitions", given), 1, MAX_REGIMES)
     matrix = checks.probabilities("transitions", given)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -168,13 +202,7 @@ def parse_regimes(given: Regimes | Mapping[str, Any] | None, changes: Sequence[C
     if given is None:
         return None
     with blame("regimes"):
-        if isinstance(given, Mapping):
-            check_known(given, [field.name for field in dataclasses.fields(Regimes)], "key")
-            if missing := [key for key in ("transitions", "slot") if key not in given]:
-                raise InputError(f"the key {missing[0]!r} is missing")
-            given = Regimes(**given)
-        if not isinstance(given, Regimes):
-            raise InputError(f"must be a Regimes or a table, not {given!r:.60}")
+        given = checks.from_table(Regimes, given)
         for key in _TRAFFIC_KEYS:
             set_by_all = all(entry is not None for entry in getattr(given, key) or [None])
             if set_by_all and any(getattr(change, key) is not None for change in changes):

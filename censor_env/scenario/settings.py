@@ -45,5 +45,5 @@ class TreeSettings(PlacedSettings, total=False):
     send: ArrayLike | None
 
 
-class Settings(TreeSettings, total=False):
+class ScenarioSettings(TreeSettings, total=False):
     parents: ArrayLike | None

@@ -1,13 +1,14 @@
 """Routing trees, and the link graphs that they are chosen from. A negative index -1, -2, ... is a sink."""
 
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..arrays import BoolArray, FloatArray, IntArray, RecordArray
 from ..errors import InputError
 from ..simulator import layout
-from ..simulator.layout import Array
 from ..simulator.routes import find_routes
 from . import checks
 
@@ -17,11 +18,11 @@ _Value = TypeVar("_Value")
 class Links(NamedTuple):
     """Directed links, grouped by sender. Among a sender's equally good links, the first is preferred."""
 
-    sender: Array
-    receiver: Array
-    probability: Array
+    sender: IntArray
+    receiver: IntArray
+    probability: FloatArray
 
-    def packed(self, count: int) -> tuple[Array, Array]:
+    def packed(self, count: int) -> tuple[RecordArray, RecordArray]:
         """The kernels' tables of nodes and links."""
         nodes, links = np.zeros(count, layout.NODE), np.zeros(len(self.sender), layout.LINK)
         nodes["first_link"] = np.searchsorted(self.sender, np.arange(count))
@@ -29,7 +30,7 @@ class Links(NamedTuple):
         links["receiver"], links["probability"] = self.receiver, self.probability
         return nodes, links
 
-    def leading_to(self, parents: Array) -> Array:
+    def leading_to(self, parents: IntArray) -> IntArray:
         """The index of each node's link to its parent."""
         chosen = np.flatnonzero(self.receiver == parents[self.sender])
         if len(chosen) < len(parents):
@@ -38,24 +39,22 @@ class Links(NamedTuple):
         return chosen
 
 
-def _indices(name: str, values: Array, count: int, sinks: int) -> Array:
+def _indices(name: str, values: FloatArray, count: int, sinks: int) -> IntArray:
     sink = "-1 for the sink" if sinks == 1 else f"-1..-{sinks} for a sink"
     valid = (values == np.floor(values)) & (values >= -sinks) & (values < count)
     checks.require(name, values, valid, f"a node in 0..{count - 1}, or {sink}")
     return checks.frozen(values.astype(np.int64))
 
 
-def parse_parents(parents: object, sinks: int) -> Array:
-    if not isinstance(parents, Sized):
-        raise InputError(f"parents must be a list with one parent a node, not {parents!r}")
-    count = checks.node_count(len(parents))
+def parse_parents(parents: object, sinks: int) -> IntArray:
+    count = checks.node_count(checks.length("parents", parents))
     numbers = checks.per_node("parents", checks.finite("parents", parents), count)
     return _indices("parents", numbers, count, sinks)
 
 
-def parse_links(rows: Sized, count: int, sinks: int) -> Links:
+def parse_links(rows: object, count: int, sinks: int) -> Links:
     """From rows of sender, receiver and probability."""
-    checks.whole_number("the number of links", len(rows), 1, checks.MAX_LINKS)
+    checks.whole_number("the number of links", checks.length("links", rows), 1, checks.MAX_LINKS)
     table = checks.finite("links", rows)
     if table.ndim != 2 or table.shape[1] != 3:
         raise InputError("links must be rows of sender, receiver and probability")
@@ -70,7 +69,7 @@ def parse_links(rows: Sized, count: int, sinks: int) -> Links:
     return Links(*(checks.frozen(column[order]) for column in (sender, receiver, table[:, 2])))
 
 
-def tree_links(parents: Array, delivery: Array) -> Links:
+def tree_links(parents: IntArray, delivery: FloatArray) -> Links:
     """The links of a bare tree: up to each parent, and down to each child, who can overhear."""
     children = np.flatnonzero(parents >= 0)
     sender = np.concatenate([np.arange(len(parents)), parents[children]])
@@ -79,7 +78,7 @@ def tree_links(parents: Array, delivery: Array) -> Links:
     return Links(sender[order], receiver[order], probability[order])
 
 
-def best_routes(links: Links, count: int) -> tuple[Array, Array]:
+def best_routes(links: Links, count: int) -> tuple[IntArray, BoolArray]:
     """Each node's parent on its route of least expected transmissions, and whether it has a route at all."""
     state = layout.allocate(1, count, panels=False)
     state.ledger["died_at"] = layout.NEVER
@@ -87,7 +86,7 @@ def best_routes(links: Links, count: int) -> tuple[Array, Array]:
     return state.routes["parent"][0, :-1].astype(np.int64), state.routes["connected"][0, :-1]
 
 
-def cut_off_error(names: Sequence[str], reachable: Array) -> ValueError:
+def cut_off_error(names: Sequence[str], reachable: BoolArray) -> InputError:
     stranded = [names[node] for node in np.flatnonzero(~reachable).tolist()]
     return InputError(f"{len(stranded)} of {len(names)} nodes cannot reach a sink: {checks.listed(stranded)}")
 
@@ -95,7 +94,7 @@ def cut_off_error(names: Sequence[str], reachable: Array) -> ValueError:
 class Tree:
     """A forest of routes, in depth-first order, so that every subtree is a slice."""
 
-    def __init__(self, parents: Array) -> None:
+    def __init__(self, parents: IntArray) -> None:
         self.parents = parents
         count = len(parents)
         children: list[list[int]] = [[] for _ in range(count + 1)]
@@ -124,28 +123,28 @@ class Tree:
         cycle = list(visited)[visited[node] :]
         return " -> ".join(map(str, [*cycle[:20], node]))
 
-    def subtree(self, node: int) -> Array:
+    def subtree(self, node: int) -> IntArray:
         """The node, then all that are routed through it."""
         return self.order[self.position[node] : self.position[node] + self.size[node]]
 
-    def relays_for(self, node: int | Array, source: int | Array) -> Array:
+    def relays_for(self, node: int | IntArray, source: int | IntArray) -> BoolArray:
         """Whether `node` is on the route of `source`, its own included. Broadcasts."""
         offset = self.position[source] - self.position[node]
         return (offset >= 0) & (offset < self.size[node])
 
-    def route_matrix(self) -> Array:
+    def route_matrix(self) -> BoolArray:
         """The paper's T, as [node, source]."""
         nodes = np.arange(len(self.parents))
         return self.relays_for(nodes[:, None], nodes)
 
-    def summed_over_subtree(self, values: Array) -> Array:
+    def summed_over_subtree(self, values: NDArray) -> NDArray:
         totals, parents = values.tolist(), self.parents.tolist()
         for node in self.order[::-1].tolist():
             if parents[node] >= 0:
                 totals[parents[node]] += totals[node]
         return np.array(totals)
 
-    def along_route(self, values: Array, combine: Callable[[_Value, _Value], _Value]) -> Array:
+    def along_route(self, values: NDArray, combine: Callable[[_Value, _Value], _Value]) -> NDArray:
         """Fold `values` over each node's route with `combine(own, parent's result)`."""
         results, parents = values.tolist(), self.parents.tolist()
         for node in self.order.tolist():

@@ -14,7 +14,7 @@ import pytest
 
 from censor_env import Scenario, files
 from censor_env.core import KEYWORDS
-from censor_env.scenario.settings import Settings
+from censor_env.scenario.settings import ScenarioSettings
 
 PLACES = [("gw", 48.1, 11.5), ("a", 48.1009, 11.5), ("b", 48.1018, 11.5)]
 CHAIN = {"a": "gw", "b": "a"}
@@ -256,7 +256,7 @@ def test_a_cooja_file_cannot_define_entities(file, encoding):
 
 
 def test_the_typed_keywords_are_the_scenarios():
-    assert typing.get_type_hints(Settings).keys() == set(KEYWORDS)
+    assert typing.get_type_hints(ScenarioSettings).keys() == set(KEYWORDS)
 
 
 def test_a_matrix_that_spells_a_node_in_two_ways(tmp_path):
