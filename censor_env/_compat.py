@@ -88,14 +88,21 @@ keep_released(
     names={
         "censor_env.envs.thresholds.Stretching": "censor_env.envs.thresholds.MacroStepping",
         "censor_env.kernel.layout.Sky": "censor_env.simulator.layout.HarvestModel",
+        "censor_env.kernel.layout.State": "censor_env.pickling.ReleasedState",
         "censor_env.lanes.Lanes": "censor_env.episodes.batch.EpisodeBatch",
     },
     attributes={
-        "SingleEnv": {"lanes": "batch"},
+        "SingleEnv": {"lanes": "batch", "_lanes": "batch", "_started": "started", "spec": "_spec"},
         "ThresholdEnv": {"_stretching": "_stepping"},
         "ThresholdVectorEnv": {"_stretching": "_stepping"},
         "_Nodes": {"lanes": "batch", "_weather": "_context"},
         "HeldThresholds": {"_stretching": "_macro_steps"},
-        "NativeVectorEnv": {"lanes": "batch"},
+        "NativeVectorEnv": {
+            "lanes": "batch",
+            "_lanes": "batch",
+            "_started": "started",
+            "_steps": "steps",
+            "spec": "_spec",
+        },
     },
 )

@@ -1,8 +1,10 @@
 """Unpickling objects that an earlier release wrote, or whose arrays are read-only."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._compat import current_attributes
+from .simulator import layout
 
 
 def _writable(value: object) -> object:
@@ -26,3 +28,11 @@ class OwnsItsArrays:
     def __setstate__(self, state: dict[str, object]) -> None:
         current = current_attributes(type(self), state)
         vars(self).update({name: _writable(value) for name, value in current.items()})
+
+
+class ReleasedState:
+    """Unpickles as the kernels' `State`, with empty arrays for those that the first release lacked."""
+
+    def __new__(cls, status: NDArray, energy: NDArray, *others: NDArray) -> layout.State:  # type: ignore[misc]
+        pickled, empty = (status, energy, *others), layout.allocate(len(energy), energy.shape[1], False)
+        return layout.State(*pickled, *empty[len(pickled) :])

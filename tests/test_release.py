@@ -49,7 +49,11 @@ def pickled_names(commit):
         return [(commit, name.removesuffix(".json")) for name in archive.namelist() if name.endswith(".json")]
 
 
-@pytest.mark.parametrize(("commit", "name"), pickled_names("ced50fe"))
+# The first release's baselines and threshold agent hold tables that the second release laid out anew.
+FIRST_PICKLES = [entry for entry in pickled_names("d6cec27") if not entry[1].startswith(("policy", "agent ppo-thr"))]
+
+
+@pytest.mark.parametrize(("commit", "name"), FIRST_PICKLES + pickled_names("ced50fe"))
 def test_a_pickle_carries_on(commit, name):
     with zipfile.ZipFile(FORMATS / f"pickles-{commit}.zip") as archive:
         stored, expected = pickle.loads(archive.read(f"{name}.pickle")), json.loads(archive.read(f"{name}.json"))

@@ -1,5 +1,6 @@
 """Gymnasium's contract for resets, seeds, time limits and rendering, which both environments share."""
 
+import functools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict
@@ -107,8 +108,11 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
         self._step_limit = NEVER if unlimited else checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self.steps = np.zeros(self.num_envs, np.int64)
         self._finished = np.zeros(self.num_envs, bool)
-        self._info_rows = [(row, key, "_" + key) for row, key in enumerate(self.info_keys)]
         self.started = False
+
+    @functools.cached_property
+    def _info_rows(self) -> list[tuple[int, str, str]]:
+        return [(row, key, "_" + key) for row, key in enumerate(self.info_keys)]
 
     def _set_spaces(self, observation_space: gym.Space, action_space: gym.Space) -> None:
         self.single_observation_space, self.single_action_space = observation_space, action_space

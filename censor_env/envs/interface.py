@@ -13,6 +13,7 @@ from ..episodes.batch import EpisodeBatch
 from ..episodes.gains import Weather
 from ..errors import InputError
 from ..scenario import checks
+from ..scenario.distributions import Exponential
 from ..scenario.facts import mean_importance
 from .clipping import MaxImportance, importance_bound
 from .flattened import REMEDY, FormFinder
@@ -53,6 +54,10 @@ class Observer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Derives everything anew, so that the pickles of every release load."""
+        if "scenario" not in state:  # The first release kept only what it needs of one.
+            state["scenario"] = Scenario.line(
+                state["nodes"], energy=state["capacity"], importance=Exponential(state["scale"])
+            )
         Observer.__init__(self, state["scenario"], state["flat"], state.get("max_importance"))
         self._forms = state.get("_forms", self._forms)
 

@@ -5,12 +5,18 @@ import math
 import numpy as np
 
 from .._numba.jit import compiled
-from ..simulator.layout import Array
+from ..arrays import Float32Array, FloatArray, IntArray
 
 
 @compiled
 def show_message(
-    energy: Array, sources: Array, importance: Array, capacity: Array, per_unit: Array, scale: float, flat: Array
+    energy: IntArray,
+    sources: IntArray,
+    importance: FloatArray,
+    capacity: IntArray,
+    per_unit: FloatArray,
+    scale: float,
+    flat: Float32Array,
 ) -> None:
     """Each battery's fraction, the source one-hot and the squashed importance, into rows of zeros.
 
@@ -30,7 +36,13 @@ def show_message(
 
 @compiled
 def show_weather(
-    epochs: Array, gains: Array, typical_gains: Array, first_time: float, day_epochs: int, horizon: int, columns: Array
+    epochs: IntArray,
+    gains: IntArray,
+    typical_gains: FloatArray,
+    first_time: float,
+    day_epochs: int,
+    horizon: int,
+    columns: Float32Array,
 ) -> None:
     """The time of day as a point on a circle, the time left and each gain, all within [0, 1]."""
     for row in range(len(epochs)):

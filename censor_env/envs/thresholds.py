@@ -51,6 +51,14 @@ class MacroStepping:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Derives everything anew, so that the pickles of every release load."""
+        if "scenario" not in state:  # The first release kept only what it needs of one.
+            capacity, gateways = state["capacity"], state["gateways"]
+            by_node = {node: distribution for distribution, nodes in state["laws"] for node in nodes}
+            importance = [by_node[node] for node in range(len(capacity))]
+            state["scenario"] = Scenario(
+                np.where(gateways, -1, gateways.argmax()), energy=capacity, importance=importance
+            )
+            state["stretches"] = -(-capacity[gateways].sum() // state["stride"])
         MacroStepping.__init__(self, state["scenario"], state["stretches"])
 
     def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import IntArray
+from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..files import blame
 from . import checks, distributions, topology, traffic
@@ -170,20 +170,31 @@ class Description:
         return any(isinstance(one, distributions.Replay) for each in self.traffics for one in each.importance)
 
     @functools.cached_property
-    def mean_traffic(self) -> traffic.Phase:
-        """`source_probability` (N,) and `importance` (N distributions) before any change, averaged over the regimes.
+    def regime_shares(self) -> FloatArray:
+        """(R,): each regime's expected share of a harvest's horizon, or else of 1,000 slots; [1] without regimes.
 
-        Each regime counts by its expected share of a harvest's horizon, or else of the first 1,000 slots.
+        Example:
+            >>> turns = Regimes([[0, 1], [1, 0]], slot=8, source_probability=[0.5, 0])
+            >>> Scenario.line(2, regimes=turns).regime_shares.tolist()
+            [0.5, 0.5]
+        """
+        if (regimes := self.regimes) is None:
+            return checks.frozen(np.ones(1))
+        slots = _SLOTS_OF_A_LONG_RUN if self.harvest is None else -(-self.harvest.epochs // regimes.slot)
+        return checks.frozen(regimes.occupancy(slots))
+
+    @functools.cached_property
+    def mean_traffic(self) -> traffic.Phase:
+        """`source_probability` (N,) and `importance` (N distributions) before any change, averaged by `regime_shares`.
 
         Example:
             >>> turns = Regimes([[0, 1], [1, 0]], slot=8, source_probability=[0.5, 0])
             >>> Scenario.line(2, regimes=turns).mean_traffic.source_probability.tolist()
             [0.25, 0.25]
         """
-        if (regimes := self.regimes) is None:
+        if self.regimes is None:
             return self.phases[0]
-        slots = _SLOTS_OF_A_LONG_RUN if self.harvest is None else -(-self.harvest.epochs // regimes.slot)
-        return traffic.averaged(self.traffics[: regimes.count], regimes.occupancy(slots))
+        return traffic.averaged(self.traffics[: self.regimes.count], self.regime_shares)
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that build this scenario again.

@@ -56,7 +56,8 @@ def _drained_by_columns(scenario: Description, columns: IntArray, rates: FloatAr
 
 
 def require_possible_end(scenario: Description) -> None:
-    if not scenario.mean_traffic.source_probability.any():
+    at_first = zip(scenario.regime_shares, scenario.traffics, strict=False)
+    if not any(share > 0 and traffic.source_probability.any() for share, traffic in at_first):
         raise InputError("every source_probability is 0: with no messages, the network could never end or score")
     if endless := endless_sources(scenario, sending=True):
         raise InputError(f"the network could never end: nothing drains the route of node {endless}, as its costs are 0")

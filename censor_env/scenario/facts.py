@@ -17,10 +17,12 @@ def is_lossy(scenario: Description) -> bool:
 
 @once_per_scenario
 def mean_importance(scenario: Description) -> float:
-    """Of a message at the start; 1 if every message is worthless."""
-    _, rates, importance = scenario.mean_traffic
-    total = sum(distribution.expected() * rates[nodes].sum() for distribution, nodes in grouped(importance))
-    return total / rates.sum() or 1.0
+    """Of a message before any change, over all the regimes; 1 if every message is worthless."""
+    total = messages = 0.0
+    for share, (_, rates, importance) in zip(scenario.regime_shares, scenario.traffics, strict=False):
+        total += share * sum(one.expected() * rates[nodes].sum() for one, nodes in grouped(importance))
+        messages += share * rates.sum()
+    return total / messages or 1.0
 
 
 def largest_payments(scenario: Description) -> IntArray:

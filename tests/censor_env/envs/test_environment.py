@@ -215,6 +215,7 @@ def test_spaces_say_what_they_are_of():
     assert stretched.unwrapped.stretches == 7
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered in cast")  # Gymnasium's, for any Box cast to float64
 @pytest.mark.parametrize("seed", range(12))
 def test_baselines_read_flattened_observations_down_to_the_last_unit(seed):
     scenario = Scenario.line(2, energy=25, receive=1, transmit=1)

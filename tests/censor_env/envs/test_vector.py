@@ -51,7 +51,7 @@ def test_steps_as_single_environments_do_through_three_episodes(name, options, m
         finished += step[2] | step[3]
 
 
-def test_partial_reset_leaves_the_other_lanes_alone():
+def test_partial_reset_leaves_the_other_episodes_alone():
     observations = []
     for envs in pair(DECISIONS, scenario="two-node"):
         envs.reset(seed=7)
@@ -61,7 +61,7 @@ def test_partial_reset_leaves_the_other_lanes_alone():
     assert (observations[0]["energy"] == 200).all(axis=1).tolist() == [False, True, False]
 
 
-def test_without_autoreset_a_finished_lane_must_be_reset():
+def test_without_autoreset_a_finished_episode_must_be_reset():
     envs = gym.make_vec(DECISIONS, 2, max_episode_steps=1, autoreset_mode=AutoresetMode.DISABLED)
     envs.reset(seed=0)
     truncated = envs.step([0, 0])[3]
@@ -92,7 +92,7 @@ def test_gymnasiums_wrappers_work():
     assert info["episode"]["r"] == pytest.approx(total) and info["episode"]["l"] == info["generated"]
 
 
-def test_too_many_lanes_are_refused():
+def test_too_many_environments_are_refused():
     with pytest.raises(ValueError, match="limit"):
         gym.make_vec(DECISIONS, 10**9)
 

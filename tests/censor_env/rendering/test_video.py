@@ -75,9 +75,9 @@ def test_text_spells_out_control_characters():
 def test_a_video_shows_the_episode_that_evaluate_scores(scenario, name, tmp_path, monkeypatch):
     shown, draw = [], Viewer.frame
 
-    def watched(viewer, lanes, lane):
-        shown.append(lanes.state.status[lane].copy())
-        return draw(viewer, lanes, lane)
+    def watched(viewer, batch, episode):
+        shown.append(batch.state.status[episode].copy())
+        return draw(viewer, batch, episode)
 
     monkeypatch.setattr(Viewer, "frame", watched)
     policy = baselines.make(name, scenario)

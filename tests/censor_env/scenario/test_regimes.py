@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from censor_env import Change, Harvest, InputError, Regimes, Scenario, Thresholds, evaluate
+from censor_env.core import mean_importance
 from censor_env.episodes.batch import EpisodeBatch
 from censor_env.importance import Discrete, Exponential
 
@@ -95,3 +96,12 @@ def test_bad_regimes_are_refused(settings, cause):
 def test_a_change_that_every_regime_overrides_is_refused():
     with pytest.raises(InputError, match="no effect"):
         Scenario.line(2, regimes=TELLING, changes=[Change(5, importance="gamma")])
+
+
+def test_the_mean_traffic_weighs_each_regime_by_its_messages():
+    regimes = Regimes([[0, 1], [1, 0]], 4, [Discrete([1, 10], [0.9, 0.1]), Discrete([10])], [0.75, 0.25])
+    scenario = Scenario.line(1, regimes=regimes)
+    _, rates, (mixed,) = scenario.mean_traffic
+    assert mean_importance(scenario) == pytest.approx(0.675 + 3.25)
+    assert rates == pytest.approx([0.5])
+    assert np.array(mixed.point_masses()) == pytest.approx(np.array([[1, 10], [0.675, 0.325]]))

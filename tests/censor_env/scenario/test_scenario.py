@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import KINDS, tiny_scenario
 
 import baselines
-from censor_env import Change, InputError, Measure, Scenario, evaluate
+from censor_env import Change, InputError, Measure, Scenario, Thresholds, evaluate
 from censor_env.importance import Discrete, Replay
 
 
@@ -39,7 +39,7 @@ from censor_env.importance import Discrete, Replay
     ],
 )
 def test_mistakes_are_named(build, complaint):
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         build()
 
 
@@ -79,6 +79,17 @@ def test_format_version_1_still_opens_and_plays_alike():
     )
 
 
+@pytest.mark.parametrize(
+    ("version", "returns"), [(2, [14.405224, 19.513363, 18.761251]), (3, [21.115966, 15.359785, 29.759587])]
+)
+def test_later_versions_open_play_and_save_as_when_they_were_written(tmp_path, version, returns):
+    stored = FORMATS / f"scenario-{version}.toml"
+    scenario = Scenario.load(stored)
+    assert evaluate(Thresholds(0, scenario), scenario, 3).returns == pytest.approx(returns)
+    scenario.save(tmp_path / "again.toml")
+    assert (tmp_path / "again.toml").read_bytes() == stored.read_bytes()
+
+
 def test_saving_never_overwrites_unasked(tmp_path):
     path = tmp_path / "mine.toml"
     Scenario.line(2).save(path)
@@ -98,7 +109,7 @@ def test_saving_never_overwrites_unasked(tmp_path):
 )
 def test_broken_files(tmp_path, text, complaint):
     (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(ValueError, match=complaint):
+    with pytest.raises(InputError, match=complaint):
         Scenario.load(tmp_path / "bad.toml")
 
 

@@ -12,7 +12,7 @@ from censor_env import Harvest, InputError, Scenario
 from censor_env.importance import Importance
 from censor_env.scenario.description import KEYWORDS
 
-NEVER_RIGHT = [{"a": 1}, [{"a": 1}], {1: 2}]
+NEVER_RIGHT = [{"a": 1}, [{"a": 1}], {1.5: 2}]
 ODD = [
     *(
         None,
