@@ -94,7 +94,7 @@ def parallel_env(
 class _Nodes(OwnsItsArrays):
     """What both forms share: a network that is stepped one hop at a time, and what each node sees of it."""
 
-    _regimes, _max_importance = 0, np.finfo(np.float64).max
+    _regimes, _max_importance = 0, float(np.finfo(np.float64).max)
 
     def __init__(
         self, scenario: ScenarioLike, render_mode: str | None, bounded: bool, max_importance: MaxImportance

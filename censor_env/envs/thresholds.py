@@ -61,7 +61,7 @@ class MacroStepping:
             state["stretches"] = -(-capacity[gateways].sum() // state["stride"])
         MacroStepping.__init__(self, state["scenario"], state["stretches"])
 
-    def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+    def spaces(self) -> tuple[gym.Space, gym.Space]:
         """Of the observations and of the actions."""
         observations = gym.spaces.Box(0, 1, (self.width,), np.float32)
         actions = gym.spaces.Box(-1, 1, self.capacity.shape, np.float32)

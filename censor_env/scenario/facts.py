@@ -44,10 +44,8 @@ def longest_life(scenario: Description) -> float:
     if scenario.harvest is not None:
         return float(scenario.harvest.epochs)
     rates = scenario.mean_traffic.source_probability
-    if scenario.censor is None:
-        drain = scenario.idle + scenario.sense * rates
-    else:
-        drain = scenario.idle + (scenario.censor - scenario.idle[:, None]) @ rates
+    sensing = scenario.sense * rates if scenario.censor is None else (scenario.censor - scenario.idle[:, None]) @ rates
+    drain = scenario.idle + sensing
     undrained = np.where(scenario.energy > 0, np.inf, 0.0)
     lives = np.divide(scenario.energy, drain, out=undrained, where=drain > 0)
     connected = scenario.routing.tree.along_route(lives, min)

@@ -66,7 +66,7 @@ def parse_links(rows: object, count: int, sinks: int) -> Links:
     if len(np.unique(sender * (count + sinks) + receiver + sinks)) < len(sender):
         raise InputError("links lists the same sender and receiver twice")
     order = np.argsort(sender, kind="stable")
-    return Links(*(checks.frozen(column[order]) for column in (sender, receiver, table[:, 2])))
+    return Links(checks.frozen(sender[order]), checks.frozen(receiver[order]), checks.frozen(table[order, 2]))
 
 
 def tree_links(parents: IntArray, delivery: FloatArray) -> Links:
