@@ -31,7 +31,7 @@ from .scenario import checks, endings, storage
 from .scenario.description import KEYWORDS, once_per_scenario
 from .scenario.distributions import grouped
 from .scenario.facts import epoch_work, is_lossy, largest_payments, longest_life, mean_gains, mean_importance
-from .scenario.settings import Settings as ScenarioSettings
+from .scenario.settings import ScenarioSettings
 from .scenario.shrinking import (
     FEWEST_MESSAGES,
     messages_a_battery,
