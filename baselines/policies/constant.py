@@ -9,7 +9,7 @@ import numpy as np
 
 from censor_env import Scenario
 from censor_env.arrays import FloatArray
-from censor_env.core import EpisodeBatch, epoch_work, grouped, largest_payments, longest_life, once_per_scenario
+from censor_env.core import EpisodeBatch, epoch_work, grouped, longest_life, once_per_scenario, shrink_limit
 
 from ..fluid_model.network import as_independent
 
@@ -18,17 +18,13 @@ _WORK_A_TRIAL = 3e6  # Epochs, if nothing were sent
 _SECONDS_A_WORK, _WORK_A_RECHARGE, _SHARE_SENT = 1e-8, 5, 0.2
 _MOST_EPISODES, _MOST_BATCH_NODES = 400, 2**19
 _FEWEST_MESSAGES = 300  # In a shrunk battery
-_SHORTEST_SLOT = 100  # Epochs, when shrunk
 _CANDIDATES_AN_OCTAVE, _OCTAVES = 16, 24
 _GIVE_UP_BELOW = 0.7  # Of the best return so far
 
 
 def _shrink_factor(scenario: Scenario) -> int:
-    messages = (scenario.energy / largest_payments(scenario))[scenario.energy > 0].min(initial=np.inf)
-    factor = int(min(_episode_work(scenario) / _WORK_A_TRIAL, messages / _FEWEST_MESSAGES))
-    if scenario.harvest is not None:
-        factor = min(factor, scenario.harvest.slot // _SHORTEST_SLOT)
-    return max(factor, 1)
+    limit = shrink_limit(scenario, _FEWEST_MESSAGES, slots_only=True)
+    return max(int(min(_episode_work(scenario) / _WORK_A_TRIAL, limit)), 1)
 
 
 def trial_scenario(scenario: Scenario) -> Scenario:
