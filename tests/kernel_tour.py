@@ -7,14 +7,15 @@ import numpy as np
 
 import baselines
 import censor_bench
-from censor_env import Change, Harvest, Scenario, evaluate, multiagent
-from censor_env.importance import Discrete, Replay
+from censor_env import Change, Harvest, Regimes, Scenario, evaluate, multiagent
+from censor_env.importance import Discrete, Gamma, Replay
 
 POLICIES = {
     "line": ["ns", "st", "gct", "fluid", "adaptive", "dp", "bottleneck"],
     "matrices": ["st", "gct", "dp"],
     "rerouting": ["st", "gct", "adaptive"],
-    "laws": ["st", "fluid", "adaptive"],
+    "distributions": ["st", "fluid", "adaptive"],
+    "regimes": ["ns"],
     "changing": ["ns", "adaptive"],
     "solar": ["balanced", "planner"],
     "random gains": ["dp"],
@@ -23,14 +24,16 @@ POLICIES = {
 
 def scenarios():
     links = [(0, 1, 0.9), (0, 2, 0.7), (1, -1, 0.8), (2, -1, 1)]
-    laws = ["uniform", "gamma", "lognormal", "pareto", Discrete([1, 4])]
+    distributions = ["uniform", "gamma", "lognormal", "pareto", Discrete([1, 4])]
+    storms = [Gamma(0.4, 2), "exponential"]
     change = Change(15, source_probability=0.1)
     return {
         "line": Scenario.line(2, energy=40),
         "matrices": Scenario.load("two-node").replace(energy=30),
         "rerouting": Scenario(names=["a", "b", "c"], links=links, energy=[150, 50, 150], reroute=True, overhear=1),
-        "laws": Scenario.line(5, energy=120, idle=1, importance=laws, source_probability=0.15),
+        "distributions": Scenario.line(5, energy=120, idle=1, importance=distributions, source_probability=0.15),
         "changing": Scenario.line(2, energy=150, importance=["gamma", Replay([3, 1, 2])], changes=[change]),
+        "regimes": Scenario.line(2, energy=90, regimes=Regimes([[0.6, 0.4], [0.5, 0.5]], slot=3, importance=storms)),
         "solar": Scenario.line(2, energy=40, harvest=Harvest.solar(20, slot=3, slots=8, day=4)),
         "random gains": Scenario.line(1, energy=12, harvest=Harvest.random(5, slot=3, slots=4)),
     }

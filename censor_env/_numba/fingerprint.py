@@ -11,14 +11,18 @@ import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from types import CodeType, ModuleType
 
 import llvmlite
+import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
+from .kernel import KernelSource
+
+SYMBOL_PREFIX = "_ZN"  # Numba wants symbols in the form of C++.
+_PIPELINE_VERSION = 1  # Raise it with any change to what pipeline.py makes, or to the form of the cache's entries.
 # Their versions stand for their code.
 _LIBRARIES = {"builtins", "cmath", "math", "operator", "_operator", "numba", "numpy"}
 _CONSTANTS = (type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, type(...))
@@ -29,24 +33,37 @@ class Unrecognised(Exception):
     """A kernel reaches something whose changes could go unnoticed, so its code must not be kept."""
 
 
-def fingerprint(kernel: Dispatcher, argument_types: tuple[numba.types.Type, ...]) -> str:
-    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    processor_and_features = kernel.targetctx.codegen().magic_tuple()  # type: ignore[attr-defined]
-    toolchain = (
-        sys.version,
-        numba.__version__,
-        llvmlite.__version__,
-        np.__version__,
-        processor_and_features,
-        [(name, value) for name, value in settings if name not in _HARMLESS_SETTINGS],
+def symbol_of(kernel: KernelSource, options: Mapping[str, object], signature: tuple[numba.types.Type, ...]) -> str:
+    """The name of the kernel's machine code, for the linker and in the cache: its own name, and the digest."""
+    facts = (_toolchain(), sorted(options.items()), _describe(tuple(signature), []), _digest_of_source(kernel))
+    name = f"{kernel.__name__.strip('<>_')}_{hashlib.sha256(repr(facts).encode()).hexdigest()[:32]}"
+    return f"{SYMBOL_PREFIX}{len(name)}{name}E"
+
+
+def _toolchain() -> object:
+    settings = [item for item in os.environ.items() if item[0].startswith("NUMBA_")]
+    return (
+        (_PIPELINE_VERSION, sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+        (llvm.get_process_triple(), llvm.get_host_cpu_name(), _processor_features()),
+        sorted((name, value) for name, value in settings if name not in _HARMLESS_SETTINGS),
     )
-    facts = (toolchain, _describe(argument_types, []), _describe(kernel, []))
-    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
-def _describe(value: object, seen: list[Dispatcher]) -> object:
+def _processor_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on this platform, and so assumes none.
+        return ""
+
+
+@functools.cache
+def _digest_of_source(kernel: KernelSource) -> str:
+    return hashlib.sha256(repr(_describe(kernel, [])).encode()).hexdigest()
+
+
+def _describe(value: object, seen: list[KernelSource]) -> object:
     """Plain values whose repr changes whenever `value` would compile differently."""
-    if isinstance(value, Dispatcher):
+    if isinstance(value, KernelSource):
         return _describe_kernel(value, seen)
     if isinstance(value, numba.types.Type):
         return _describe_type(value, seen)
@@ -63,7 +80,7 @@ def _describe(value: object, seen: list[Dispatcher]) -> object:
     return _describe_named(value, seen)
 
 
-def _describe_named(value: object, seen: list[Dispatcher]) -> object:
+def _describe_named(value: object, seen: list[KernelSource]) -> object:
     name = getattr(value, "__name__", None)
     home = name if isinstance(value, ModuleType) else getattr(value, "__module__", None)
     if isinstance(value, np.ufunc) or (name and str(home).partition(".")[0] in _LIBRARIES):
@@ -75,10 +92,10 @@ def _describe_named(value: object, seen: list[Dispatcher]) -> object:
     raise Unrecognised(repr(value))
 
 
-def _describe_type(kind: numba.types.Type, seen: list[Dispatcher]) -> object:
+def _describe_type(kind: numba.types.Type, seen: list[KernelSource]) -> object:
     if isinstance(kind, numba.types.BaseTuple):
         fields = getattr(kind, "instance_class", tuple)  # The type's own name leaves out a named tuple's fields.
-        return _describe(fields, seen), _describe(tuple(kind), seen)  # type: ignore[arg-type]
+        return type(kind).__name__, _describe(fields, seen), _describe(tuple(kind), seen)  # type: ignore[arg-type]
     if isinstance(kind, numba.types.ExternalFunction):
         return kind.symbol, str(kind.sig)
     if isinstance(kind, numba.types.Dispatcher):
@@ -86,7 +103,7 @@ def _describe_type(kind: numba.types.Type, seen: list[Dispatcher]) -> object:
     return str(kind)
 
 
-def _describe_kernel(kernel: Dispatcher, seen: list[Dispatcher]) -> object:
+def _describe_kernel(kernel: KernelSource, seen: list[KernelSource]) -> object:
     if kernel in seen:
         return seen.index(kernel)
     seen.append(kernel)
@@ -96,7 +113,7 @@ def _describe_kernel(kernel: Dispatcher, seen: list[Dispatcher]) -> object:
     return (
         function.__module__,
         function.__qualname__,
-        sorted(kernel.targetoptions.items()),
+        kernel.inlining.name,
         _describe(function.__defaults__, seen),
         _describe(tuple((function.__kwdefaults__ or {}).items()), seen),
         _describe_code(function.__code__, seen),
@@ -109,7 +126,7 @@ def _steps(code: CodeType) -> list[dis.Instruction]:
     return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
 
 
-def _describe_code(code: CodeType, seen: list[Dispatcher]) -> object:
+def _describe_code(code: CodeType, seen: list[KernelSource]) -> object:
     parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     # Only constants that are loaded, which leaves out the docstring.
     loaded = tuple(code.co_consts[step.arg or 0] for step in _steps(code) if step.opcode in dis.hasconst)

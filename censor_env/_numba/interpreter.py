@@ -1,24 +1,34 @@
 """What a kernel needs in order to run as plain Python, and give the numbers that it gives compiled."""
 
 import contextvars
-import ctypes
 import functools
-import inspect
 import math
 import types
 from collections.abc import Callable
 
-import llvmlite.binding
-import numba
 import numpy as np
-from numba.core.typing.ctypes_utils import to_ctypes
 from numpy.typing import ArrayLike
+
+from .kernel import Kernel, KernelSource
 
 _in_kernel = contextvars.ContextVar("in_kernel", default=False)
 
-# Where `math` raises, as for log(0), compiled code gives an infinity or NaN. So does NumPy.
+
+def _total(name: str) -> Callable[..., np.float64]:
+    """The C library's function, as in compiled code: NumPy's may round differently, and `math` raises for log(0)."""
+    exact, total = getattr(math, name), getattr(np, name)
+
+    def function(*arguments: float) -> np.float64:
+        try:
+            return np.float64(exact(*arguments))
+        except (ValueError, OverflowError):
+            return total(*arguments)
+
+    return function
+
+
 _PARTIAL_FUNCTIONS = ("exp", "expm1", "log", "log1p", "log2", "log10", "pow", "sqrt")
-_TOTAL_MATH = types.SimpleNamespace(**vars(math) | {name: getattr(np, name) for name in _PARTIAL_FUNCTIONS})
+_TOTAL_MATH = types.SimpleNamespace(**vars(math) | {name: _total(name) for name in _PARTIAL_FUNCTIONS})
 
 
 class _Record:
@@ -79,21 +89,33 @@ def _for_python(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _callable_from_python(external: numba.types.ExternalFunction) -> Callable[..., object]:
-    prototype = ctypes.CFUNCTYPE(to_ctypes(external.sig.return_type), *map(to_ctypes, external.sig.args))
-    return prototype(llvmlite.binding.address_of_symbol(external.symbol))
+class _Globals(dict[str, object]):
+    """A module's names as an interpreted kernel sees them. The module stays as it is, for the compiler."""
+
+    def __init__(self, module: dict[str, object]) -> None:
+        self._module = module
+
+    def __missing__(self, name: str) -> object:
+        value = self._module[name]
+        if isinstance(value, KernelSource):
+            value = _as_python(value)
+        self[name] = _TOTAL_MATH if value is math else value
+        return self[name]
 
 
-def interpreted(function: Callable[..., object]) -> Callable[..., object]:
+@functools.cache
+def _as_python(kernel: KernelSource) -> Kernel:
+    source = kernel.py_func
+    names = _Globals(source.__globals__)
+    function = types.FunctionType(source.__code__, names, source.__name__, source.__defaults__, source.__closure__)
+    function.__kwdefaults__ = source.__kwdefaults__
+    return function
+
+
+def interpreted(kernel: KernelSource) -> Kernel:
     """Convert arguments and results where Python calls a kernel, and let arithmetic wrap round in silence."""
-    module = inspect.unwrap(function).__globals__
-    for name, value in list(module.items()):
-        if value is math:
-            module[name] = _TOTAL_MATH
-        elif isinstance(value, numba.types.ExternalFunction):
-            module[name] = _callable_from_python(value)
+    function = _as_python(kernel)
 
-    @functools.wraps(function)
     def call(*arguments: object, **keywords: object) -> object:
         if _in_kernel.get():
             return function(*arguments, **keywords)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._numba.jit import compiled
+from .._numba.jit import compiled, deferred
 from ..arrays import Float32Array, FloatArray, IntArray
 
 
@@ -34,7 +34,7 @@ def show_message(
         flat[row, nodes + nodes + np.uint64(1)] = importance[row] / (importance[row] + scale)
 
 
-@compiled
+@deferred(lambda epochs, gains, *_: gains.size)
 def show_weather(
     epochs: IntArray,
     gains: IntArray,

@@ -8,32 +8,33 @@ from threading import Event
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._numba.jit import Kernel
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..constructors import Scenario, ScenarioLike
 from ..errors import InputError
 from ..scenario import checks, endings
 from ..scenario.facts import is_lossy
 from ..simulator import steps, threshold_play
-from ..simulator.layout import NEVER, SENDING, Array, allocate
+from ..simulator.layout import NEVER, SENDING, allocate
 from .counting import require_counting_process
 from .gains import Weather, first_gains
 from .packing import model_of
 
 COUNTS = ("generated", "received", "censored", "lost")
-MAX_LANE_NODES = 50_000_000
+_MOST_BATTERIES = 50_000_000
 _MOST_TABULATED_NODES = 64
 _PICKLED = ("scenario", "count", "state", "budget", "max_epochs", "before_restart")
 _NO_KNOWN_COSTS = np.zeros((0, 2, 0), np.int64)
 _WORK_PER_CALL = 20_000_000  # In node-epochs at worst: a fraction of a second, so that Ctrl-C gets through.
 
 
-def _a_lane(name: str, values: ArrayLike, dtype: type, count: int) -> Array:
-    """One value a lane, laid out as the kernels were compiled for: they would not notice anything else."""
+def _per_episode(name: str, values: ArrayLike, dtype: type, count: int) -> NDArray:
+    """One value an episode, laid out as the kernels were compiled for: they would not notice anything else."""
     array = np.asarray(values)
     if array.shape != (count,):
-        raise InputError(f"{name} needs one value for each of the {count} lanes; its shape is {array.shape}")
+        raise InputError(f"{name} needs one value for each of the {count} episodes; its shape is {array.shape}")
     return array if array.dtype == dtype and array.flags.carray else array.astype(dtype)
 
 
@@ -51,7 +52,16 @@ class EpochCounter(Protocol):
 
 
 class EpisodeBatch:
-    """`count` independent episodes of one scenario."""
+    """`count` independent episodes of one scenario. Every array that it takes or gives has one row for each.
+
+    Attributes:
+        model: The scenario, as the kernels read it.
+        state: The arrays that the kernels change.
+        budget: The most epochs that one call of a kernel plays.
+        max_epochs: The epoch at which every episode is cut short.
+        cancelled: Once this is set, `run` raises CancelledError.
+        before_restart: Is told which episodes are about to be wiped.
+    """
 
     # Set on the class, it sees all that the process plays. A batch that shows nothing new sets its own to None.
     counter: EpochCounter | None = None
@@ -62,7 +72,7 @@ class EpisodeBatch:
         endings.require_sure_end(self.scenario)
         nodes = self.scenario.num_nodes
         self.count = checks.whole_number(
-            f"the number of environments of {nodes} nodes", count, 1, MAX_LANE_NODES // nodes
+            f"the number of environments of {nodes} nodes", count, 1, _MOST_BATTERIES // nodes
         )
         self.model = model_of(self.scenario)
         self.state = allocate(self.count, nodes, panels=self.scenario.harvest is not None)
@@ -71,26 +81,24 @@ class EpisodeBatch:
         self.budget = _WORK_PER_CALL // min(max(nodes, 20), 2_000)
         self.max_epochs = NEVER
         self.cancelled: Event | None = None
-        self.before_restart: Callable[[EpisodeBatch, Array], None] | None = (
-            None  # Told which episodes are about to be wiped
-        )
+        self.before_restart: Callable[[EpisodeBatch, BoolArray], None] | None = None
 
     def restart(
         self,
         seeds: Sequence[int | None] | None = None,
-        chosen: Array | None = None,
+        chosen: BoolArray | None = None,
         energy: ArrayLike | None = None,
         first_gain: bool = True,
     ) -> None:
-        """Begin an episode in the chosen lanes. Without a seed, a lane goes on to the successor of its last.
+        """Begin the chosen episodes anew. Without a seed, each goes on to the successor of the last.
 
-        Without `first_gain`, no harvest is added to `energy`. That is for scratch lanes: it changes the weather.
+        Without `first_gain`, no harvest is added to `energy`. That is for scratch batches: it changes the weather.
         """
         seeded, keys = np.zeros(self.count, bool), np.zeros(self.count, np.uint64)
         if seeds is not None:
             seeded[:] = [seed is not None for seed in seeds]
             keys[:] = [0 if seed is None else checks.seed_bits(seed) for seed in seeds]
-        chosen = np.ones(self.count, bool) if chosen is None else _a_lane("chosen", chosen, bool, self.count)
+        chosen = np.ones(self.count, bool) if chosen is None else _per_episode("chosen", chosen, bool, self.count)
         levels = self.starting_energy(energy)
         if self.counter is not None and seeds is not None:
             self.counter.before_restart(self, seeds)
@@ -98,7 +106,8 @@ class EpisodeBatch:
             self.before_restart(self, chosen)
         steps.restart(self.model, self.state, chosen, seeded, keys, levels, bool(first_gain))
 
-    def starting_energy(self, energy: ArrayLike | None) -> Array:
+    def starting_energy(self, energy: ArrayLike | None) -> IntArray:
+        """Checked battery levels, as (1 or count, N); full ones for None."""
         capacity = self._capacity
         if energy is None:
             return capacity[None]
@@ -113,50 +122,50 @@ class EpisodeBatch:
         self.state = self.state._replace(journal=np.zeros((self.count, sendings + 1), SENDING))
         self._known_costs = _NO_KNOWN_COSTS  # That shortcut notes nothing.
 
-    def checkpoint_arrays(self) -> list[Array]:
+    def checkpoint_arrays(self) -> list[NDArray]:
         """The state that a run's checkpoint holds, to be restored in place."""
         arrays = [self.state.status, self.state.energy, self.state.routes, self.state.ledger]
         return arrays if self.scenario.harvest is None else [*arrays, self.state.panels]
 
     @property
-    def ended(self) -> Array:
+    def ended(self) -> BoolArray:
         return self.state.status["live_sources"] == 0
 
     @property
-    def playing(self) -> Array:
+    def playing(self) -> BoolArray:
         return ~self.ended & (self.state.status["epoch"] < self.max_epochs)
 
     @property
-    def connected(self) -> Array:
+    def connected(self) -> BoolArray:
         return self.state.routes["connected"][:, :-1]
 
     @property
-    def regime(self) -> Array:
+    def regime(self) -> IntArray:
         """The current regime of each episode; 0 without regimes."""
         return self.state.status["phase"] % self.model.regime_chain.shape[1]
 
-    def weather(self, rows: Array | None = None) -> Weather | None:
-        """A copy of each lane's epoch and latest gains; None without harvest."""
+    def weather(self, rows: IntArray | None = None) -> Weather | None:
+        """A copy of each episode's epoch and latest gains; None without harvest."""
         if self.scenario.harvest is None:
             return None
         epoch, gains = self.state.status["epoch"], self.state.panels["gain"]
         return Weather(epoch.copy(), gains.copy()) if rows is None else Weather(epoch[rows], gains[rows])
 
-    def past_gains(self, lane: int) -> Array:
-        """The gains of every slot that has begun in a lane, as (slots, nodes)."""
-        harvest, status = self.scenario.harvest, self.state.status[lane]
+    def past_gains(self, episode: int) -> IntArray:
+        """The gains of every slot that has begun in an episode, as (slots, nodes)."""
+        harvest, status = self.scenario.harvest, self.state.status[episode]
         if harvest is None:
             return np.zeros((0, self.scenario.num_nodes), np.int64)
         return first_gains(self.model, status["key"], min(int(status["epoch"]) // harvest.slot + 1, harvest.slots))
 
-    def next_slot(self) -> Array:
-        """The epoch at which each lane's next slot starts; never, without harvest."""
+    def next_slot(self) -> IntArray:
+        """The epoch at which each episode's next slot starts; never, without harvest."""
         if (harvest := self.scenario.harvest) is None:
             return np.full(self.count, NEVER)
         return (self.state.status["epoch"] // harvest.slot + 1) * harvest.slot
 
-    def counts(self) -> dict[str, Array]:
-        """What became of each lane's messages so far."""
+    def counts(self) -> dict[str, IntArray]:
+        """What became of each episode's messages so far."""
         received, censored, lost = (self.state.status[fate].copy() for fate in ("received", "censored", "lost"))
         return dict(zip(COUNTS, (received + censored + lost, received, censored, lost), strict=True))
 
@@ -167,13 +176,18 @@ class EpisodeBatch:
         with self.counter.counting(self):
             return kernel(self.model, self.state, *arguments)
 
-    def step(self, actions: Array, resting: Array, revive: bool = False) -> tuple[Array, Array, Array, Array]:
-        """Play one epoch in each lane that is not resting; with `revive`, those that are begin their next episode.
+    def step(
+        self, actions: IntArray, resting: BoolArray, revive: bool = False
+    ) -> tuple[IntArray, FloatArray, FloatArray, BoolArray]:
+        """Play one epoch in each episode that is not resting; with `revive`, those that are begin anew.
 
         Returns the rows of `steps.REPORT` and the next sources, the rewards, the next importances, and who has ended.
         """
         count = self.count
-        actions, resting = _a_lane("actions", actions, np.int64, count), _a_lane("resting", resting, bool, count)
+        actions, resting = (
+            _per_episode("actions", actions, np.int64, count),
+            _per_episode("resting", resting, bool, count),
+        )
         if revive and self.before_restart is not None and resting.any():
             self.before_restart(self, resting)
         revival = self._capacity if revive else self._capacity[:0]
@@ -188,7 +202,7 @@ class EpisodeBatch:
         return results
 
     @functools.cached_property
-    def _known_costs(self) -> Array:
+    def _known_costs(self) -> IntArray:
         """What each source and action costs, where that never varies and a row is as quick as walking the route."""
         nodes = self.scenario.num_nodes
         if nodes > _MOST_TABULATED_NODES or is_lossy(self.scenario) or self.scenario.reroute:
@@ -206,29 +220,30 @@ class EpisodeBatch:
         return np.column_stack([paid, paid_by_gateways]).reshape(nodes + 1, 2, -1).copy()
 
     def pass_silence(self) -> None:
+        """Play each episode on towards its next message."""
         self.advance(steps.pass_silence, max(self.budget // self.count, 100), self.max_epochs)
 
     def run(self, kernel: Kernel, *arguments: object) -> None:
-        """Call a kernel that plays a budget of epochs and returns the lane to carry on from, until it is through."""
-        lane = 0
-        while lane < self.count:
+        """Call a kernel that plays a budget of epochs and returns the episode to carry on from, until it is through."""
+        episode = 0
+        while episode < self.count:
             if self.cancelled is not None and self.cancelled.is_set():
                 raise CancelledError
-            lane = self.advance(kernel, lane, self.budget, self.max_epochs, *arguments)
+            episode = self.advance(kernel, episode, self.budget, self.max_epochs, *arguments)
 
     def play(
         self,
-        thresholds: Array,
-        ties: Array | None = None,
-        relay_thresholds: Array | None = None,
-        gateway_floor: Array | None = None,
-        max_deaths: Array | None = None,
-        until: Array | None = None,
+        thresholds: ArrayLike,
+        ties: ArrayLike | None = None,
+        relay_thresholds: ArrayLike | None = None,
+        gateway_floor: IntArray | None = None,
+        max_deaths: IntArray | None = None,
+        until: IntArray | None = None,
     ) -> None:
-        """Hold thresholds (one row, or one a lane) to the end, the gateways' floor, a death too many or `until`."""
+        """Hold thresholds (one row, or one each) to the end, the gateways' floor, a death too many or `until`."""
         nodes, rules = self.scenario.num_nodes, np.array(thresholds, float, ndmin=2, order="C")
         if rules.shape not in ((1, nodes), (self.count, nodes)):
-            raise InputError(f"thresholds needs {nodes} values, or that many for each lane; its shape is {rules.shape}")
+            raise InputError(f"thresholds needs {nodes} values, or that many an episode; its shape is {rules.shape}")
         self.run(
             threshold_play.play_thresholds,
             rules,

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import IntArray
 from ..constructors import Scenario, ScenarioLike
 from ..errors import InputError
 from ..scenario import checks
-from ..simulator.layout import PANEL, Array, Model
+from ..simulator.layout import PANEL, Model
 from ..simulator.recharge import list_gains
 from ..simulator.steps import key_of
 from .packing import model_of
@@ -18,11 +19,11 @@ MAX_GAINS = 50_000_000
 class Weather(NamedTuple):
     """What a policy may know of a harvest, a row an episode."""
 
-    epoch: Array  # (rows,)
-    gains: Array  # (rows, N): those of the current slot, which are in the batteries already
+    epoch: IntArray  # (rows,)
+    gains: IntArray  # (rows, N): those of the current slot, which are in the batteries already
 
 
-def first_gains(model: Model, key: int, slots: int) -> Array:
+def first_gains(model: Model, key: int, slots: int) -> IntArray:
     """The gains in the first `slots` of the episode with that key."""
     nodes = len(model.nodes)
     checks.whole_number("the number of gains (slots times nodes)", slots * nodes, 0, MAX_GAINS)
@@ -31,7 +32,7 @@ def first_gains(model: Model, key: int, slots: int) -> Array:
     return gains
 
 
-def episode_gains(scenario: ScenarioLike, seed: int) -> Array:
+def episode_gains(scenario: ScenarioLike, seed: int) -> IntArray:
     """The whole units that the episode of `seed` offers, as (slots, nodes), whether or not they fit in the battery."""
     scenario = Scenario.load(scenario)
     if scenario.harvest is None:

@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 
+from ..arrays import FloatArray, IntArray, RecordArray
 from ..scenario.description import Description, once_per_scenario
 from ..scenario.distributions import grouped
 from ..scenario.facts import is_lossy
 from ..simulator import layout
-from ..simulator.layout import Array, HarvestModel, Model
+from ..simulator.layout import HarvestModel, Model
 
 
-def _alias_table(rates: Array) -> tuple[list[float], list[int]]:
-    """Walker's table over the sources and silence, by Vose's method."""
+def _alias_table(rates: FloatArray) -> tuple[list[float], list[int]]:
+    """Walker's alias table over the sources and silence: each cell's chance of being kept, and its alias.
+
+    Vose, "A Linear Algorithm for Generating Random Numbers with a Given Distribution" (1991).
+    """
     silence = 1 - rates.sum()
     weights = np.append(rates, silence if silence > 1e-9 else 0.0)
     keep = (weights * len(weights) / weights.sum()).tolist()
@@ -28,16 +32,16 @@ def _alias_table(rates: Array) -> tuple[list[float], list[int]]:
     return [min(share, 1.0) for share in keep], alias
 
 
-def _traffic(scenario: Description) -> tuple[Array, Array]:
+def _traffic(scenario: Description) -> tuple[RecordArray, RecordArray]:
     sources = np.zeros((len(scenario.traffics), scenario.num_nodes + 1), layout.SOURCE)
     atoms, used = [], 0
     for phase, table in zip(scenario.traffics, sources, strict=True):
         table["keep"], table["alias"] = _alias_table(phase.source_probability)
         table["has_future"][:-1] = phase.source_probability > 0
-        for law, nodes in grouped(phase.importance):
-            atoms.append(law.atoms())
-            table["kind"][nodes] = law.kernel_code
-            table["first"][nodes], table["second"][nodes] = law.parameters()
+        for distribution, nodes in grouped(phase.importance):
+            atoms.append(distribution.atoms())
+            table["kind"][nodes] = distribution.kernel_code
+            table["first"][nodes], table["second"][nodes] = distribution.parameters()
             table["first_atom"][nodes], table["end_atom"][nodes] = used, used + len(atoms[-1])
             used += len(atoms[-1])
     sources["scale"] = np.where(sources["kind"] == layout.EXPONENTIAL, sources["first"], np.inf)
@@ -49,14 +53,14 @@ def _traffic(scenario: Description) -> tuple[Array, Array]:
     return sources, np.concatenate(atoms, dtype=layout.ATOM)
 
 
-def _regime_chain(scenario: Description) -> Array:
+def _regime_chain(scenario: Description) -> FloatArray:
     if scenario.regimes is None:
         return np.ones((2, 1))
     cumulative = np.vstack([scenario.regimes.matrix, scenario.regimes.initial]).cumsum(axis=1)
     return cumulative / cumulative[:, -1:]
 
 
-def _columns(scenario: Description) -> Array:
+def _columns(scenario: Description) -> IntArray:
     if scenario.censor is None or scenario.send is None:
         return np.zeros((4, 0, 0), np.int64)
     extra = (scenario.send - scenario.censor).T  # The paper's C1 - C0, as [source, node]
@@ -67,7 +71,7 @@ def _columns(scenario: Description) -> Array:
     return np.ascontiguousarray([scenario.censor.T, receive, transmit, bystander])
 
 
-def _sky(scenario: Description) -> HarvestModel | None:
+def _harvest_model(scenario: Description) -> HarvestModel | None:
     if (harvest := scenario.harvest) is None:
         return None
     climate, sites = np.zeros(1, layout.CLIMATE), np.zeros(scenario.num_nodes, layout.SITE)
@@ -80,6 +84,7 @@ def _sky(scenario: Description) -> HarvestModel | None:
 
 @once_per_scenario
 def model_of(scenario: Description) -> Model:
+    """The scenario as constants for the kernels."""
     nodes, links = scenario.routing.links.packed(scenario.num_nodes)
     for cost in ("sense", "receive", "transmit", "overhear", "idle"):
         nodes[cost] = getattr(scenario, cost)
@@ -100,4 +105,6 @@ def model_of(scenario: Description) -> Model:
     flags = (0 if plain else layout.BEYOND_PLAIN_RADIO) + (0 if scenario.harvest is None else layout.HARVESTS)
     sources, atoms = _traffic(scenario)
     chain = _regime_chain(scenario)
-    return Model(rules, nodes, links, _columns(scenario), sources, atoms, chain, _sky(scenario), (True,) * flags)
+    return Model(
+        rules, nodes, links, _columns(scenario), sources, atoms, chain, _harvest_model(scenario), (True,) * flags
+    )

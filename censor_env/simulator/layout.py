@@ -5,8 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..arrays import FloatArray, IntArray, RecordArray
+
 Array: TypeAlias = np.ndarray[Any, Any]
-Record: TypeAlias = Any
+Record: TypeAlias = Any  # An element of a structured array, whose fields are attributes in a kernel
 
 NEVER = np.iinfo(np.int64).max
 _CACHE_LINE = 64
@@ -14,7 +16,17 @@ BLOCK = 16  # Epochs whose messages are drawn together; a power of two
 
 
 class Outcome(enum.IntEnum):
-    """What became of an epoch's message, as in ``info["outcome"]``."""
+    """What became of an epoch's message, as in ``info["outcome"]``.
+
+    SILENT: no connected source had one. CENSORED: its source, or a relay, chose not to send it. RECEIVED: it reached a
+    sink. LOST: a link failed, or a battery on its route could not pay.
+
+    Examples:
+        >>> env = gym.make("CooperativeCensoring-v0", scenario=Scenario.line(2, energy=40))
+        >>> _ = env.reset(seed=0)
+        >>> Outcome(env.step(0)[-1]["outcome"]).name
+        'CENSORED'
+    """
 
     SILENT = 0
     CENSORED = 1
@@ -28,7 +40,8 @@ CENSOR_COLUMN, RECEIVE_COLUMN, TRANSMIT_COLUMN, BYSTANDER_COLUMN = range(4)
 BEYOND_PLAIN_RADIO, HARVESTS = 1, 2  # The flags of `Model.variant`
 
 
-def record(**fields: str) -> np.dtype[Any]:
+def record(**fields: str) -> np.dtype[np.void]:
+    """The dtype of a C struct with these fields, each given as a NumPy type code."""
     return np.dtype(list(fields.items()), align=True)
 
 
@@ -72,7 +85,7 @@ CLIMATE = record(
 SITE = record(capacity="i8", scale="f8")
 
 STATUS = record(
-    key="u8",
+    key="u8",  # Of the episode's random streams
     epoch="i8",
     source="i8",
     importance="f8",
@@ -80,17 +93,17 @@ STATUS = record(
     phase_end="i8",  # Or the start of the next slot, if that comes first
     block_end="i8",  # The epoch from which the messages drawn ahead no longer apply
     live_sources="i8",  # The episode is over at 0. With harvest, sources come back: it is 1 until the last slot ends.
-    gateway_energy="i8",
+    gateway_energy="i8",  # The sum of the batteries of the sinks' neighbours
     deaths="i8",
-    total="f8",
+    total="f8",  # The return so far
     censored="i8",
     received="i8",
     lost="i8",
     events="i8",
     attempts="i4",  # On the latest hop
     is_event="?",
-    underpaid="?",
-    needs_repair="?",
+    underpaid="?",  # A node on the message's route could not pay in full.
+    needs_repair="?",  # A node has died, and the routes are to be found anew.
     next_source=f"({BLOCK},)i4",
     next_importance=f"({BLOCK},)f8",
 )
@@ -103,6 +116,8 @@ PANEL = record(gain="i8", carry="f8", clearness="f8", gained="i8", spilt="i8")
 
 
 class Rules(NamedTuple):
+    """RULES as values, which are constants to the compiler in the plain radio model."""
+
     attempts: int
     radio: bool
     idles: bool
@@ -114,46 +129,49 @@ class Rules(NamedTuple):
 class HarvestModel(NamedTuple):
     """A harvest, as constants."""
 
-    climate: Array  # (1,) CLIMATE
-    sites: Array  # (N,) SITE
-    profile: Array  # (rows, 1 or N) expected gains
-    first_rows: Array  # Those of `profile` at which an episode may begin
-    sink_first: Array  # (N,) the nodes, each after its parent
+    climate: RecordArray  # (1,) CLIMATE
+    sites: RecordArray  # (N,) SITE
+    profile: FloatArray  # (rows, 1 or N) expected gains
+    first_rows: IntArray  # Those of `profile` at which an episode may begin
+    sink_first: IntArray  # (N,) the nodes, each after its parent
 
 
 class Model(NamedTuple):
     """A scenario, as constants."""
 
-    rules: Array  # (1,) RULES
-    nodes: Array  # (N,) NODE
-    links: Array  # (links,) LINK, grouped by sender
-    columns: Array  # (4, source, node) costs; empty in the radio model
-    sources: Array  # (phases · R, N + 1) SOURCE, by phase and then regime; the last of a row is silence
-    atoms: Array  # (atoms,) ATOM
-    regime_chain: Array  # (R + 1, R): the next regime's cumulative distribution; the last row is the first regime's
+    rules: RecordArray  # (1,) RULES
+    nodes: RecordArray  # (N,) NODE
+    links: RecordArray  # (links,) LINK, grouped by sender
+    columns: IntArray  # (4, source, node) costs; empty in the radio model
+    sources: RecordArray  # (phases · R, N + 1) SOURCE, by phase and then regime; the last of a row is silence
+    atoms: RecordArray  # (atoms,) ATOM
+    regime_chain: (
+        FloatArray  # (R + 1, R): the next regime's cumulative distribution; the last row is the first regime's
+    )
     harvest: HarvestModel | None
     # Its length is the sum of the flags that apply. That is part of its type, so each variant is compiled on its own.
     variant: tuple[bool, ...]
 
 
 class State(NamedTuple):
-    """One episode in progress; or many, with a leading axis of lanes on every array."""
+    """One episode in progress; or many, with a leading axis of episodes on every array."""
 
     status: Record  # STATUS
-    energy: Array  # (N,)
-    routes: Array  # (N + 1,) ROUTE; the last is silence, which is never connected
-    ledger: Array  # (N,) LEDGER: what ordinary epochs don't read, kept out of their cache lines
-    journal: Array  # (room,) SENDING; empty unless the episode is to be audited
-    panels: Array  # (N,) PANEL; may be empty without harvest
+    energy: IntArray  # (N,)
+    routes: RecordArray  # (N + 1,) ROUTE; the last is silence, which is never connected
+    ledger: RecordArray  # (N,) LEDGER: what ordinary epochs don't read, kept out of their cache lines
+    journal: RecordArray  # (room,) SENDING; empty unless the regret is to be decomposed
+    panels: RecordArray  # (N,) PANEL; may be empty without harvest
 
 
-def allocate(lanes: int, nodes: int, panels: bool = True) -> State:
-    memory = np.zeros(lanes * STATUS.itemsize + _CACHE_LINE, np.uint8)
+def allocate(count: int, nodes: int, panels: bool = True) -> State:
+    """A zeroed state for `count` episodes."""
+    memory = np.zeros(count * STATUS.itemsize + _CACHE_LINE, np.uint8)
     return State(
-        np.ndarray(lanes, STATUS, memory, -memory.ctypes.data % _CACHE_LINE),
-        np.zeros((lanes, nodes), np.int64),
-        np.zeros((lanes, nodes + 1), ROUTE),
-        np.zeros((lanes, nodes), LEDGER),
-        np.zeros((lanes, 0), SENDING),
-        np.zeros((lanes, nodes if panels else 0), PANEL),
+        np.ndarray(count, STATUS, memory, -memory.ctypes.data % _CACHE_LINE),
+        np.zeros((count, nodes), np.int64),
+        np.zeros((count, nodes + 1), ROUTE),
+        np.zeros((count, nodes), LEDGER),
+        np.zeros((count, 0), SENDING),
+        np.zeros((count, nodes if panels else 0), PANEL),
     )

@@ -1,11 +1,15 @@
-"""Every random draw, as a pure function of the episode's key and the epoch, so that no action can shift another."""
+"""Every random draw, as a pure function of the episode's key and the epoch, so that no action can shift another.
+
+The generator is counter-based: draw n of a stream is a hash of (key, n). Each kind of draw has a stream of its own.
+"""
 
 import math
 
 import numpy as np
 
 from .._numba.jit import compiled, inlined
-from .layout import BLOCK, DISCRETE, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Array, Record
+from ..arrays import FloatArray, RecordArray
+from .layout import BLOCK, DISCRETE, GAMMA, LOG_NORMAL, PARETO, UNIFORM, Record
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _IMPORTANCE_STREAM = np.uint64(0xA0761D6478BD642F)
@@ -18,7 +22,10 @@ _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 @inlined
 def bits_at(key: np.uint64, counter: int) -> np.uint64:
-    """Output number `counter` of the SplitMix64 generator that starts at `key`."""
+    """Output number `counter` of the SplitMix64 generator that starts at `key`.
+
+    Steele, Lea and Flood, "Fast Splittable Pseudorandom Number Generators" (2014), with the constants of Vigna's code.
+    """
     bits = np.uint64(key) + np.uint64(counter + 1) * _STRIDE
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -37,13 +44,13 @@ def next_episode_key(key: np.uint64) -> np.uint64:
 
 
 @inlined
-def position_at(sources: Array, key: np.uint64, epoch: int) -> float:
+def position_at(sources: RecordArray, key: np.uint64, epoch: int) -> float:
     """Where the epoch falls in the alias table."""
     return uniform_at(key, epoch) * len(sources)
 
 
 @inlined
-def source_in(sources: Array, cell: np.uint32, fraction: float) -> np.uint32:
+def source_in(sources: RecordArray, cell: np.uint32, fraction: float) -> np.uint32:
     """The cell or its alias, by bit masks: a branch here would be mispredicted half the time."""
     entry = sources[cell]
     kept = np.uint32(0) - np.uint32(fraction < entry.keep)
@@ -51,19 +58,24 @@ def source_in(sources: Array, cell: np.uint32, fraction: float) -> np.uint32:
 
 
 @inlined
-def source_at(sources: Array, key: np.uint64, epoch: int) -> np.uint32:
+def source_at(sources: RecordArray, key: np.uint64, epoch: int) -> np.uint32:
+    """The epoch's source, by Walker's alias method: a biased coin keeps a uniform cell or takes its alias."""
     position = position_at(sources, key, epoch)
     return source_in(sources, np.uint32(position), position - np.uint32(position))
 
 
 @inlined
 def _normal(key: np.uint64, counter: int) -> float:
+    """Box and Muller's transform: √(-2 log u) · cos(2π·v)."""
     return math.sqrt(-2.0 * math.log(uniform_at(key, counter))) * math.cos(math.tau * uniform_at(key, counter + 1))
 
 
 @inlined
 def _gamma(shape: float, key: np.uint64) -> float:
-    """Marsaglia and Tsang's method."""
+    """A Gamma(shape, 1) variate: d·(1 + z/√(9d))³ for a normal z and d = shape - 1/3, with rejection.
+
+    Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables" (2000).
+    """
     boost = 1.0
     if shape < 1.0:
         boost = uniform_at(key, 0) ** (1.0 / shape)
@@ -72,30 +84,32 @@ def _gamma(shape: float, key: np.uint64) -> float:
     counter = 1
     while True:
         normal = _normal(key, counter)
-        cube = (1.0 + normal / math.sqrt(9.0 * centre)) ** 3
+        root = 1.0 + normal / math.sqrt(9.0 * centre)
+        cube = root * root * root  # Python would round `** 3` otherwise than Numba does.
         if cube > 0.0:
-            log_acceptance = 0.5 * normal**2 + centre * (1.0 - cube + math.log(cube))
+            log_acceptance = 0.5 * (normal * normal) + centre * (1.0 - cube + math.log(cube))
             if math.log(uniform_at(key, counter + 2)) < log_acceptance:
                 return boost * centre * cube
         counter += 3
 
 
 @compiled
-def other_importance(law: Record, atoms: Array, episode_key: np.uint64, epoch: int) -> float:
+def other_importance(distribution: Record, atoms: RecordArray, episode_key: np.uint64, epoch: int) -> float:
+    """The epoch's importance if it is not exponential. All but the gamma and log-normal invert their tail."""
     key = episode_key ^ _IMPORTANCE_STREAM
-    if law.kind == GAMMA:
-        return law.second * _gamma(law.first, bits_at(key, epoch))
-    if law.kind == LOG_NORMAL:
-        return math.exp(law.first + law.second * _normal(bits_at(key, epoch), 0))
-    rarity = uniform_at(key, epoch)
-    if law.kind == UNIFORM:
-        return law.second - rarity * (law.second - law.first)
-    if law.kind == PARETO:
-        return law.second * rarity ** (-1.0 / law.first)
-    low, high = np.int64(law.first_atom), np.int64(law.end_atom)
-    while law.kind == DISCRETE and high - low > 1:
+    if distribution.kind == GAMMA:
+        return distribution.second * _gamma(distribution.first, bits_at(key, epoch))
+    if distribution.kind == LOG_NORMAL:
+        return math.exp(distribution.first + distribution.second * _normal(bits_at(key, epoch), 0))
+    tail = uniform_at(key, epoch)
+    if distribution.kind == UNIFORM:
+        return distribution.second - tail * (distribution.second - distribution.first)
+    if distribution.kind == PARETO:
+        return distribution.second * tail ** (-1.0 / distribution.first)
+    low, high = np.int64(distribution.first_atom), np.int64(distribution.end_atom)
+    while distribution.kind == DISCRETE and high - low > 1:
         middle = (low + high) // 2
-        if atoms[middle].tail > rarity:
+        if atoms[middle].tail > tail:
             low = middle
         else:
             high = middle
@@ -116,7 +130,7 @@ def _minus_log(value: float) -> float:
 
 
 @compiled
-def draw_block(status: Record, sources: Array) -> None:
+def draw_block(status: Record, sources: RecordArray) -> None:
     """Draw the block of epochs that holds the current one, which is far faster than drawing them one by one.
 
     An importance that is not exponential is left infinite, for `other_importance` to draw if it is needed.
@@ -128,8 +142,8 @@ def draw_block(status: Record, sources: Array) -> None:
         status.next_importance[place] = position - cell
     for place in range(BLOCK):
         source = source_in(sources, np.uint32(status.next_source[place]), status.next_importance[place])
-        law: Record = sources[source]
-        status.next_source[place], status.next_importance[place] = source, law.scale
+        distribution: Record = sources[source]
+        status.next_source[place], status.next_importance[place] = source, distribution.scale
         if source == _NO_SOURCE:  # An exit keeps the compiler from gather instructions, which take twice as long.
             break
     for place in range(BLOCK):
@@ -139,15 +153,18 @@ def draw_block(status: Record, sources: Array) -> None:
 
 @inlined
 def attempts_needed(probability: float, key: np.uint64, epoch: int, node: int) -> float:
-    """How many transmissions it would take `node` to get this epoch's message across its link."""
+    """How many transmissions it would take `node` to get this epoch's message across its link.
+
+    That is geometric, and drawn by inversion: 1 + ⌊log u / log(1 - probability)⌋.
+    """
     if probability >= 1.0:
         return 1.0
-    luck = uniform_at(bits_at(key ^ _LINK_STREAM, epoch), node)
-    return 1.0 + np.floor(math.log(luck) / math.log1p(-probability))
+    draw = uniform_at(bits_at(key ^ _LINK_STREAM, epoch), node)
+    return 1.0 + np.floor(math.log(draw) / math.log1p(-probability))
 
 
 @compiled
-def follow_traffic(status: Record, sources: Array, regime_chain: Array, regime_slot: int) -> bool:
+def follow_traffic(status: Record, sources: RecordArray, regime_chain: FloatArray, regime_slot: int) -> bool:
     """Take the change and the regime's step that are due at this epoch. Returns whether the traffic is another now."""
     regimes, before = regime_chain.shape[1], status.phase
     phase, regime = divmod(before, regimes)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._numba.jit import compiled, inlined
-from .layout import Array, HarvestModel, Record
+from ..arrays import IntArray, RecordArray
+from .layout import HarvestModel, Record
 from .messages import bits_at, uniform_at
 
 _WEATHER_STREAM = np.uint64(0x589965CC75374CC3)
@@ -22,21 +23,22 @@ def _clearness(climate: Record, slot_key: np.uint64, slot: int, before: float) -
 
 
 @inlined
-def _geometric(mean: float, luck: float) -> float:
-    return np.floor(-math.log(luck) / math.log1p(1.0 / mean)) if mean > 0 else 0.0
+def _geometric(mean: float, draw: float) -> float:
+    """A geometric variate on 0, 1, 2..., by inversion of a uniform `draw`."""
+    return np.floor(-math.log(draw) / math.log1p(1.0 / mean)) if mean > 0 else 0.0
 
 
 @compiled
-def draw_gains(sky: HarvestModel, episode_key: np.uint64, slot: int, panels: Array) -> None:
+def draw_gains(harvest: HarvestModel, episode_key: np.uint64, slot: int, panels: RecordArray) -> None:
     """Set each panel's whole gain in `slot`. Slots must be drawn in order, from 0."""
-    climate, key = sky.climate[0], episode_key ^ _WEATHER_STREAM
+    climate, key = harvest.climate[0], episode_key ^ _WEATHER_STREAM
     slot_key = bits_at(key, slot + 1)
-    first_row = sky.first_rows[int(uniform_at(key, 0) * len(sky.first_rows))]
-    expected = sky.profile[(first_row + slot) % len(sky.profile)]
+    first_row = harvest.first_rows[int(uniform_at(key, 0) * len(harvest.first_rows))]
+    expected = harvest.profile[(first_row + slot) % len(harvest.profile)]
     clearness = _clearness(climate, slot_key, slot, panels[0].clearness)
     for node in range(len(panels)):
         panel = panels[node]
-        offered = expected[min(node, len(expected) - 1)] * sky.sites[node].scale * clearness
+        offered = expected[min(node, len(expected) - 1)] * harvest.sites[node].scale * clearness
         if climate.geometric:
             offered = _geometric(offered, uniform_at(slot_key, node))
         if slot > 0:
@@ -46,13 +48,15 @@ def draw_gains(sky: HarvestModel, episode_key: np.uint64, slot: int, panels: Arr
 
 
 @compiled
-def recharge(sky: HarvestModel, nodes: Array, status: Record, energy: Array, panels: Array, slot: int) -> bool:
+def recharge(
+    harvest: HarvestModel, nodes: RecordArray, status: Record, energy: IntArray, panels: RecordArray, slot: int
+) -> bool:
     """Add the slot's gains, up to each capacity. Returns whether a node that was off has energy again."""
-    draw_gains(sky, status.key, slot, panels)
+    draw_gains(harvest, status.key, slot, panels)
     revived = False
     for node in range(len(nodes)):
         panel = panels[node]
-        stored = min(panel.gain, max(sky.sites[node].capacity - energy[node], 0))
+        stored = min(panel.gain, max(harvest.sites[node].capacity - energy[node], 0))
         revived |= energy[node] == 0 and stored > 0
         energy[node] += stored
         status.gateway_energy += stored * nodes[node].gateway
@@ -62,9 +66,9 @@ def recharge(sky: HarvestModel, nodes: Array, status: Record, energy: Array, pan
 
 
 @compiled
-def list_gains(sky: HarvestModel, episode_key: np.uint64, panels: Array, gains: Array) -> None:
+def list_gains(harvest: HarvestModel, episode_key: np.uint64, panels: RecordArray, gains: IntArray) -> None:
     """Fill `gains` with an episode's first slots. `panels` is scratch."""
     for slot in range(len(gains)):
-        draw_gains(sky, episode_key, slot, panels)
+        draw_gains(harvest, episode_key, slot, panels)
         for node in range(len(panels)):
             gains[slot, node] = panels[node].gain

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from .._numba.jit import compiled, inlined
-from .layout import HARVESTS, NEVER, Array, Model, State
+from .._numba.jit import compiled, deferred, inlined
+from ..arrays import IntArray, RecordArray
+from .layout import HARVESTS, NEVER, Model, State
 
 
-@compiled
-def find_routes(nodes: Array, links: Array, routes: Array, ledger: Array) -> None:
-    """Route the living nodes by least expected transmissions (Bellman-Ford). A tie goes to the link listed first."""
+@deferred(lambda nodes, links, *_: len(nodes) + len(links))
+def find_routes(nodes: RecordArray, links: RecordArray, routes: RecordArray, ledger: RecordArray) -> None:
+    """Route the living nodes by least expected transmissions. A tie goes to the link listed first.
+
+    The Bellman-Ford algorithm on d(i) = min over links i → j of 1 / probability + d(j), where d(sink) = 0. Its sweeps
+    alternate in direction, so that a line takes few however it is numbered.
+    """
     count = len(nodes)
     for node in range(count):
         ledger[node].distance = np.inf
@@ -35,7 +40,13 @@ def find_routes(nodes: Array, links: Array, routes: Array, ledger: Array) -> Non
 
 @compiled
 def restore_routes(
-    nodes: Array, links: Array, sink_first: Array, reroute: bool, energy: Array, routes: Array, ledger: Array
+    nodes: RecordArray,
+    links: RecordArray,
+    sink_first: IntArray,
+    reroute: bool,
+    energy: IntArray,
+    routes: RecordArray,
+    ledger: RecordArray,
 ) -> None:
     """Take back the nodes that have energy again, and those that they had cut off."""
     all_alive = True
@@ -57,33 +68,36 @@ def harvests(model: Model) -> bool:
     return len(model.variant) & HARVESTS != 0
 
 
+@compiled
+def _live_sources(sources: RecordArray, routes: RecordArray) -> int:
+    live = 0
+    for node in range(len(routes) - 1):
+        live += routes[node].connected and sources[node].has_future
+    return live
+
+
 @inlined
 def count_live_sources(model: Model, state: State) -> None:
-    if harvests(model):
-        return
-    live = 0
-    for node in range(len(model.nodes)):
-        live += state.routes[node].connected and model.sources[state.status.phase, node].has_future
-    state.status.live_sources = live
+    if not harvests(model):
+        state.status.live_sources = _live_sources(model.sources[state.status.phase], state.routes)
 
 
 @inlined
-def disconnect_subtree(model: Model, state: State, top: int) -> None:
-    """Walk the subtree depth first, passing over the parts that were cut off before."""
-    node = top
+def disconnect_subtree(nodes: RecordArray, sources: RecordArray, routes: RecordArray, top: int) -> int:
+    """Walk the subtree depth first, passing over the parts that were cut off before. Returns the live sources lost."""
+    node, lost = top, 0
     while True:
-        if state.routes[node].connected:
-            state.routes[node].connected = False
-            if not harvests(model):
-                state.status.live_sources -= model.sources[state.status.phase, node].has_future
-            if model.nodes[node].first_child >= 0:
-                node = model.nodes[node].first_child
+        if routes[node].connected:
+            routes[node].connected = False
+            lost += sources[node].has_future
+            if nodes[node].first_child >= 0:
+                node = nodes[node].first_child
                 continue
-        while node != top and model.nodes[node].next_sibling < 0:
-            node = state.routes[node].parent
+        while node != top and nodes[node].next_sibling < 0:
+            node = routes[node].parent
         if node == top:
-            return
-        node = model.nodes[node].next_sibling
+            return lost
+        node = nodes[node].next_sibling
 
 
 @inlined

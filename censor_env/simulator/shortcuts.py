@@ -3,13 +3,14 @@
 import numpy as np
 
 from .._numba.jit import compiled, inlined
-from .layout import BLOCK, CENSORED, RECEIVED, Array, Model, Record, State
+from ..arrays import FloatArray, IntArray, RecordArray
+from .layout import BLOCK, CENSORED, RECEIVED, Model, Record, State
 from .messages import position_at, source_at
-from .transition import draw_message, next_block, rules_of, transition
+from .transition import conclude, draw_message, next_block, rules_of, sense
 
 
 @compiled
-def _next_message(status: Record, sources: Array, routes: Array, end: int) -> int:
+def _next_message(status: Record, sources: RecordArray, routes: RecordArray, end: int) -> int:
     """The next epoch whose source is connected, or `end`. It borrows the block of messages drawn ahead."""
     key, status.block_end = status.key, 0
     for first in range(status.epoch + 1, end, BLOCK):
@@ -31,7 +32,8 @@ def skip_silence(model: Model, state: State, last_epoch: int) -> None:
     """Play a silent epoch. If those are free, pass all up to the next message or `last_epoch`."""
     status = state.status
     if rules_of(model).idles:
-        transition(model, state, False, None)
+        sense(model, state)
+        conclude(model, state, status.source)
         return
     epoch, end = status.epoch + 1, min(last_epoch, status.phase_end)
     while epoch < min(end, status.block_end) and not state.routes[status.next_source[epoch & (BLOCK - 1)]].connected:
@@ -44,7 +46,7 @@ def skip_silence(model: Model, state: State, last_epoch: int) -> None:
 
 
 @inlined
-def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array, gateway_floor: int) -> bool:
+def skip_censored(model: Model, state: State, last_epoch: int, thresholds: FloatArray, gateway_floor: int) -> bool:
     """Pass epochs that are silent or surely censored, for as long as `sense` would only count a battery down.
 
     Returns whether there were any. It stops short of a death, of `last_epoch` and of the gateways' floor.
@@ -79,7 +81,7 @@ def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Array
 
 
 @inlined
-def play_known_costs(state: State, costs: Array, send: int) -> int:
+def play_known_costs(state: State, costs: IntArray, send: int) -> int:
     """Play an epoch at what `transition` was seen to charge for it: each node's cost, then the gateways' sum.
 
     Returns the outcome, with the next message still to draw; or -1, having changed nothing, if a battery would empty.

@@ -3,14 +3,17 @@
 import numpy as np
 
 from .._numba.jit import compiled, inlined
-from .layout import Array, Model, State
+from ..arrays import FloatArray, IntArray
+from .layout import Model, State
 from .messages import bits_at, uniform_at
 from .shortcuts import skip_censored, skip_silence
 from .transition import episode_of, transition
 
 
 @inlined
-def passes(model: Model, energy: Array, source: int, importance: float, thresholds: Array, ties: Array) -> bool:
+def passes(
+    model: Model, energy: IntArray, source: int, importance: float, thresholds: FloatArray, ties: FloatArray
+) -> bool:
     """Whether to send: above the threshold, or at it with the chance in `ties`."""
     threshold = thresholds[np.uint64(source)]
     if importance != threshold:
@@ -23,7 +26,13 @@ def passes(model: Model, energy: Array, source: int, importance: float, threshol
 
 @compiled
 def decide(
-    model: Model, energy: Array, sources: Array, importance: Array, thresholds: Array, ties: Array, actions: Array
+    model: Model,
+    energy: IntArray,
+    sources: IntArray,
+    importance: FloatArray,
+    thresholds: FloatArray,
+    ties: FloatArray,
+    actions: IntArray,
 ) -> None:
     """The actions for a batch of observations. `thresholds` may have one row for all."""
     for row in range(len(sources)):
@@ -35,28 +44,28 @@ def decide(
 @compiled
 def play_thresholds(
     model: Model,
-    lanes: State,
-    lane: int,
+    batch: State,
+    episode: int,
     budget: int,
     max_epochs: int,
-    thresholds: Array,
-    ties: Array,
-    relay_thresholds: Array,
-    gateway_floor: Array,
-    max_deaths: Array,
-    until: Array,
+    thresholds: FloatArray,
+    ties: FloatArray,
+    relay_thresholds: FloatArray,
+    gateway_floor: IntArray,
+    max_deaths: IntArray,
+    until: IntArray,
 ) -> int:
-    """Play each lane, from `lane` on, to its end, its epoch in `until`, its gateways' floor or one death too many.
+    """Play those from `episode` on to their end, their epoch in `until`, their gateways' floor or one death too many.
 
-    Returns the lane to carry on from once `budget` epochs are spent.
+    Returns the episode to carry on from once `budget` epochs are spent.
     """
-    while lane < len(lanes.status):
-        state = episode_of(lanes, lane)
-        status, rule = state.status, lane % len(thresholds)
+    while episode < len(batch.status):
+        state = episode_of(batch, episode)
+        status, rule = state.status, episode % len(thresholds)
         own_thresholds, own_ties = thresholds[rule], ties[rule]
-        floor, deaths = gateway_floor[lane], max_deaths[lane]
+        floor, deaths = gateway_floor[episode], max_deaths[episode]
         pause = status.epoch + budget
-        last = min(pause, max_epochs, until[lane])
+        last = min(pause, max_epochs, until[episode])
         while status.live_sources and status.epoch < last and status.gateway_energy > floor and status.deaths <= deaths:
             if status.source == len(model.nodes):
                 skip_silence(model, state, last)
@@ -67,5 +76,5 @@ def play_thresholds(
         budget = pause - status.epoch
         if budget == 0:
             break
-        lane += 1
-    return lane
+        episode += 1
+    return episode

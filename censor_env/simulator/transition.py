@@ -6,6 +6,7 @@ An epoch is `sense`, then one `forward` a hop for as long as the holder passes t
 import numpy as np
 
 from .._numba.jit import compiled, expanded, inlined
+from ..arrays import FloatArray, IntArray, RecordArray
 from .layout import (
     BEYOND_PLAIN_RADIO,
     BLOCK,
@@ -18,7 +19,6 @@ from .layout import (
     RECEIVED,
     REPLAY,
     TRANSMIT_COLUMN,
-    Array,
     HarvestModel,
     Model,
     Rules,
@@ -33,15 +33,16 @@ AT_SINK, VANISHED = -1, -2
 
 
 @expanded
-def episode_of(lanes: State, lane: int) -> State:
-    index = np.uint64(lane)
+def episode_of(batch: State, episode: int) -> State:
+    """One episode's part of a batch's state."""
+    index = np.uint64(episode)
     return State(
-        lanes.status[index],
-        lanes.energy[index],
-        lanes.routes[index],
-        lanes.ledger[index],
-        lanes.journal[index],
-        lanes.panels[index],
+        batch.status[index],
+        batch.energy[index],
+        batch.routes[index],
+        batch.ledger[index],
+        batch.journal[index],
+        batch.panels[index],
     )
 
 
@@ -53,22 +54,33 @@ def rules_of(model: Model) -> Rules:
     return Rules(given.attempts, given.radio, given.idles, given.overhears, given.lossy, given.reroute)
 
 
-@inlined
-def _exhaust(model: Model, state: State, node: int, overdrawn: bool) -> None:
+@compiled
+def _note_death(
+    nodes: RecordArray, sources: RecordArray, state: State, node: int, overdrawn: bool, reroute: bool, may_revive: bool
+) -> None:
+    """It takes no `Model`, so that it is compiled once for all variants."""
     status = state.status
     if state.ledger[node].died_at == NEVER:
         state.ledger[node].died_at = status.epoch
         status.deaths += 1
-        if rules_of(model).reroute:
+        if reroute:
             status.needs_repair = True
         else:
-            disconnect_subtree(model, state, node)
-    if overdrawn and state.ledger[node].died_at == status.epoch and is_on_route(state, node):
+            lost = disconnect_subtree(nodes, sources[status.phase], state.routes, node)
+            status.live_sources -= 0 if may_revive else lost
+    if overdrawn and is_on_route(state, node):
         status.underpaid = True
 
 
 @inlined
+def _exhaust(model: Model, state: State, node: int, overdrawn: bool) -> None:
+    if state.ledger[node].died_at >= state.status.epoch:  # It dies in this epoch, and was not dead before.
+        _note_death(model.nodes, model.sources, state, node, overdrawn, rules_of(model).reroute, harvests(model))
+
+
+@inlined
 def _pay(model: Model, state: State, node: int, cost: int) -> None:
+    """e ← (e - cost)⁺"""
     index = np.uint64(node)  # Unsigned, to spare Numba's test for negative indices
     before = state.energy[index]
     if before > cost:
@@ -88,26 +100,29 @@ def _repair(model: Model, state: State) -> None:
 
 
 @inlined
-def _follow_slots(sky: HarvestModel | None, model: Model, state: State, gain: bool) -> None:
+def _follow_slots(harvest: HarvestModel | None, model: Model, state: State, gain: bool) -> None:
     """Begin the slot that starts at this epoch, if one does, or end the episode after the last.
 
     No shortcut passes `phase_end`, so bringing it forward stops them all at the next slot.
     """
-    if sky is None:  # Decided when this is compiled
+    if harvest is None:  # Decided when this is compiled
         return
-    status, climate = state.status, sky.climate[0]
+    status, climate = state.status, harvest.climate[0]
     slot, epochs_into_slot = divmod(status.epoch, climate.slot)
     status.live_sources = slot < climate.slots
     status.phase_end = min(status.phase_end, (slot + 1) * climate.slot)
     if gain and status.live_sources and epochs_into_slot == 0:
-        revived = recharge(sky, model.nodes, status, state.energy, state.panels, slot)
+        revived = recharge(harvest, model.nodes, status, state.energy, state.panels, slot)
         if revived:
             reroute = rules_of(model).reroute
-            restore_routes(model.nodes, model.links, sky.sink_first, reroute, state.energy, state.routes, state.ledger)
+            restore_routes(
+                model.nodes, model.links, harvest.sink_first, reroute, state.energy, state.routes, state.ledger
+            )
 
 
 @inlined
 def next_block(model: Model, state: State) -> None:
+    """Draw messages ahead, after any change of traffic or of slot that is due."""
     status = state.status
     if status.epoch >= status.phase_end:
         if follow_traffic(status, model.sources, model.regime_chain, model.rules[0].regime_slot):
@@ -130,21 +145,21 @@ def draw_message(model: Model, state: State) -> None:
     elif not state.routes[np.uint64(source)].connected:
         source, importance = len(model.nodes), 0.0
     elif importance == np.inf:
-        law = model.sources[status.phase, source]
-        if law.kind == REPLAY:
-            taken, length = state.ledger[source].readings, law.end_atom - law.first_atom
-            reading = model.atoms[law.first_atom + taken % length]
+        distribution = model.sources[status.phase, source]
+        if distribution.kind == REPLAY:
+            taken, length = state.ledger[source].readings, distribution.end_atom - distribution.first_atom
+            reading = model.atoms[distribution.first_atom + taken % length]
             state.ledger[source].readings += 1
             importance, status.is_event = reading.value, reading.event and taken < length
         else:
-            importance = other_importance(law, model.atoms, status.key, status.epoch)
+            importance = other_importance(distribution, model.atoms, status.key, status.epoch)
     status.source, status.importance = source, importance
 
 
 @compiled
-def start(model: Model, lanes: State, lane: int, key: np.uint64, energy: Array, first_gain: bool) -> None:
+def start(model: Model, batch: State, episode: int, key: np.uint64, energy: IntArray, first_gain: bool) -> None:
     """Begin an episode. Without `first_gain`, the first slot's harvest is not added to `energy`."""
-    state = episode_of(lanes, lane)
+    state = episode_of(batch, episode)
     status = state.status
     status.key = key
     status.epoch = status.block_end = status.phase = status.deaths = status.gateway_energy = 0
@@ -191,6 +206,7 @@ def sense(model: Model, state: State) -> None:
 
 @inlined
 def pay_for_hop(model: Model, state: State, node: int, attempts: int, crossed: bool) -> None:
+    """Charge the sender for its attempts, its parent if one of them crossed, and all who overhear."""
     rules, source = rules_of(model), state.status.source
     sender, parent = model.nodes[np.uint64(node)], state.routes[np.uint64(node)].parent
     cost = attempts * sender.transmit if rules.radio else model.columns[TRANSMIT_COLUMN, source, node]
@@ -222,7 +238,7 @@ def forward(model: Model, state: State, node: int) -> int:
 
 
 @inlined
-def _note_sending(journal: Array, epoch: int, holder: int) -> None:
+def _note_sending(journal: RecordArray, epoch: int, holder: int) -> None:
     """A full journal goes on counting, so that its reader can tell."""
     journal[0].epoch += 1
     entry = journal[0].epoch
@@ -255,7 +271,7 @@ def conclude(model: Model, state: State, holder: int) -> int:
 
 
 @inlined
-def transition(model: Model, state: State, send: bool, relay_thresholds: Array | None) -> int:
+def transition(model: Model, state: State, send: bool, relay_thresholds: FloatArray | None) -> int:
     """Play a whole epoch. With `relay_thresholds`, a relay drops what is less important than its own."""
     holder = state.status.source
     sense(model, state)

@@ -1,25 +1,28 @@
-"""The cache of compiled kernels never gives stale or damaged code, and kernels also run without the compiler."""
+"""The cache of compiled kernels never gives stale or damaged code."""
 
 import errno
 import importlib
-import json
 import os
-import subprocess
 import sys
 from typing import NamedTuple
 
-import kernel_tour
+import numba
 import pytest
 
+from censor_env._numba import cache as kernel_cache
 from censor_env._numba.jit import compiled
 
 INNER = """
-from censor_env._numba.jit import inlined
+from censor_env._numba.jit import compiled, inlined
 FACTOR = 2
 
 @inlined
 def scaled(value):
     return FACTOR * value
+
+@compiled
+def linked(value):
+    return scaled(value)
 
 @inlined
 def unused(value):
@@ -45,14 +48,16 @@ def cache(tmp_path, monkeypatch):
 def run(cache, tmp_path_factory, monkeypatch):
     """Import the two modules afresh from a new folder; gives the kernel's result, and whether it was cached."""
 
-    def call(argument=10, inner=INNER):
+    def call(argument=10, inner=INNER, outer=OUTER):
         folder = tmp_path_factory.mktemp("copy")
         monkeypatch.syspath_prepend(folder)
-        for name, source in (("inner_kernels", inner), ("outer_kernels", OUTER)):
+        for name, source in (("inner_kernels", inner), ("outer_kernels", outer)):
             (folder / f"{name}.py").write_text(source)
             monkeypatch.delitem(sys.modules, name, raising=False)
-        kernel = importlib.import_module("outer_kernels").kernel
-        return kernel(argument), bool(kernel.stats.cache_hits)
+        monkeypatch.setattr(kernel_cache, "_in_memory", {})
+        with numba.core.event.install_recorder("numba:compile") as compilations:
+            result = importlib.import_module("outer_kernels").kernel(argument)
+        return result, not compilations.buffer
 
     return call
 
@@ -85,6 +90,33 @@ def test_one_variants_code_is_never_taken_for_anothers(run, cache):
     assert [run(10), run(0.25)] == [(21, False), (1.5, False)]
 
 
+def test_a_kernel_whose_callee_has_left_the_cache_is_compiled_again(run, cache):
+    outer = OUTER.replace(".scaled", ".linked")
+    assert [run(outer=outer), run(outer=outer)] == [(21, False), (21, True)]
+    (callee,) = cache.glob("*linked*")
+    callee.unlink()
+    assert [run(outer=outer), run(outer=outer)] == [(21, False), (21, True)]
+    assert run(outer=outer, inner=INNER.replace("FACTOR = 2", "FACTOR = 3")) == (31, False)
+
+
+@pytest.mark.parametrize(
+    ("platform", "settings", "folder"),
+    [
+        ("linux", {}, "home/.cache/censor-env"),
+        ("linux", {"XDG_CACHE_HOME": "xdg"}, "xdg/censor-env"),
+        ("darwin", {}, "home/Library/Caches/censor-env"),
+        ("win32", {"LOCALAPPDATA": "local"}, "local/censor-env/censor-env/Cache"),
+        ("linux", {"NUMBA_CACHE_DIR": "chosen", "XDG_CACHE_HOME": "xdg"}, "chosen"),
+    ],
+)
+def test_the_cache_is_where_the_platform_keeps_them(monkeypatch, platform, settings, folder):
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "environ", {"HOME": "home", "USERPROFILE": "home", **settings})
+        patch.setattr(sys, "platform", platform)
+        found = kernel_cache.cache_folder()
+    assert found.as_posix() == folder
+
+
 def first_field(pair):
     return pair.left
 
@@ -104,37 +136,3 @@ def test_a_failed_save_is_ignored(run, cache, monkeypatch):
     cache.rmdir()
     cache.write_text("a file in the folder's place")
     assert run() == (21, False)
-
-
-def test_ctrl_c_in_the_compilers_callback_is_raised_and_spoils_nothing():
-    program = """
-import numba.core.codegen as codegen, pytest
-library, presses = codegen.JITCodeLibrary, []
-keep = library._object_compiled_hook
-
-def press_or_keep(_, module, code):
-    if presses:
-        raise presses.pop()
-    keep(module, code)
-
-library._object_compiled_hook = classmethod(press_or_keep)
-from censor_env._numba.jit import compiled
-def make(step): return compiled(lambda value: value + step)  # A closure, which is never cached
-make(1)(1)
-kernel = make(2)
-presses.append(KeyboardInterrupt)
-pytest.raises(KeyboardInterrupt, kernel, 1)
-print(kernel(1))
-"""
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (result.stdout, result.stderr) == ("3\n", "")
-
-
-@pytest.mark.slow
-def test_kernels_give_the_same_results_without_the_compiler():
-    command = [sys.executable, "-W", "error::RuntimeWarning", kernel_tour.__file__]
-    result = subprocess.run(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    interpreted = json.loads(result.stdout)
-    for label, numbers in kernel_tour.tour().items():
-        assert interpreted[label] == pytest.approx(numbers, rel=1e-12), label

@@ -1,0 +1,193 @@
+"""From a kernel to Numba's dispatchers: by Numba's private API where that works, and else by its public one."""
+
+import contextlib
+import contextvars
+import functools
+import gc
+import logging
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from typing import Any
+
+import numba
+
+from .kernel import Inlining, Kernel, KernelSource
+
+_PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Kernels never allocate. Without the runtime, Numba counts no references, which would cost more than the work.
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+_SILENT_SECONDS = 2.0
+_PAUSE_SECONDS = 0.5  # A longer one between two compilations ends the wait.
+_SIGNAL_SECONDS = 0.05  # Not every signal ends a wait, so this long passes before Python may notice it.
+
+_one_at_a_time = threading.RLock()
+_abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
+
+
+def _stop_if_abandoned() -> None:
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
+        raise KeyboardInterrupt
+
+
+def _tuned(kernel: KernelSource, is_callee: bool) -> Any:
+    """With our own pipeline and cache."""
+    from .cache import KernelCache
+    from .pipeline import pipeline_for
+
+    options = _PUBLIC_OPTIONS | _PRIVATE_OPTIONS | {"no_cpython_wrapper": is_callee}
+    is_inlined = is_callee and kernel.inlining is not Inlining.NEVER
+    pipeline = pipeline_for(kernel, options)
+    dispatcher = numba.njit(pipeline_class=pipeline, forceinline=is_inlined, **options)(kernel.py_func)
+    return dispatcher if is_inlined else KernelCache(kernel, options).attached_to(dispatcher)
+
+
+def _cached(kernel: KernelSource, is_callee: bool) -> Any:
+    """With Numba's pipeline, which takes twice as long, and our cache."""
+    from .cache import KernelCache
+
+    options = _PUBLIC_OPTIONS | _PRIVATE_OPTIONS
+    dispatcher = _public(kernel, is_callee, **_PRIVATE_OPTIONS)
+    return dispatcher if is_callee else KernelCache(kernel, options).attached_to(dispatcher)
+
+
+def _public(kernel: KernelSource, is_callee: bool, **options: object) -> Any:
+    """Without a cache, since Numba's own does not notice changes to the kernels that this one calls."""
+    is_inlined = is_callee and kernel.inlining is not Inlining.NEVER
+    return numba.njit(forceinline=is_inlined, **_PUBLIC_OPTIONS, **options)(kernel.py_func)
+
+
+_Method = Callable[[KernelSource, bool], Any]
+_method = contextvars.ContextVar[_Method]("method", default=_public)  # That of the compilation under way
+
+
+@functools.cache
+def _callee(kernel: KernelSource, method: _Method) -> object:
+    """Its type, or a dispatcher that has one."""
+    if method is not _tuned:
+        return method(kernel, True)
+    from .pipeline import CalleeType
+
+    return CalleeType(method(kernel, True))
+
+
+def callee_type(kernel: KernelSource) -> object:
+    """Numba's type for the kernel, in the code of the one that is being compiled."""
+    _stop_if_abandoned()
+    callee = _callee(kernel, _method.get())
+    return callee if isinstance(callee, numba.types.Type) else numba.typeof(callee)
+
+
+def _compile(kernel: KernelSource, method: _Method, signature: tuple[object, ...]) -> Any:
+    """Numba's `CompileResult`."""
+    outer = _method.set(method)
+    try:
+        dispatcher = method(kernel, False)
+        dispatcher.compile(signature)
+        return dispatcher.overloads[signature]
+    finally:
+        _method.reset(outer)
+
+
+def _compile_somehow(kernel: KernelSource, signature: tuple[object, ...]) -> Any:
+    """A fault in the kernel itself fails every method, and is raised as Numba's public API reports it."""
+    failure = None
+    for method in (_tuned, _cached, _public):
+        try:
+            result = _compile(kernel, method, signature)
+        except Exception as error:
+            if method is _public:
+                raise
+            failure = error
+            continue
+        if failure is not None:
+            _stop_if_abandoned()
+            loss = "are compiled anew in each process" if method is _public else "take longer to compile"
+            cause = type(failure).__name__
+            warnings.warn(f"with Numba {numba.__version__}, censor-env's kernels {loss} ({cause})", stacklevel=1)
+        return result
+
+
+class _Notice:
+    """Says, once a process, why it waits."""
+
+    def __init__(self) -> None:
+        self._given, self._began, self._ended = False, 0.0, -_PAUSE_SECONDS
+
+    def _give(self) -> None:
+        was_given, self._given = self._given, True
+        if not was_given:
+            logging.getLogger("censor_env").warning("censor-env: compiling kernels, to be cached for later runs")
+
+    @contextlib.contextmanager
+    def if_slow(self) -> Iterator[None]:
+        now = time.monotonic()
+        if now - self._ended >= _PAUSE_SECONDS:
+            self._began = now
+        timer = threading.Timer(self._began + _SILENT_SECONDS - now, self._give)
+        if not self._given:
+            with contextlib.suppress(RuntimeError):  # Python is shutting down.
+                timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            self._ended = time.monotonic()
+
+
+_notice = _Notice()
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Collections would take a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _off_the_main_thread(job: Callable[[], Kernel]) -> Kernel:
+    """Ctrl-C lands in the main thread, where one of LLVM's callbacks would swallow it and spoil the compilation."""
+    abandoned = threading.Event()
+    helper = futures.ThreadPoolExecutor(1, initializer=_abandoned.set, initargs=(abandoned,))
+    try:
+        future = helper.submit(job)
+    except RuntimeError:  # Python is shutting down.
+        return job()
+    try:
+        while not future.done():
+            futures.wait([future], _SIGNAL_SECONDS)
+        return future.result()
+    finally:
+        abandoned.set()
+        helper.shutdown(wait=False)
+
+
+@functools.cache
+def dispatcher_of(kernel: KernelSource) -> Any:
+    """What Python calls. It picks the code for its arguments' types, and gets what is missing compiled."""
+    dispatcher = _public(kernel, False)
+
+    def add_signature(signature: tuple[object, ...]) -> Kernel:
+        with _one_at_a_time, _without_garbage_collection():
+            if signature not in dispatcher.overloads:
+                dispatcher.add_overload(_compile_somehow(kernel, signature))
+        return dispatcher.overloads[signature].entry_point
+
+    def compile(signature: tuple[object, ...]) -> Kernel:
+        with _notice.if_slow():
+            return _off_the_main_thread(lambda: add_signature(signature))
+
+    dispatcher.compile = compile
+    return dispatcher
+
+
+def machine_code(kernel: KernelSource, arguments: tuple[object, ...]) -> Kernel:
+    """The code for arguments of these types. It does not check them."""
+    return dispatcher_of(kernel).compile(tuple(map(numba.typeof, arguments)))
