@@ -150,8 +150,9 @@ def _replay(env: gym.Env[Any, Any], seed: int, steps: int, messages: RecordArray
         observations.append(observation)
         infos.append(info)
     space = env.observation_space
+    rows: Any = create_empty_array(space, steps + 1)
     arrays: dict[str, Any] = {
-        "observations": concatenate(space, observations, create_empty_array(space, steps + 1)),
+        "observations": concatenate(space, observations, rows),
         "actions": actions,
         "rewards": rewards,
         "terminations": terminations,

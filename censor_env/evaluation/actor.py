@@ -88,12 +88,12 @@ class Actor:
             _refuse_needs(_wanted_by(inner, _parameters(inner)[0], set()), f"Batched cannot give it; {WRAPPED}")
 
     def __call__(self, observation: Any, offer: Offer | None = None) -> Any:
-        keywords = self._keywords()
+        keywords = self._keywords() if self._accepts or self._returns_state else {}
         if offer is not None and self._wanted:
             keywords |= self._offered(offer)
         if self._normalise is not None:
             observation = self._normalise(observation)
-        answer = self._call(observation, **keywords)
+        answer = self._call(observation, **keywords) if keywords else self._call(observation)
         self._has_begun = True
         if self._returns_state and isinstance(answer, tuple) and len(answer) == 2:
             answer, self.memory = answer

@@ -59,10 +59,9 @@ class Batched:
             (np.True_, None)
         """
         answers, shape = self.outputs(observation), np.shape(_first_part(observation))
+        has_two_columns = answers.shape[min(len(shape) - 1, 1) :] == (2,)
         # On two nodes the threshold environment's actions have two columns too. Its observations have 2 or 7.
-        is_thresholds = not isinstance(observation, Mapping) and shape[-1] in (2, 7)
-        has_scores = answers.shape[min(len(shape) - 1, 1) :] == (2,)
-        if is_thresholds or not has_scores:
+        if not has_two_columns or (shape[-1] in (2, 7) and not isinstance(observation, Mapping)):
             return answers, None
         if np.isnan(answers).any():
             raise InputError("the scores of the two actions are NaN")

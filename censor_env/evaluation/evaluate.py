@@ -58,7 +58,6 @@ class Player(NamedTuple):
     reads_units: bool = False  # Whether it may go by the batteries' levels in units, and not by their fractions
     fallback: "Player | None" = None  # For a `predict` that turns out not to take batches
     users_objects: tuple[object, ...] = ()  # Frozen while it plays, and then restored
-    warnings: tuple[str, ...] = ()  # Those that `player_for` gave, for a report to repeat
 
 
 def evaluate(
@@ -139,8 +138,7 @@ def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Pl
 
 def _wrapped_player(wrapped: Wrapped, scenario: Scenario) -> Player:
     env = build_env(wrapped.make_env, scenario)
-    doubts = tuple(wrapper_warnings(env, scenario))
-    for doubt in doubts:
+    for doubt in wrapper_warnings(env, scenario):
         warnings.warn(doubt, stacklevel=4)
     return Player(
         functools.partial(play_in_env, wrapped.policy, env),
@@ -148,7 +146,6 @@ def _wrapped_player(wrapped: Wrapped, scenario: Scenario) -> Player:
         drops_at_relays=is_pettingzoo(env),
         reads_units=True,
         users_objects=(wrapped.policy, env),
-        warnings=doubts,
     )
 
 
@@ -190,7 +187,7 @@ def play_episodes(
     """`evaluate`, for checked arguments."""
     size, cancelled = _batch_size(player, scenario, episodes), threading.Event()
 
-    def play_from(first: int) -> dict[str, NDArray[np.generic]]:
+    def play_from(first: int) -> dict[str, NDArray]:
         batch = EpisodeBatch(scenario, min(size, episodes - first))
         batch.max_epochs, batch.cancelled = max_epochs or batch.max_epochs, cancelled
         if recorder is not None:
@@ -204,7 +201,7 @@ def play_episodes(
 
     in_parallel = player.thread_safe and EpisodeBatch.counter is None  # A budget is spent in a repeatable order.
     workers = (threads or available_cores()) if in_parallel else 1
-    finished: list[dict[str, NDArray[np.generic]]] = []
+    finished: list[dict[str, NDArray]] = []
     with isolated(*player.users_objects, seed=seed) if player.users_objects else contextlib.nullcontext():
         pool = ThreadPoolExecutor(workers)
         try:

@@ -162,7 +162,7 @@ def _restore_tensor(tensor: Any, saved: Any) -> None:
 
 def global_generators() -> list[object]:
     """The random generators behind the functions of `random`, NumPy and torch."""
-    generators = [method.__self__ for method in (random.getstate, np.random.get_state)]  # type: ignore[attr-defined]
+    generators = [method.__self__ for method in (random.getstate, np.random.get_state)]  # type: ignore[union-attr]
     if torch := sys.modules.get("torch"):
         generators += [torch.default_generator, *torch.cuda.default_generators]
     return generators

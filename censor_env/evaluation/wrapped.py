@@ -99,7 +99,7 @@ def play_in_env(policies: _Policies, env: Any, record: EpisodeBatch, first_seed:
 
 
 def _by_agent(policies: _Policies, env: Any) -> dict[Agent, _OnePolicy]:
-    agents = env.possible_agents if is_pettingzoo(env) else [None]
+    agents: list[Any] = env.possible_agents if is_pettingzoo(env) else [None]
     if isinstance(policies, Model) or callable(policies):
         return dict.fromkeys(agents, policies)
     if not is_pettingzoo(env) or isinstance(policies, str) or not isinstance(policies, Mapping | Sequence):

@@ -12,6 +12,7 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
+import censor_bench
 from agents import CensoringVecEnv
 from censor_env import Batched, HeldThresholds, InputError, Thresholds, Wrapped, multiagent, record_video
 
@@ -214,3 +215,9 @@ def test_a_constant_importance_is_warned_of(scenario, make_env, is_constant, rec
     assert scored(policy, scenario) == scored(Thresholds(0, scenario), scenario)
     messages = [str(warning.message) for warning in recwarn if "constant importance" in str(warning.message)]
     assert ["max_importance" in message and "flat=True" in message for message in messages] == [True] * is_constant
+
+
+def test_the_leaderboard_repeats_the_warning():
+    with pytest.warns(UserWarning, match="constant importance"):
+        board = censor_bench.compare(SMALL, [Wrapped(lambda _: 1, rescaled)], 2, exact=False)
+    assert "constant importance" in " ".join(str(board).split())
