@@ -32,9 +32,9 @@ class Tiring(gym.ObservationWrapper):
 
 
 def single(folder):
-    env = PricedEnv(Monitor(flat(), str(folder / "log"), allow_early_resets=False))
-    env = wrappers.NormalizeReward(wrappers.NormalizeObservation(env))
-    return Tiring(wrappers.RecordEpisodeStatistics(env, stats_key="normalised"))
+    env = Monitor(flat(), str(folder / "log"), allow_early_resets=False)
+    env = PricedEnv(wrappers.RecordEpisodeStatistics(env, stats_key="statistics"))
+    return Tiring(wrappers.NormalizeReward(wrappers.NormalizeObservation(env)))
 
 
 def vector(folder):
