@@ -16,7 +16,7 @@ from censor_env.core import (
     mean_gains,
     mean_importance,
     once_per_scenario,
-    timeline_shrink_limit,
+    shrink_limit,
 )
 from censor_env.importance import Empirical, Replay
 
@@ -56,7 +56,7 @@ def training_copy(scenario: Scenario, shrink: int) -> Scenario:
     """With batteries `shrink` times smaller. Those reach only the start of a recording, so it is drawn from instead."""
     if shrink == 1:
         return scenario
-    if shrink > timeline_shrink_limit(scenario):
+    if shrink > shrink_limit(scenario, least_messages=0):
         distributions = [Empirical(one.values) if isinstance(one, Replay) else one for one in scenario.importance]
         scenario = scenario.replace(importance=distributions)
     return scenario.shrunk(shrink)
@@ -64,10 +64,10 @@ def training_copy(scenario: Scenario, shrink: int) -> Scenario:
 
 def default_shrink(scenario: Scenario) -> int:
     """The least power of two that makes episodes short enough to play by the thousand, yet leaves many payments."""
-    factor, payments = 1, np.median(scenario.energy) / largest_payments(scenario).max()
-    most_factor = np.inf if scenario.harvest is None else scenario.harvest.slot / _FEWEST_EPOCHS_A_SLOT
+    factor = 1
     for work, fewest_payments in _WORK_AND_PAYMENTS:
-        while payments / factor >= 2 * fewest_payments and 2 * factor <= most_factor:
+        limit = shrink_limit(scenario, fewest_payments, _FEWEST_EPOCHS_A_SLOT, median_battery=True, slots_only=True)
+        while 2 * factor <= limit:
             if _trial(training_copy(scenario, factor), 0, 1, work).ended.all():
                 break
             factor *= 2

@@ -34,7 +34,7 @@ def require_few_nodes(nodes: int) -> None:
         raise InputError(f"prices are learnt for at most {MOST_NODES:,} nodes, not {nodes:,}")
 
 
-def _ratio(amount: FloatArray, count: FloatArray) -> FloatArray:
+def _ratio(amount: FloatArray | IntArray, count: FloatArray | IntArray) -> FloatArray:
     return amount / np.maximum(count, 1)
 
 

@@ -112,7 +112,7 @@ class EnergyMeter(OwnsItsArrays):
         actions, rewards = np.array(actions, np.int64).reshape(-1), np.array(rewards, float).reshape(-1)
         epochs = Epochs(energy, sources, importance, actions, rewards, after, gains)
         if restarted is not None and restarted.any():
-            epochs = Epochs(*(column[~restarted] for column in epochs))
+            epochs = Epochs._make(column[~restarted] for column in epochs)
             charges[restarted] = 0
         charges *= self.prices.share_charged
         if isinstance(self.prices, LearntPrices):
