@@ -15,13 +15,13 @@ _MOST_ROWS = 300
 
 
 def node_section(
-    scenario: Scenario, shrink: int, conduct: Mapping[str, Decomposition], featured: Sequence[str]
+    scenario: Scenario, shrink: int, decompositions: Mapping[str, Decomposition], featured: Sequence[str]
 ) -> Section:
     """The table has the `featured` policies, and the CSV has all."""
     delivery, unknown = delivery_chances(scenario), np.full(scenario.num_nodes, np.nan)
     answers = {
         name: NodeAnswers(scenario, delivery, own.sent, unknown if own.lifetimes is None else shrink * own.lifetimes)
-        for name, own in conduct.items()
+        for name, own in decompositions.items()
     }
     columns = {"Node": scenario.names, **NodeAnswers(scenario, delivery, unknown, unknown).route_columns()}
     for name in filter(answers.__contains__, featured):

@@ -135,7 +135,12 @@ def _yardstick(scenario: Scenario, discount: float) -> Yardstick:
     if scenario.harvest is not None:
         return Yardstick("none", None)  # It would take seconds for each sample of the weather.
     if discount == 1:
-        return baselines.yardstick(scenario, relay_drops=False)
+        try:
+            return baselines.yardstick(scenario, relay_drops=False)
+        except InputError:
+            if scenario.regimes is None:
+                raise
+            return Yardstick("none", None)  # The thresholds stand, even where regimes leave no bound.
     exact = baselines.solve_exact(scenario, discount)
     return Yardstick("optimum", exact.value(), f"The discount is {discount:g}, which GCT ignores.", exact)
 

@@ -114,4 +114,4 @@ def project(place: object, points: FloatArray) -> FloatArray:
     east, north = projection(longitude.tolist(), latitude.tolist())
     if (radius := np.hypot(east, north).max()) > _ACCURATE_RADIUS:
         warn(f"{place}: a point lies {radius / 1000:,.0f} km from the centre, so distances may be off by over 1%")
-    return np.round(np.column_stack([east, north, points[:, 2:]]), 4) + 0.0
+    return np.round(np.column_stack([east, north, points[:, 2:]]), 4) + np.float64(0)  # Not -0.0

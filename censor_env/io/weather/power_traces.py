@@ -160,7 +160,7 @@ def read_trace_table(source: Source, names: Sequence[str], options: WeatherOptio
     if step is None:
         seconds = _seconds(table, times, stamps, lines, options.get("time_format"))
     else:
-        seconds = np.arange(len(stamps)) * checks.positive("the trace's step", step)
+        seconds = np.arange(len(stamps), dtype=float) * checks.positive("the trace's step", step)
     timing = f"with the time in {times.label()}" if step is None else "in order"
     origin = table.label(columns[0]) if len(columns) == 1 else "a column for each node"
     note(f"Weather: {len(stamps):,} rows of {origin}, {timing}")

@@ -66,7 +66,7 @@ def run(bench, tmp_path, monkeypatch):
 )
 def test_readings(run, words, expected, said):
     scenario, printed = run(words)
-    assert [list(law.values) for law in scenario.importance] == expected
+    assert [list(source.values) for source in scenario.importance] == expected
     assert said in printed
 
 

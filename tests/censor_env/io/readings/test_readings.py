@@ -46,13 +46,13 @@ def test_rules_follow_their_definitions(read, values, window):
     text = "a\n" + "\n".join(map(str, values))
     for rule, span in [("deviation", window), ("change", 1)]:
         expected = [abs(x - statistics.fmean(values[max(0, t - span) : t] or [x])) for t, x in enumerate(values)]
-        law = read(text, ["a"], rule=rule, window=window, replay=True).importance[0]
-        assert law.values == pytest.approx(expected, abs=1e-7)
+        source = read(text, ["a"], rule=rule, window=window, replay=True).importance[0]
+        assert source.values == pytest.approx(expected, abs=1e-7)
 
 
 def test_wide_headings_in_another_case_or_with_a_unit(read):
     scenario = read("TIME,ROOF (C),A,a\n0,1,2,3\n", ["roof", "a", "A"])
-    assert [law.values for law in scenario.importance] == [(1,), (3,), (2,)]
+    assert [source.values for source in scenario.importance] == [(1,), (3,), (2,)]
 
 
 def test_equal_steps_are_equally_important(read):
@@ -97,5 +97,5 @@ def test_the_public_readings(public_data):
     scenario = Scenario.line(4, names=[1, 2, 3, 4]).with_readings(
         public_data / "suthaharan_multihop.csv", column="humidity", event_column="label", replay=True
     )
-    assert [len(law.values) for law in scenario.importance] == [4690] * 4
-    assert sum(len(law.events) for law in scenario.importance) == 158
+    assert [len(source.values) for source in scenario.importance] == [4690] * 4
+    assert sum(len(source.events) for source in scenario.importance) == 158

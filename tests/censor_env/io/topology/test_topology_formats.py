@@ -220,7 +220,7 @@ def test_one_workbook_holds_the_links_and_the_readings(bench, file, tmp_path):
     scenario = Scenario.load(tmp_path / "site.toml")
     assert status == 0 and "Sheet 'links'" in shown and "line 3" in said
     assert scenario.delivery.tolist() == [0.9, 0.8]
-    assert [law.values for law in scenario.importance] == [(19, 20.5), (3,)]
+    assert [source.values for source in scenario.importance] == [(19, 20.5), (3,)]
 
 
 def test_an_opendocument_sheet(tmp_path):
