@@ -49,7 +49,7 @@ class _Budget(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, harvest: Harvest) -> "_Budget":
         network = Network.connected(as_planned(scenario), scenario.energy)
-        drains = network.drain(network.rates, np.ones(len(network.nodes))), network.upkeep(network.rates)
+        drains = network.drain(network.rates, np.ones(len(network.nodes))), network.fixed_drain(network.rates)
         needs = (network.spread(drain, 0.0) * harvest.slot * harvest.day for drain in drains)
         return cls(mean_gains(scenario) * harvest.day, scenario.energy * harvest.day / harvest.slots, *needs)
 

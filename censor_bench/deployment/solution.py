@@ -120,6 +120,8 @@ def _policy_name(scenario: Scenario, asked: str | None, discount: float) -> str:
         check_known(
             [name], [known for known in baselines.NAMES if known not in _VARYING], "policy with fixed thresholds"
         )
+        if scenario.regimes is not None and (name == "dp" or discount != 1):
+            raise InputError(f"dp has no fixed thresholds on {scenario.name!r}, as its traffic changes with the regime")
         return name if discount == 1 else "dp"
     if discount != 1:
         raise InputError(f"{scenario.name!r} harvests energy and ends with its last slot, so it takes no discount")
