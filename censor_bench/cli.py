@@ -14,7 +14,7 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 
-from .clashes import require_ours
+from .clashes import COMMON_NAMES, require_ours
 from .commands import COMMANDS, summary
 from .commands.flags import keywords_as_flags
 from .failures import Failure
@@ -23,8 +23,8 @@ from .output import progress
 from .output.terminal import note, say
 
 READER_LEFT, USER_ERROR, INTERRUPTED = 1, 2, 130
-# The packages that a command cannot do without, and whose names other software uses too
-_NEEDS = {"train": ("baselines", "agents"), "scenario": ()}
+# Which of the packages with common names a command imports. Those not listed import `baselines`.
+_NEEDS = {"train": COMMON_NAMES, "sweep": COMMON_NAMES, "suite": COMMON_NAMES, "scenario": ()}
 _OBJECTS_PER_COLLECTION = 50_000  # Imports and the compiler make many objects and little garbage.
 
 

@@ -83,6 +83,7 @@ def test_another_package_of_the_same_name_is_named_and_stops_only_what_needs_our
         "solve two-node": package == "agents",
         "compare two-node model.zip": False,
         "train two-node": False,
+        "sweep grid.toml": False,
     }
     environment = {**os.environ, "PYTHONPATH": str(site)}
     errors = run(sys.executable, "-c", COMMANDS_UNDER_A_CLASH, *works, cwd=tmp_path, env=environment).stderr

@@ -9,15 +9,13 @@ import numpy as np
 from baselines.core import applicable, estimated_seconds, yardstick_seconds
 from censor_env import Scenario
 from censor_env.core import (
-    FEWEST_MESSAGES,
     Player,
     ScenarioLike,
     epoch_work,
     largest_payments,
     longest_life,
-    messages_a_battery,
     once_per_scenario,
-    timeline_shrink_limit,
+    shrink_limit,
 )
 
 BUDGET_SECONDS = 25.0
@@ -62,8 +60,8 @@ def default_shrink(scenario: Scenario, players: Collection[Player] = ()) -> int:
     wanted = _work_per_episode(scenario) / _SHRINK_FROM
     if not all(player.compiled for player in players):
         wanted = max(wanted, _steps_per_episode(scenario) / _SHRINK_FROM_IN_PYTHON)
-    allowed = min(messages_a_battery(scenario) / FEWEST_MESSAGES, timeline_shrink_limit(scenario), 1e18)
-    return 10 ** max(min(math.ceil(math.log10(max(wanted, 1))), math.floor(math.log10(allowed))), 0)
+    enough, allowed = math.ceil(math.log10(max(wanted, 1))), math.floor(math.log10(shrink_limit(scenario)))
+    return 10 ** min(enough, allowed)
 
 
 @once_per_scenario

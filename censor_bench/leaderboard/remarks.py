@@ -4,14 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from baselines import Yardstick
 from censor_env import Scenario, Thresholds
-from censor_env.core import (
-    FEWEST_MESSAGES,
-    PolicyLike,
-    checks,
-    messages_a_battery,
-    recording_epochs,
-    timeline_shrink_limit,
-)
+from censor_env.core import FEWEST_MESSAGES, PolicyLike, checks, messages_a_battery, recording_epochs, shrink_limit
 
 from .effort import Workload
 from .rows import Score, labelled_events, share_of
@@ -46,7 +39,7 @@ def on_shrinking(whole: Scenario, shrink: int, reading_units: Sequence[str]) -> 
     notes = [f"Simulated and solved with 1/{shrink:,} of each battery; totals and lifetimes are scaled back up."]
     if (messages := messages_a_battery(whole) / shrink) < FEWEST_MESSAGES:
         notes.append(f"That leaves a battery {messages:,.0f} messages, so none of this holds well for the whole ones.")
-    if shrink > timeline_shrink_limit(whole):
+    if shrink > shrink_limit(whole, least_messages=0):
         left = "too few passes over the recording" if recording_epochs(whole) else "phases or slots too short"
         notes.append(f"That leaves {left} to stand for the whole.")
     if reading_units:
