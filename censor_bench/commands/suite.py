@@ -5,9 +5,6 @@ from typing import Annotated
 
 import typer
 
-from censor_env import InputError
-from censor_env.files import blame, check_known
-
 from .options import AsJson, Overwrite
 from .sweep import Processes, Scheduler
 
@@ -53,6 +50,9 @@ def suite(
     ] = None,
 ) -> int:
     """Train and score algorithms on the fixed suite of tasks, beside the baselines. Run it again to resume."""
+    from censor_env import InputError
+    from censor_env.files import blame, check_known
+
     from ..output.tables import to_json
     from ..output.terminal import note
     from ..suite import entrants

@@ -10,13 +10,14 @@ from pathlib import Path
 import agents
 from censor_env import InputError
 
+from ..leaderboard.entrants import Given
 from ..leaderboard.sources import blaming_policy, load_object
 from ..sweep.cells import Finished, Scores, digest, scores_of
 from ..sweep.checks import check_function, check_policy, check_training
 from .budget import BudgetSpent
 from .entrants import LEARNERS, Entrant
 from .environments import Algorithm, Environments, train
-from .tasks import Suite, Task, Trained, possible_baselines
+from .tasks import Suite, Task, possible_baselines
 from .versions import SUITES
 
 _SAVES = 16  # In a run of one of our learners, so that the learning curve finds a recent one
@@ -91,13 +92,13 @@ class SuiteCell:
         agents.train(envs.scenario, folder, resume=False, overwrite=False, progress=False, **self._learner_settings())
         return folder
 
-    def _share_so_far(self, policy: Trained) -> float | None:
+    def _share_so_far(self, policy: Given) -> float | None:
         try:
             return self._score(policy)["share"]
         except Exception:  # A policy may be unplayable until it is trained. If it stays so, its last scoring says why.
             return None
 
-    def _score(self, policy: Trained) -> Scores:
+    def _score(self, policy: Given) -> Scores:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             scores = scores_of(SUITES[self.version].score(self.task, policy, self.seed, self.entrant.name))

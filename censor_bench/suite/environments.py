@@ -12,8 +12,8 @@ import numpy as np
 import agents
 from censor_env import InputError, Scenario
 
+from ..leaderboard.entrants import Given
 from .budget import BudgetSpent, EpochBudget, TrainingScenario
-from .tasks import Trained
 
 if TYPE_CHECKING:
     from agents import CensoringVecEnv
@@ -50,7 +50,7 @@ class Environments:
 
     def __init__(self, scenario: Scenario, meter: EpochBudget) -> None:
         self.scenario: Scenario = TrainingScenario(**scenario.keywords())
-        self.watched: Trained | None = None
+        self.watched: Given | None = None
         self._budget = meter
 
     @property
@@ -70,24 +70,24 @@ class Environments:
         """A `VecEnv` of `num_envs` environments, for Stable-Baselines3."""
         return agents.CensoringVecEnv(options.pop("scenario", self.scenario), num_envs, _id(threshold), **options)
 
-    def watch(self, policy: Trained) -> None:
+    def watch(self, policy: Given) -> None:
         """Name the policy in training. It is scored for the learning curve, and at the end if the budget stops you."""
         self.watched = policy
 
 
-Algorithm: TypeAlias = Callable[[Environments, int, int], Trained]  # Of the environments, the budget and a seed
+Algorithm: TypeAlias = Callable[[Environments, int, int], Given]  # Of the environments, the budget and a seed
 
 
 @dataclasses.dataclass(frozen=True)
 class Training:
-    policy: Trained
+    policy: Given
     budget: EpochBudget
     stopped: bool  # By the budget
     curve: list[tuple[int, float]]  # Epochs spent, and the watched policy's share then
 
 
 def train(
-    algorithm: Algorithm, scenario: Scenario, budget: int, seed: int, share_of: Callable[[Trained], float | None]
+    algorithm: Algorithm, scenario: Scenario, budget: int, seed: int, share_of: Callable[[Given], float | None]
 ) -> Training:
     """Run an algorithm. One at a time: the count of epochs and the global random generators are the process's."""
     curve: list[tuple[int, float]] = []
@@ -99,7 +99,7 @@ def train(
     counter = EpochBudget(budget, seed, score_watched)
     envs = Environments(scenario, counter)
     _seed_global_generators(seed)
-    policy: Trained | None
+    policy: Given | None
     try:
         with counter.in_force():
             policy, stopped = algorithm(envs, budget, seed), False

@@ -3,19 +3,18 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from baselines.core import applicable
 from censor_env import Scenario
-from censor_env.core import PolicyLike, storage
+from censor_env.core import storage
 
 from ..leaderboard import Leaderboard, compare
+from ..leaderboard.entrants import Given
 from ..sweep.cells import digest
 
 MAX_SEEDS = 1_000
 SCORING_SEEDS = range(2**48, 2**48 + 2**24)  # Of episodes. Training is refused these.
-Trained: TypeAlias = PolicyLike | Path | str  # Whatever `compare` takes
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -84,7 +83,7 @@ class Suite:
     has_tightest_yardstick: Callable[[Task], bool]
     train_settings: Mapping[str, str]
 
-    def score(self, task: Task, policy: Trained, seed: int, name: str = "policy") -> Leaderboard:
+    def score(self, task: Task, policy: Given, seed: int, name: str = "policy") -> Leaderboard:
         """The leaderboard of one policy, in any form that `compare` takes, on the episodes of the run of that seed."""
         episodes, first, exact = task.episodes, task.first_episode(seed), self.has_tightest_yardstick(task)
         return compare(task.scoring, {name: policy}, episodes, first, shrink=1, quiet=True, exact=exact, bracket=False)

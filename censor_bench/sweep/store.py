@@ -71,7 +71,8 @@ class Store:
             self._require_no_lost_rows({*also_shown, *(cell.key for cell in cells)}, changed)
         missing = [cell for cell in cells if self.scores(cell) is None]
         if missing:
-            check_cells(missing, workers)
+            with progress.activity("Checking the policies"):
+                check_cells(missing, workers)
         if changed:
             note(f"The files of {changed} have changed since the last run, whose cells of them are not used.")
         self._cells.mkdir(parents=True, exist_ok=True)
@@ -102,7 +103,7 @@ class Store:
 
     def _run(self, cells: Sequence[Cell], workers: Workers) -> None:
         try:
-            with workers.run(cells) as stream, progress.bar("Running", len(cells), quiet=False) as advance:
+            with workers.run(cells) as stream, progress.bar("Running", len(cells)) as advance:
                 for cell, finished in stream:
                     self._add(cell, finished)
                     advance(1)

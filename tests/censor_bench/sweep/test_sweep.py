@@ -139,6 +139,7 @@ BAD_LINES = {
     "parameters.energy = [2026-01-01]": "cannot hold the date",
     "parameters.energy = [[1, 2]]": "energy",
     "parameters.harvest = [3]": "harvest",
+    "parameters.names = [3]": "names",
     "parameters = 3": "must be a table",
     'seeds = ["a"]': "a seed",
     "episodes = 1e12": "episodes",
@@ -259,7 +260,7 @@ def test_a_policy_that_suits_only_some_scenarios_is_told_of_first_and_runs_on_th
     Scenario.line(2, energy=50, harvest=Harvest.solar(20, slot=8, slots=24)).save("sunny.toml")
     Path("grid.toml").write_text('scenarios = ["sunny.toml", "two-node"]\npolicies = ["gct"]\nepisodes = 2')
     status, _, err = bench("sweep", "grid.toml", "--out", "out")
-    assert status == 1 and err.startswith("Some cells will fail: policy 'gct'")
+    assert status == 1 and err.index("Some cells will fail: policy 'gct'") < err.index("0 of 2 cells")
     assert [bool(row["mean"]) for row in rows_in(Path("out"))] == [False, True]
 
 
