@@ -5,7 +5,7 @@ from quantecon.markov import DiscreteDP
 from scipy import sparse
 
 from censor_env import Scenario
-from censor_env.core import Array
+from censor_env.arrays import FloatArray
 
 BINS = 32
 _DISCOUNT = 1 - 1e-9  # Policy iteration needs one below 1.
@@ -20,7 +20,8 @@ class BinnedProblem:
         energy, on_route = np.indices(shape).reshape(nodes, -1).T, scenario.routing.tree.route_matrix()
         source = np.append(np.repeat(np.arange(nodes), BINS), nodes)
         shares = (np.arange(BINS * 1_000) + 0.5) / (BINS * 1_000)
-        importance = np.append([law.level(shares).reshape(BINS, -1).mean(axis=1) for law in scenario.importance], 0)
+        quantiles = np.array([distribution.level(shares) for distribution in scenario.importance])
+        importance = np.append(quantiles.reshape(nodes, BINS, -1).mean(axis=2), 0)
 
         connected = ~((energy == 0) @ on_route)
         chances = np.repeat(connected * scenario.source_probability / BINS, BINS, axis=1)
@@ -40,7 +41,7 @@ class BinnedProblem:
             rewards, sparse.csr_matrix(self.arrivals[successors]), _DISCOUNT, pairs // 2, pairs % 2
         )
 
-    def solve(self) -> Array:
+    def solve(self) -> FloatArray:
         """λ for each energy vector, by the fastest of QuantEcon's three methods on this problem."""
         solution = self.problem.solve("value_iteration", epsilon=1e3)  # Stops at steps under epsilon·(1 - discount) / 2
         return self.arrivals @ solution.v

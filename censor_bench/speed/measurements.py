@@ -12,22 +12,26 @@ import numpy as np
 
 import baselines
 from censor_env import Scenario, Thresholds, evaluate
-from censor_env.core import Array
+from censor_env.arrays import IntArray
 
-ENVIRONMENT, FLAT, LANES = "CooperativeCensoring-v0", "CooperativeCensoringFlat-v0", 1_024
+from .jobs import Job, batch_stepping, best_rates, stepping, vector_stepping
+from .peers import peer_jobs
+
+ENVIRONMENT, FLAT, NUM_ENVS = "CooperativeCensoring-v0", "CooperativeCensoringFlat-v0", 1_024
 _LINE_THRESHOLDS = [2.5] * 9 + [1.25]  # Between the best for line10 and for solar10
 _SLOW_ROUNDS = 3
-_Job = Callable[[], float]  # Does some work, and returns how much
 
 
 @dataclasses.dataclass(frozen=True)
 class Measurement:
+    """A rate of ours in `unit` a second, the rate that it is held against, and the least that their ratio should be."""
+
     path: str
     unit: str
     rate: float
     against: str
     reference_rate: float | None
-    target: float
+    target: float | None
     remark: str = ""
 
     @property
@@ -35,80 +39,40 @@ class Measurement:
         return self.reference_rate and self.rate / self.reference_rate
 
 
-def _stepping(env: gym.Env, actions: list[int]) -> _Job:
-    env.reset(seed=0)
-
-    def job() -> float:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-        return len(actions)
-
-    return job
-
-
-def _batch_stepping(step: Callable[[Array], object], actions: Array) -> _Job:
-    def job() -> float:
-        for row in actions:
-            step(row)
-        return actions.size
-
-    return job
-
-
-def _vector_stepping(envs: gym.vector.VectorEnv, actions: Array) -> _Job:
-    envs.reset(seed=0)
-    return _batch_stepping(envs.step, actions)
-
-
-def _training_paths(actions: Array) -> dict[str, tuple[_Job, float]]:
+def _training_paths(actions: IntArray) -> dict[str, tuple[Job, float]]:
     """The ways in which people train, each with its target against CartPole's vector environment."""
-    flat = functools.partial(gym.make_vec, FLAT, LANES)
+    flat = functools.partial(gym.make_vec, FLAT, NUM_ENVS)
     same_step = flat(scenario="two-node", autoreset_mode="SameStep")
     paths = {
-        "flat, line10": (_vector_stepping(flat(), actions), 2.5),
-        "flat, tree50": (_vector_stepping(flat(scenario="tree50"), actions), 1.0),
-        "flat, two-node, same-step": (_vector_stepping(same_step, actions), 1.2),
+        "flat, line10": (vector_stepping(flat(), actions), 4.0),
+        "flat, tree50": (vector_stepping(flat(scenario="tree50"), actions), 1.0),
+        "flat, two-node, same-step": (vector_stepping(same_step, actions), 1.2),
     }
     if importlib.util.find_spec("stable_baselines3"):
         from agents import CensoringVecEnv
 
         for path, counts in (("CensoringVecEnv, flat", True), ("CensoringVecEnv, counts=False", False)):
-            envs = CensoringVecEnv("line10", LANES, FLAT, counts=counts)
+            envs = CensoringVecEnv("line10", NUM_ENVS, FLAT, counts=counts)
             envs.seed(0)
             envs.reset()
-            paths[path] = _batch_stepping(envs.step, actions[: len(actions) // 4]), 0.6
+            paths[path] = batch_stepping(envs.step, actions[: len(actions) // 4]), 0.6
     return paths
 
 
-def _rolling_out(thresholds: list[float], name: str, episodes: int) -> _Job:
+def _rolling_out(thresholds: list[float], name: str, episodes: int) -> Job:
     scenario = Scenario.load(name)
     policy = Thresholds(thresholds, scenario)
     return lambda: evaluate(policy, scenario, episodes, threads=1).epochs.sum()
 
 
-def _best_rates(jobs: dict[str, _Job], rounds: int, advance: Callable[[float], None]) -> dict[str, float]:
-    """The jobs take turns, so that a busy moment hits all alike. The first round only warms them up."""
-    rates: dict[str, list[float]] = {name: [] for name in jobs}
-    for done in range(rounds + 1):
-        for name, job in jobs.items():
-            if name == "quantecon" and done > _SLOW_ROUNDS:
-                continue
-            started = time.perf_counter()
-            rates[name].append(job() / (time.perf_counter() - started))
-        advance(1)
-    return {name: max(measured[1:]) for name, measured in rates.items()}
-
-
-def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> list[Measurement]:
-    """Advances `rounds + 2` times. `small` shrinks every job, to check that it runs."""
+def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> tuple[list[Measurement], list[Measurement]]:
+    """Our own rows, and those against peers. Advances `rounds + 2` times. `small` shrinks every job."""
     scale, generator = 20 if small else 1, np.random.default_rng(0)
     actions = generator.integers(2, size=20_000 // scale).tolist()
-    batches = generator.integers(2, size=(2_000 // scale, LANES))
-    training = _training_paths(batches)
+    batches = generator.integers(2, size=(2_000 // scale, NUM_ENVS))
+    training, (peers, absent) = _training_paths(batches), peer_jobs(batches)
     policy, returns = baselines.make("gct", "line10"), {}
-    tiny, vast = (Scenario.load("two-node").replace(energy=energy // scale) for energy in (100, 10_000))
+    tiny, large = (Scenario.load("two-node").replace(energy=energy // scale) for energy in (100, 10_000))
 
     def evaluating(threads: int) -> float:
         result = evaluate(policy, "line10", 1_600 // scale, threads=threads)
@@ -116,16 +80,17 @@ def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> list[
         return result.epochs.sum()
 
     jobs = {
-        "cartpole": _stepping(gym.make("CartPole-v1"), actions),
-        "single": _stepping(gym.make(ENVIRONMENT), actions),
-        "cartpoles": _vector_stepping(gym.make_vec("CartPole-v1", LANES, "vector_entry_point"), batches),
-        "vector": _vector_stepping(gym.make_vec(ENVIRONMENT, LANES), batches),
+        "cartpole": stepping(gym.make("CartPole-v1"), actions),
+        "single": stepping(gym.make(ENVIRONMENT), actions),
+        "cartpoles": vector_stepping(gym.make_vec("CartPole-v1", NUM_ENVS, "vector_entry_point"), batches),
+        "vector": vector_stepping(gym.make_vec(ENVIRONMENT, NUM_ENVS), batches),
         "one thread": lambda: evaluating(1),
         "two threads": lambda: evaluating(2),
         "tiny": lambda: sum(baselines.solve_exact(tiny).values.size for _ in range(20)),
         "line10": _rolling_out(_LINE_THRESHOLDS, "line10", 800 // scale),
         "solar10": _rolling_out(_LINE_THRESHOLDS, "solar10", 100 // scale),
         **{path: job for path, (job, _) in training.items()},
+        **peers,
     }
     rival_remark = "Install the extra censor-env[speed] to compare with QuantEcon."
     if importlib.util.find_spec("quantecon"):
@@ -135,24 +100,32 @@ def measure(rounds: int, small: bool, advance: Callable[[float], None]) -> list[
         jobs["quantecon"] = lambda: rival.solve().size
         binned, exact = rival.solve()[-1], baselines.solve_exact(tiny).value()
         rival_remark = f"QuantEcon's binned value is {binned:.4f}; ours is {exact:.4f}."
-    rates = _best_rates(jobs, rounds, advance)
-    vast_rate, bytes_a_state = max(_solve_once(vast) for _ in range(min(rounds, _SLOW_ROUNDS)))
+    slow_rounds = min(rounds, _SLOW_ROUNDS)
+    rates = best_rates(jobs, dict.fromkeys(jobs, rounds) | {"quantecon": slow_rounds}, advance)
+    large_rate, bytes_a_state = max(_solve_once(large) for _ in range(slow_rounds))
     advance(1)
     same = "identical" if np.array_equal(returns[1], returns[2]) else "DIFFERENT"
     threads_remark = f"One thread and two gave {same} results."
     memory_remark = f"The large DP took {bytes_a_state:.2f} bytes a state."
     cartpole, cartpoles = ("CartPole-v1", rates["cartpole"]), ("CartPole's vector", rates["cartpoles"])
     one_thread, quantecon = ("one thread", rates["one thread"]), ("QuantEcon", rates.get("quantecon"))
-    return [
+    own_rows = [
         Measurement("gym.make", "steps", rates["single"], *cartpole, 1.2),
-        Measurement(f"gym.make_vec, {LANES:,} lanes", "steps", rates["vector"], *cartpoles, 3),
+        Measurement(f"gym.make_vec, {NUM_ENVS:,} lanes", "steps", rates["vector"], *cartpoles, 3),
         Measurement("evaluate, one thread", "epochs", rates["one thread"], *cartpole, 700),
         Measurement("evaluate, two threads", "epochs", rates["two threads"], *one_thread, 1.7, threads_remark),
         Measurement(f"DP, energy {tiny.energy[0]:,}", "states", rates["tiny"], *quantecon, 100, rival_remark),
-        Measurement(f"DP, energy {vast.energy[0]:,}", "states", vast_rate, *cartpole, 130, memory_remark),
+        Measurement(f"DP, energy {large.energy[0]:,}", "states", large_rate, *cartpole, 130, memory_remark),
         *(Measurement(path, "steps", rates[path], *cartpoles, target) for path, (_, target) in training.items()),
         Measurement("evaluate, solar10", "epochs", rates["solar10"], "line10", rates["line10"], 0.5),
     ]
+    flat = "flat, line10", "steps", rates["flat, line10"]
+    peer_rows = [Measurement(*flat, peer, rates[peer], None) for peer in peers]
+    peer_rows += [
+        Measurement(*flat, peer, None, None, f"Install the extra censor-env[peers] to compare with {peer}.")
+        for peer in absent
+    ]
+    return own_rows, peer_rows
 
 
 def _solve_once(scenario: Scenario) -> tuple[float, float]:
