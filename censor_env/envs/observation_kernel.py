@@ -21,12 +21,13 @@ def show_message(
     """Each battery's fraction, the source one-hot and the squashed importance, into rows of zeros.
 
     `per_unit` is 1 / capacity, which is quicker to multiply by; or empty, where that might round differently.
+    With it, batteries fit in 32 bits, of which several are converted at once.
     """
     nodes = np.uint64(len(capacity))
     for row in range(np.uint64(len(sources))):
         if len(per_unit):
             for node in range(nodes):
-                flat[row, node] = energy[row, node] * per_unit[node]
+                flat[row, node] = np.int32(energy[row, node]) * per_unit[node]
         else:
             for node in range(nodes):
                 flat[row, node] = energy[row, node] / capacity[node]

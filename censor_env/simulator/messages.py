@@ -17,6 +17,7 @@ _LINK_STREAM = np.uint64(0xE7037ED1A0B428DB)
 _EPISODE_STREAM = np.uint64(0x8EBC6AF09C88C6E3)
 _REGIME_STREAM = np.uint64(0x1D8E4E27C47D124F)
 _NO_SOURCE = 2**31
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
@@ -34,8 +35,10 @@ def bits_at(key: np.uint64, counter: int) -> np.uint64:
 
 @inlined
 def uniform_at(key: np.uint64, counter: int) -> float:
-    """Strictly between 0 and 1."""
-    return (float(np.int64(bits_at(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
+    """(m + 1/2) / 2⁵² for 52 random bits m, which is strictly between 0 and 1."""
+    # The bits become a float's mantissa, since few processors convert several integers at once.
+    from_one_to_two = np.uint64((bits_at(key, counter) >> np.uint64(12)) | _BITS_OF_ONE).view(np.float64)
+    return from_one_to_two - (1.0 - 2.0**-53)
 
 
 @inlined
@@ -146,8 +149,9 @@ def draw_block(status: Record, sources: RecordArray) -> None:
         status.next_source[place], status.next_importance[place] = source, distribution.scale
         if source == _NO_SOURCE:  # An exit keeps the compiler from gather instructions, which take twice as long.
             break
+    block_key = (key ^ _IMPORTANCE_STREAM) + np.uint64(first) * _STRIDE  # The stream, from the block's first epoch on
     for place in range(BLOCK):
-        status.next_importance[place] *= _minus_log(uniform_at(key ^ _IMPORTANCE_STREAM, first + place))
+        status.next_importance[place] *= _minus_log(uniform_at(block_key, place))
     status.block_end = min(first + BLOCK, status.phase_end)
 
 

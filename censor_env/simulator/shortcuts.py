@@ -81,12 +81,12 @@ def skip_censored(model: Model, state: State, last_epoch: int, thresholds: Float
 
 
 @inlined
-def play_known_costs(state: State, costs: IntArray, send: int) -> int:
-    """Play an epoch at what `transition` was seen to charge for it: each node's cost, then the gateways' sum.
+def pay_known_costs(state: State, costs: IntArray) -> bool:
+    """Pay what `transition` was seen to charge for this epoch: each node's cost, then the gateways' sum.
 
-    Returns the outcome, with the next message still to draw; or -1, having changed nothing, if a battery would empty.
+    Returns False, having changed nothing, if a battery would empty.
     """
-    status, signs = state.status, 0
+    signs = 0
     for node in range(len(state.energy)):
         left = state.energy[node] - costs[node]
         state.energy[node] = left
@@ -94,17 +94,25 @@ def play_known_costs(state: State, costs: IntArray, send: int) -> int:
     if signs < 0:
         for node in range(len(state.energy)):
             state.energy[node] += costs[node]
-        return -1
-    status.gateway_energy -= costs[len(state.energy)]
+        return False
+    state.status.gateway_energy -= costs[np.uint64(len(state.energy))]
+    return True
+
+
+@inlined
+def conclude_paid(state: State, send: int) -> tuple[int, float]:
+    """`conclude` while every node lives, with the next message still to draw. Returns the outcome and the reward."""
+    status = state.status
     message = np.int64(status.source < len(state.energy))
-    received = send & message  # With every node alive, whatever is sent arrives.
+    received = send & message  # Whatever is sent arrives.
+    reward = received * status.importance
     status.received += received
     status.censored += message - received
-    status.total += received * status.importance
+    status.total += reward
     if status.is_event:
         status.events += received
     status.epoch += 1
-    return int(message * CENSORED + received * (RECEIVED - CENSORED))
+    return int(message * CENSORED + received * (RECEIVED - CENSORED)), reward
 
 
 @inlined

@@ -7,7 +7,7 @@ from .._numba.jit import compiled, deferred, direct, inlined
 from ..arrays import BoolArray, FloatArray, IntArray
 from .layout import BLOCK, RECEIVED, SILENT, Model, Record, State
 from .messages import bits_at, next_episode_key
-from .shortcuts import play_known_costs, skip_silence, take_drawn_message
+from .shortcuts import conclude_paid, pay_known_costs, skip_silence, take_drawn_message
 from .transition import conclude, draw_message, episode_of, forward, sense, start, transition
 
 REPORT = ("outcome", "generated", "received", "censored", "lost")  # The rows that `step_all` fills, and then the source
@@ -86,21 +86,23 @@ def step_all(
     # The common case has a loop of its own, which is faster for making no calls.
     for episode in range(np.uint64(len(actions))):
         state = episode_of(batch, episode)
-        now, outcome, send = state.status, -1, actions[episode]
-        if len(known_costs) and not resting[episode]:
-            outcome = play_known_costs(state, known_costs[np.uint64(now.source), np.uint64(send)], send)
-        report[0, episode], rewards[episode] = outcome, now.importance * (outcome == RECEIVED)
-        if outcome >= 0 and take_drawn_message(now):
-            _report(now, episode, report, importances)
+        now, send = state.status, actions[episode]
+        is_known = len(known_costs) > 0 and not resting[episode]
+        if is_known and pay_known_costs(state, known_costs[np.uint64(now.source), np.uint64(send)]):
+            report[0, episode], rewards[episode] = conclude_paid(state, send)
+            if take_drawn_message(now):
+                _report(now, episode, report, importances)
+                continue
         else:
-            unfinished[count] = episode
-            count += 1
+            report[0, episode] = -1  # Still to be played
+        unfinished[count] = episode
+        count += 1
     for index in range(count):
         episode = unfinished[index]
         state = episode_of(batch, episode)
         now, importance = state.status, state.status.importance
         if resting[episode]:
-            report[0, episode] = SILENT
+            report[0, episode], rewards[episode] = SILENT, 0.0
             if len(revival):
                 start(model, batch, episode, next_episode_key(now.key), revival, True)
         elif report[0, episode] >= 0:
