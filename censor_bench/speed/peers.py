@@ -1,6 +1,6 @@
 """Other libraries' compiled CartPoles. Each may use every core, and resets its episodes as they end."""
 
-import importlib.util
+import warnings
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,9 @@ def _gymnax(actions: IntArray) -> dict[str, Job]:
 def _envpool(actions: IntArray) -> dict[str, Job]:
     import envpool
 
-    envs = envpool.make_gymnasium("CartPole-v1", num_envs=actions.shape[1], seed=0)
-    envs.reset()
+    with warnings.catch_warnings(action="ignore"):  # Of its spaces' precision
+        envs = envpool.make_gymnasium("CartPole-v1", num_envs=actions.shape[1], seed=0)
+        envs.reset()
     return {"EnvPool": batch_stepping(envs.step, actions[: len(actions) // 10].astype(np.int32))}
 
 
@@ -57,8 +58,8 @@ def peer_jobs(actions: IntArray) -> tuple[dict[str, Job], list[str]]:
     """The jobs of the peers that are installed, for actions of shape (steps, num_envs), and the names of the others."""
     jobs, absent = dict[str, Job](), []
     for package, jobs_of in (("gymnax", _gymnax), ("envpool", _envpool)):
-        if importlib.util.find_spec(package):
+        try:
             jobs |= jobs_of(actions)
-        else:
+        except ImportError:
             absent.append(package)
     return jobs, absent

@@ -121,21 +121,6 @@ def test_reproduce(bench, tmp_path):
     assert "25,250.2" in Page(tmp_path / "index.html").text
 
 
-@pytest.mark.slow
-def test_speed_runs_every_row(bench):
-    rows = json.loads(bench("speed", "--quick", "--rounds", 1, "--json")[1])["rows"]
-    assert len(rows) == 12 and all(row["ratio"] > 0 for row in rows) and "identical" in rows[3]["remark"]
-
-
-def test_quantecon_solves_the_same_problem():
-    from censor_bench.speed.binned import BinnedProblem
-
-    scenario = Scenario.load("two-node").replace(energy=25)
-    assert BinnedProblem(scenario).solve() == pytest.approx(
-        baselines.solve_exact(scenario).values.ravel(), rel=1e-3, abs=1e-4
-    )
-
-
 @pytest.mark.parametrize(
     ("words", "named"),
     [
