@@ -1,5 +1,7 @@
 """The paths and names of earlier releases, which users' programs and pickles still hold."""
 
+from typing import Any
+
 import numpy as np
 
 from censor_env.core import OwnsItsArrays, keep_released
@@ -28,6 +30,22 @@ class HoldsRecordArrays(OwnsItsArrays):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__({name: _with_current_fields(value) for name, value in state.items()})
+
+
+def _keep_first_plan(state: dict[str, Any]) -> None:
+    """The first release held thresholds and ties alone, and never amended or repriced them."""
+    from .fluid_model.simulation import Plan
+
+    if type(state["_first"]) is tuple:
+        thresholds, ties = state["_first"]
+        state["_first"] = Plan(thresholds, ties, prices=np.zeros(len(ties)))
+        state.update(_replans=state["_replans_on_death"], _amend=False, _may_reprice=False, _remembered={})
+
+
+def _forget_first_rule(state: dict[str, Any]) -> None:
+    """What the first release's nodes had learnt means nothing to today's rule, so they start afresh."""
+    if "_memory" in state:
+        del state["_memory"], state["_energy"], state["_shadow"]
 
 
 keep_released(
@@ -64,8 +82,15 @@ keep_released(
     attributes={
         "AdaptivePolicy": {"_rehearsal": "_shadow"},
         "BottleneckPolicy": {"_guide": "_plan"},
+        "ExactSolution": {"_tables": "tables"},
         "PlannerPolicy": {"_clock": "_timing", "_market": "_price_search"},
         "Records": {"exact_luck": "exact_control_variate"},
         "_ShadowSimulation": {"_lanes": "_batch"},
+    },
+    upgrades={
+        "AdaptivePolicy": _forget_first_rule,
+        "ExactSolution": lambda state: state.setdefault("_first_values", state["tables"].values),
+        "FixedPolicy": lambda state: state.setdefault("_ties", 1.0),
+        "PlannedPolicy": _keep_first_plan,
     },
 )

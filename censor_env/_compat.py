@@ -5,14 +5,20 @@ import sys
 from collections.abc import Callable, Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
+Upgrade = Callable[[dict[str, Any]], object]
 _MODULES: dict[str, str] = {}
 _NAMES: dict[str, str] = {}
 _ATTRIBUTES: dict[str, Mapping[str, str]] = {}
+_UPGRADES: dict[str, Upgrade] = {}
 
 
 def keep_released(
-    modules: Mapping[str, str], names: Mapping[str, str], attributes: Mapping[str, Mapping[str, str]]
+    modules: Mapping[str, str],
+    names: Mapping[str, str],
+    attributes: Mapping[str, Mapping[str, str]],
+    upgrades: Mapping[str, Upgrade] | None = None,
 ) -> None:
     """Let released paths and names resolve.
 
@@ -20,10 +26,12 @@ def keep_released(
         modules: From a released module to the one that holds its names today.
         names: From a released dotted name to today's. If its module still exists, that needs `released_names`.
         attributes: By today's name of a class that derives from `OwnsItsArrays`: from a pickled attribute to today's.
+        upgrades: Likewise: a function that edits the renamed attributes in place, where a new name is not enough.
     """
     _MODULES.update(modules)
     _NAMES.update(names)
     _ATTRIBUTES.update(attributes)
+    _UPGRADES.update(upgrades or {})
 
 
 def released_names(module: str) -> Callable[[str], object]:
@@ -44,7 +52,11 @@ def released_names(module: str) -> Callable[[str], object]:
 def current_attributes(kind: type, pickled: Mapping[str, object]) -> dict[str, object]:
     """The pickled attributes of an instance of `kind`, under today's names."""
     renamed = {old: new for base in kind.__mro__ for old, new in _ATTRIBUTES.get(base.__name__, {}).items()}
-    return {renamed.get(name, name): value for name, value in pickled.items()}
+    state = {renamed.get(name, name): value for name, value in pickled.items()}
+    for base in kind.__mro__:
+        if upgrade := _UPGRADES.get(base.__name__):
+            upgrade(state)
+    return state
 
 
 class _ReleasedModules:
@@ -63,6 +75,12 @@ class _ReleasedModules:
         vars(module)["__getattr__"] = released_names(module.__name__)
 
 
+def _complete_threshold_agent(state: dict[str, Any]) -> None:
+    if "_stepped_actor" not in state:  # The first release, which had no harvest and no agent with a memory
+        state["_macro_steps"].stretches = state.pop("_stretches")
+        state.update(_stepped_actor=None, _weather=None, thread_safe=False)
+
+
 sys.meta_path.append(_ReleasedModules())
 
 keep_released(
@@ -77,6 +95,7 @@ keep_released(
         "censor_env.rollouts.actor": "censor_env.evaluation.actor",
         "censor_env.rollouts.batched": "censor_env.evaluation.batched",
         "censor_env.rollouts.evaluation": "censor_env.evaluation.evaluate",
+        "censor_env.rollouts.held": "censor_env.evaluation.threshold_agent",
         "censor_env.rollouts.policy": "censor_env.evaluation.policy",
         "censor_env.rollouts.protocols": "censor_env.evaluation.protocols",
         "censor_env.rollouts.result": "censor_env.evaluation.result",
@@ -94,6 +113,7 @@ keep_released(
     attributes={
         "SingleEnv": {"lanes": "batch", "_lanes": "batch", "_started": "started", "spec": "_spec"},
         "ThresholdEnv": {"_stretching": "_stepping"},
+        "ThresholdPolicy": {"_held": "_latest"},
         "ThresholdVectorEnv": {"_stretching": "_stepping"},
         "_Nodes": {"lanes": "batch", "_weather": "_context"},
         "HeldThresholds": {"_stretching": "_macro_steps"},
@@ -105,4 +125,5 @@ keep_released(
             "spec": "_spec",
         },
     },
+    upgrades={"HeldThresholds": _complete_threshold_agent},
 )

@@ -49,12 +49,22 @@ def pickled_names(commit):
         return [(commit, name.removesuffix(".json")) for name in archive.namelist() if name.endswith(".json")]
 
 
-# The first release's baselines and threshold agent hold tables that the second release laid out anew.
-FIRST_PICKLES = [entry for entry in pickled_names("d6cec27") if not entry[1].startswith(("policy", "agent ppo-thr"))]
-
-
-@pytest.mark.parametrize(("commit", "name"), FIRST_PICKLES + pickled_names("ced50fe"))
-def test_a_pickle_carries_on(commit, name):
+def stored_in(commit, file):
     with zipfile.ZipFile(FORMATS / f"pickles-{commit}.zip") as archive:
-        stored, expected = pickle.loads(archive.read(f"{name}.pickle")), json.loads(archive.read(f"{name}.json"))
+        return archive.read(file)
+
+
+@pytest.mark.parametrize(("commit", "name"), [entry for commit in RELEASES for entry in pickled_names(commit)])
+def test_a_pickle_carries_on(commit, name):
+    # The second release replaced the adaptive rule. A pickle holds no rule, so the first release's plays the new one.
+    played_as = "ced50fe" if name == "policy adaptive" else commit
+    stored = pickle.loads(stored_in(commit, f"{name}.pickle"))
+    expected = json.loads(stored_in(played_as, f"{name}.json"))
     assert released_pickles.numbers(name, stored) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["policy gct", "policy fluid", "agent ppo-threshold"])
+def test_an_upgraded_pickle_plans_for_other_batteries_and_is_pickled_again(name):
+    stored = pickle.loads(pickle.dumps(pickle.loads(stored_in("d6cec27", f"{name}.pickle"))))
+    later = pickle.loads(stored_in("ced50fe", f"{name}.pickle"))
+    assert stored.thresholds([300, 300]) == pytest.approx(later.thresholds([300, 300]))

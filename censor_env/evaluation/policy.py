@@ -113,7 +113,7 @@ class ThresholdPolicy(CompiledPolicy):
         return self.thresholds_and_ties(energy[stale])
 
     def _decide(self, energy: IntArray, sources: IntArray, importance: FloatArray, starts: BoolArray) -> IntArray:
-        if self._latest is None or self._latest.energy.shape != energy.shape:
+        if self._latest is None or self._latest[0].shape != energy.shape:  # Old pickles hold a plain tuple.
             before, thresholds, ties = energy, np.zeros(energy.shape), np.zeros(energy.shape)
             starts = np.ones(len(energy), bool)
         else:
