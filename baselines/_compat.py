@@ -71,6 +71,7 @@ keep_released(
     names={
         "baselines.adaptive._Rehearsal": "baselines.policies.adaptive.policy._ShadowSimulation",
         "baselines.audit.conduct.Conduct": "baselines.regret.decomposition.Decomposition",
+        "baselines.exact.HarvestSolution": "baselines.dp.exact.TimeVaryingSolution",
         "baselines.kernel.one_battery.Guide": "baselines.dp.one_battery.CorrectedPlan",
         "baselines.kernel.packet_exchange.Knowledge": "baselines.policies.adaptive.packet_exchange.NodeStates",
         "baselines.kernel.planner.Clock": "baselines.policies.planner_kernel.SlotTiming",

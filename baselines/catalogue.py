@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # The policies for batteries that only drain, and those for nodes that harvest
 NAMES = ("ns", "st", "sf", "ct", "gct", "fluid", "adaptive", "dp", "constant", "bottleneck")
-HARVESTING_NAMES = ("ns", "constant", "balanced", "fixed", "planner", "adaptive", "dp")
+HARVESTING_NAMES = ("ns", "constant", "balanced", "fixed", "planner", "adaptive", "dp", "bid-price")
 ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES))
 _OPTIONS = {"gct": ["replan", "amend"], "fluid": ["replan"], "dp": ["discount", "max_bytes"]}
 
@@ -26,7 +26,9 @@ class Options(TypedDict, total=False):
 
 
 def _meaningful(scenario: Scenario) -> tuple[str, ...]:
-    return NAMES if scenario.harvest is None else HARVESTING_NAMES
+    if scenario.harvest is not None:
+        return HARVESTING_NAMES
+    return (*NAMES, "bid-price") if scenario.changes or scenario.regimes else NAMES
 
 
 def applicable(scenario: ScenarioLike) -> list[str]:
@@ -47,7 +49,7 @@ def estimated_seconds(name: str, scenario: ScenarioLike) -> "Seconds":
 
 
 def _require_meaning(name: str, scenario: Scenario) -> None:
-    if name in _meaningful(scenario) or name == "fixed":  # Without harvest, `fixed` is played only if asked for.
+    if name in _meaningful(scenario) or name in ("fixed", "bid-price"):  # Elsewhere these play only if asked for.
         return
     if scenario.harvest is None:
         cause = f"is for nodes that harvest energy, and {scenario.name!r} has no harvest"
@@ -60,7 +62,7 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
     """Build a baseline policy for a scenario.
 
     Args:
-        name: One of `NAMES`, or with a harvest one of `HARVESTING_NAMES`. "fixed" works on any scenario.
+        name: One of `NAMES`, or with a harvest one of `HARVESTING_NAMES`. "fixed" and "bid-price" work on any scenario.
         scenario: A `Scenario`, or anything that `Scenario.load` takes.
         **options: "gct" and "fluid" take `replan=True`, to plan again after each death. "gct" takes `amend=False`, to
             keep to the paper's algorithms even where other slopes would collect more. "dp" takes the options of
@@ -86,10 +88,12 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
 
 
 def _solve_for(name: str, scenario: Scenario, options: dict[str, Any]) -> Baseline:
+    from .bounds.yardstick import solvable
     from .dp.exact import optimal_solution, solve_exact
     from .fluid_model.network import as_planned
     from .policies import st_sf_ct
     from .policies.adaptive.policy import AdaptivePolicy
+    from .policies.bid_price.policy import BidPricePolicy
     from .policies.bottleneck import bottleneck_policy
     from .policies.constant import best_constant
     from .policies.fixed import best_fixed
@@ -120,6 +124,9 @@ def _solve_for(name: str, scenario: Scenario, options: dict[str, Any]) -> Baseli
             return FixedPolicy(scenario, plan.thresholds, plan.ties)
         case "planner" if scenario.harvest is not None:
             return PlannerPolicy(scenario, scenario.harvest)
+        case "bid-price":
+            return BidPricePolicy(scenario)
         case "bottleneck":
             return bottleneck_policy(scenario)
-    return solve_exact(as_planned(scenario), **options) if options else optimal_solution(as_planned(scenario))
+    known = scenario if solvable(scenario) else as_planned(scenario)
+    return solve_exact(known, **options) if options else optimal_solution(known)

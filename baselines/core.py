@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ._lazy import lazy_exports
 from .catalogue import ALL_NAMES, applicable, estimated_seconds
+from .progress import progress_shown_by
 
 if TYPE_CHECKING:
     from .bounds.yardstick import solvable, yardstick_seconds
@@ -19,4 +20,13 @@ else:
         },
     )
 
-__all__ = ["ALL_NAMES", "Network", "applicable", "as_planned", "estimated_seconds", "solvable", "yardstick_seconds"]
+__all__ = [
+    "ALL_NAMES",
+    "Network",
+    "applicable",
+    "as_planned",
+    "estimated_seconds",
+    "progress_shown_by",
+    "solvable",
+    "yardstick_seconds",
+]

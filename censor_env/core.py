@@ -7,7 +7,7 @@ from .envs.interface import Observer
 from .envs.thresholds import MACRO_STEPS, MacroStepping
 from .episodes.batch import EpisodeBatch
 from .episodes.counting import COUNTING_PROCESS, OTHER_PROCESS, require_counting_process
-from .episodes.gains import Weather, episode_gains
+from .episodes.gains import Weather, episode_gains, first_row_index
 from .episodes.packing import model_of
 from .evaluation.evaluate import (
     MAX_EPISODES,

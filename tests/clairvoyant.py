@@ -80,7 +80,7 @@ def _with_message(scenario, energy, source, importance, after, drops):
     return best(_journey(scenario, source, tuple(hops)), True)
 
 
-def _epoch(scenario, phase, energy, after, drops):
+def best_epoch(scenario, phase, energy, after, drops):
     total = (1 - phase.source_probability.sum()) * after(_left(energy, scenario.idle.tolist()))
     for source in np.flatnonzero(phase.source_probability).tolist():
         for importance, chance in _atoms(phase.importance[source]):
@@ -100,13 +100,14 @@ def optimum(scenario, drops=True):
     @functools.cache
     def value(energy, epoch):
         if epoch < last.epoch:
-            return _epoch(scenario, _phase_at(scenario, epoch), energy, lambda left: value(left, epoch + 1), drops)
+            return best_epoch(scenario, _phase_at(scenario, epoch), energy, lambda left: value(left, epoch + 1), drops)
         if not any(last.source_probability[node] for node in routes_of(scenario, tuple(e > 0 for e in energy))):
             return 0.0
 
         def surplus(own):
             return (
-                _epoch(scenario, last, energy, lambda left: own if left == energy else value(left, epoch), drops) - own
+                best_epoch(scenario, last, energy, lambda left: own if left == energy else value(left, epoch), drops)
+                - own
             )
 
         return optimize.brentq(surplus, -1, 1e3, xtol=1e-11)
@@ -139,7 +140,7 @@ def optimum_with_harvest(scenario, gains=None, drops=True):
 
     @functools.cache
     def charged(energy, epoch):
-        return _epoch(scenario, _phase_at(scenario, epoch), energy, lambda left: value(left, epoch + 1), drops)
+        return best_epoch(scenario, _phase_at(scenario, epoch), energy, lambda left: value(left, epoch + 1), drops)
 
     @functools.cache
     def value(energy, epoch):

@@ -19,6 +19,7 @@ from censor_env import Harvest, Scenario
 from censor_env.arrays import FloatArray
 from censor_env.core import episode_gains, mean_gains, model_of, once_per_scenario
 
+from ..dp.exogenous import regime_chain
 from ..fluid_model.network import Network, as_independent
 from ..fluid_model.program import ROUNDING
 from .fluid import bounding_program
@@ -48,6 +49,15 @@ class _Supply(NamedTuple):
         return (prices * self.income).sum(axis=0) + (rises * self.headroom[1:]).sum(axis=0)
 
 
+def _epochs_by_regime(scenario: Scenario, epoch: int) -> FloatArray:
+    """(R,): how many of the epochs before this one each regime is expected to have."""
+    if (regimes := scenario.regimes) is None:
+        return np.full(1, float(epoch))
+    slots, rest = divmod(epoch, regimes.slot)
+    before, including = (count * regimes.occupancy(max(count, 1)) for count in (slots, slots + 1))
+    return regimes.slot * before + rest * (including - before)
+
+
 class _Periods:
     """A harvesting network, with its time cut wherever a block of slots or a phase of the traffic begins."""
 
@@ -59,9 +69,12 @@ class _Periods:
         self.starts = np.union1d(np.arange(0, harvest.epochs, self.block * harvest.slot), phase_starts)
         self.lengths = np.diff(self.starts, append=harvest.epochs)[:, None]
         phases = np.searchsorted(phase_starts, self.starts, side="right") - 1
-        rates = np.array([phase.source_probability[network.nodes] for phase in scenario.phases])
+        self._regimes = len(regime_chain(scenario)[0])
+        traffics = (phases[:, None] * self._regimes + np.arange(self._regimes)).ravel()  # By period and regime
+        self._epochs = np.diff([_epochs_by_regime(scenario, edge) for edge in [*self.starts, harvest.epochs]], axis=0)
+        rates = np.array([traffic.source_probability[network.nodes] for traffic in scenario.traffics])
         distributions = model_of(network.scenario).sources[:, network.nodes]
-        self.sources = Sources(network.scenario, distributions[phases], rates[phases], self.program.delivery)
+        self.sources = Sources(network.scenario, distributions[traffics], rates[traffics], self.program.delivery)
         self._by_flow, self._sensing_by_source = self.program.hop.T.tocsr(), self.fixed_costs.on_route.T.tocsr()
         self.units = subproblem.price_units(self.program, self.sources)
 
@@ -70,7 +83,7 @@ class _Periods:
             return self.harvest.slots
         return math.ceil(self.harvest.slots / max(_MOST_CELLS // self.program.hop.shape[1], 1))
 
-    def supply(self, seed: int) -> _Supply:
+    def supply(self, seed: int | None) -> _Supply:
         """A last payment is clipped but counts in full, so each gain that could revive a node brings the slack too."""
         nodes, capacity, slot = self.network.nodes, self.program.budget, self.harvest.slot
         slack = capacity - self.network.energy
@@ -80,7 +93,11 @@ class _Periods:
             gains = mean_gains(self.scenario)[nodes]
             income[0] = capacity + self.harvest.slots * (gains + slack * (gains > 0)) + 1
             return _Supply(income, np.broadcast_to(income[0], income.shape))
-        gains = episode_gains(self.scenario, seed)[:, nodes]
+        if seed is None:
+            usual = np.resize(self.harvest.profile, (self.harvest.slots, self.harvest.profile.shape[1]))
+            gains = (usual * self.harvest.scale * np.ones(self.scenario.num_nodes))[:, nodes]
+        else:
+            gains = episode_gains(self.scenario, seed)[:, nodes]
         gains = np.minimum(gains + slack * (gains > 0), capacity)
         gains[0] = capacity
         gains = np.vstack([gains, np.zeros(len(nodes))])
@@ -91,15 +108,17 @@ class _Periods:
     def solve_subproblem(self, prices: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The Lagrangian subproblem: the most profit at these prices, the energy that it takes, and the thresholds."""
         program, fixed_costs = self.program, self.fixed_costs
+        prices, lengths = prices.repeat(self._regimes, axis=0), self._epochs.reshape(-1, 1)
         routes = subproblem.cheapest_routes(program, apply_to_rows(prices, self._by_flow))
         sensing_costs = apply_to_rows(prices, self._sensing_by_source)
         profits, sent, _ = self.sources.earnings(routes.thresholds, sensing_costs)
-        totals = subproblem.subtree_profits(program, self.lengths * (profits - fixed_costs.waiting * prices))
+        totals = subproblem.subtree_profits(program, lengths * (profits - fixed_costs.waiting * prices))
         branches = np.maximum(totals[:, program.dominators.gateways], 0.0)
-        epochs = subproblem.epochs_connected(program, totals, self.lengths * (branches > 0))
+        epochs = subproblem.epochs_connected(program, totals, lengths * (branches > 0))
         sending = apply_to_rows(subproblem.flow_loads(program, routes, epochs * sent), program.hop)
         sensing = apply_to_rows(epochs * self.sources.rates, fixed_costs.on_route)
-        return branches.sum(), sending + sensing + fixed_costs.waiting * epochs, routes.thresholds
+        spent = (sending + sensing + fixed_costs.waiting * epochs).reshape(len(self.starts), self._regimes, -1)
+        return branches.sum(), spent.sum(axis=1), routes.thresholds
 
 
 def _minimise_dual(periods: _Periods, supply: _Supply) -> tuple[float, FloatArray]:
@@ -144,8 +163,10 @@ def weather_seconds(scenario: Scenario) -> float:
     return float(_ROUNDS * (_SECONDS_A_ROUND + _SECONDS_A_CELL * cells) + _SECONDS_A_GAIN * gains)
 
 
-def weather_bound(scenario: Scenario, seed: int) -> float:
-    """A bound on the mean return, over messages and losses, under the weather of `seed`."""
+def weather_bound(scenario: Scenario, seed: int | None) -> float:
+    """A bound on the mean return over messages, regimes and losses, in the weather of `seed` or in the mean weather."""
+    if scenario.replays and scenario.regimes is not None:  # No allowance covers recordings that take turns.
+        return math.inf
     if (periods := _periods_of(scenario)) is None:
         return 0.0
     bound, thresholds = _minimise_dual(periods, periods.supply(seed))

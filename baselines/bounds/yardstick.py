@@ -11,18 +11,21 @@ import numpy as np
 
 from censor_env import Scenario
 from censor_env.arrays import FloatArray
-from censor_env.core import MAX_EPISODES, ScenarioLike, checks, endings, once_per_scenario
+from censor_env.core import MAX_EPISODES, ScenarioLike, checks, endings, first_row_index, once_per_scenario
 
-from ..dp.exact import ExactSolution, drops_may_help, exact_work, optimal_solution, optimum_with_drops
+from ..dp.exact import AFFORDABLE_WORK, ExactSolution, drops_may_help, exact_work, optimal_solution, optimum_with_drops
+from ..dp.exogenous import has_slots, is_cloudy, recorded_days
 from ..dp.memory import TooLargeError
 from .bottleneck import bottleneck_bound
+from .by_battery.relaxation import relaxation_to_bound
 from .fluid import fluid_prices, upper_bound
 from .hindsight import hindsight_bound, hindsight_seconds
+from .joint import fits_jointly, joint_bounds
 from .known_weather import knows_weather, weather_bound, weather_seconds
+from .long_run import long_run_bound
 from .orders import order_bound
 from .phases import phase_bound
 
-_AFFORDABLE_WORK = 1e8  # A few seconds, and at most 400 MB
 _SECONDS_FOR_EPISODES, _USUAL_EPISODES = 8.0, 100
 _SAME = 1e-9  # Two optima that differ by less than this share
 
@@ -38,7 +41,8 @@ class Yardstick:
         value: In units of importance, summed over an episode.
         remark: What a reader of the shares should know.
         solution: The optimal policy, if it has the environment's two actions.
-        method: "dp", "dp-drops", "bottleneck", "orders", "fluid", "phases", "hindsight" or "weather".
+        method: "dp" or "dp-drops" for an optimum. For a bound "joint", "batteries", "bottleneck", "orders", "fluid",
+            "phases", "long-run", "hindsight" or "weather".
         loose: Whether even the best policy may fall well short of it.
         per_episode: Where the bound depends on the seed, each episode's, with shape (episodes,). `value` is their mean.
         prices: The fluid program's shadow price of each node's energy, in importance per energy unit, with shape (N,).
@@ -87,10 +91,10 @@ def yardstick(
 
     Args:
         scenario: A `Scenario`, or anything that `Scenario.load` takes.
-        exact: If false, steady traffic without a harvest gets `upper_bound`, and nothing gets an exact optimum.
+        exact: If false, no dynamic program is solved: the yardstick is a fluid bound, which is quicker and looser.
         relay_drops: Whether it must also hold for policies whose relays drop messages, such as ST, SF and `adaptive`.
-        episodes: Replay and harvests are bounded episode by episode, for those that `evaluate` plays with the same
-            `episodes` and `seed`. By default 100, or as many as take about eight seconds.
+        episodes: Some bounds go episode by episode, as for recordings. They are for those that `evaluate` plays with
+            the same `episodes` and `seed`. By default 100, or as many as take about eight seconds.
         seed: Of the first of them.
 
     Returns:
@@ -104,20 +108,22 @@ def yardstick(
     episodes = None if episodes is None else checks.whole_number("episodes", episodes, 1, MAX_EPISODES)
     endings.require_sure_end(scenario)
     found = _optimum(scenario, relay_drops) if exact and solvable(scenario) else None
+    if found is None and exact and has_slots(scenario):
+        found = _markov_bound(scenario, episodes, seed)
     found = found or _bound(scenario, exact, episodes, seed)
     if found.value is None or not math.isfinite(found.value):
-        return Yardstick("none", None, "These costs leave the fluid program without a finite value.")
+        return Yardstick("none", None, "No bound has a finite value for this scenario's costs and traffic.")
     return dataclasses.replace(found, prices=fluid_prices(scenario))
 
 
 def solvable(scenario: Scenario) -> bool:
     """Whether the exact optimum takes no more than a few seconds."""
-    return exact_work(scenario) <= _AFFORDABLE_WORK
+    return exact_work(scenario) <= AFFORDABLE_WORK
 
 
 def yardstick_seconds(scenario: Scenario) -> float:
     """About what each further episode adds to the time that `yardstick` takes; 0 unless it bounds each apart."""
-    if solvable(scenario):
+    if solvable(scenario) or (has_slots(scenario) and _splits_by_battery(scenario)):
         return 0.0
     if scenario.harvest is not None:
         return weather_seconds(scenario) if knows_weather(scenario) else 0.0
@@ -125,7 +131,7 @@ def yardstick_seconds(scenario: Scenario) -> float:
 
 
 def _has_hindsight(scenario: Scenario) -> bool:
-    return scenario.replays and math.isfinite(hindsight_seconds(scenario))
+    return (scenario.replays or scenario.regimes is not None) and math.isfinite(hindsight_seconds(scenario))
 
 
 def _optimum(scenario: Scenario, relay_drops: bool) -> Yardstick | None:
@@ -145,6 +151,53 @@ def _optimum(scenario: Scenario, relay_drops: bool) -> Yardstick | None:
     return Yardstick("optimum", value, remark, method="dp-drops")
 
 
+def _splits_by_battery(scenario: Scenario) -> bool:
+    return not scenario.reroute and not scenario.replays and relaxation_to_bound(scenario).can_bound()
+
+
+def _markov_bound(scenario: Scenario, episodes: int | None, seed: int) -> Yardstick | None:
+    """The tightest bound from a dynamic program over the exogenous state; None where a fluid bound is tighter."""
+    candidates = {"joint": joint_bounds(scenario)} if fits_jointly(scenario) else {}
+    if is_cloudy(scenario.harvest):
+        candidates = {method: bounds.mean(keepdims=True) for method, bounds in candidates.items()}
+    if (scenario.harvest is not None or not candidates) and _splits_by_battery(scenario):
+        candidates["batteries"] = relaxation_to_bound(scenario).bounds
+    method = min(candidates, key=lambda method: candidates[method].mean(), default=None)
+    if method is None or not np.isfinite(bounds := candidates[method]).all():
+        return None
+    if method == "batteries" and _fluid_bound_is_tighter(scenario, bounds):
+        return None
+    causes = _loose_costs(scenario) if method == "batteries" else []
+    if len(bounds) == 1:
+        return _remarked(method, bounds[0], _knowledge(scenario), causes)
+    by_episode = bounds[[first_row_index(scenario, seed + episode) for episode in range(episodes or _USUAL_EPISODES)]]
+    remark = f"It is the mean over {_seeds(by_episode, seed)}. {_knowledge(scenario)}"
+    found = _remarked(method, by_episode.mean(), remark, causes)
+    return dataclasses.replace(found, loose=True, per_episode=checks.frozen(by_episode))
+
+
+def _fluid_bound_is_tighter(scenario: Scenario, bounds: FloatArray) -> bool:
+    """Splitting loses something where scarce batteries share a route, or where their last payments count in full."""
+    if scenario.harvest is None:
+        return False
+    relaxation = relaxation_to_bound(scenario)
+    if not relaxation.shares_routes() and not any(battery.slack for battery in relaxation.batteries):
+        return False
+    if len(bounds) == 1:  # By Jensen's inequality, the episodes' own bounds are no higher on average.
+        return weather_bound(scenario, None) < bounds[0]
+    return sum(weather_bound(scenario, seed) - bounds[first_row_index(scenario, seed)] for seed in range(4)) < 0
+
+
+def _knowledge(scenario: Scenario) -> str:
+    """What a bound over the exogenous state knows."""
+    if recorded_days(scenario.harvest) > 1:
+        return "It knows the recorded weather beforehand, but not the messages."
+    hidden = scenario.regimes is not None and not scenario.regimes.observed
+    known = ["the current regime"] * hidden + ["the clouds so far"] * is_cloudy(scenario.harvest)
+    known += ["the schedule of changes"] * bool(scenario.changes)
+    return f"It knows {' and '.join(known) or 'only what a policy sees'}, and no draw that is still to come."
+
+
 def _bound(scenario: Scenario, tightest: bool, episodes: int | None, seed: int) -> Yardstick:
     causes = _loose_costs(scenario)
     if scenario.harvest is not None:
@@ -156,8 +209,10 @@ def _bound(scenario: Scenario, tightest: bool, episodes: int | None, seed: int) 
         return dataclasses.replace(_remarked("weather", bounds.mean(), remark, causes), loose=True, per_episode=bounds)
     if _has_hindsight(scenario):
         bounds = _each_episode(scenario, hindsight_bound, hindsight_seconds(scenario), episodes, seed)
-        remark = f"It is the mean over {_seeds(bounds, seed)}, and knows the readings beforehand."
+        remark = f"It is the mean over {_seeds(bounds, seed)}, and knows the messages beforehand."
         return dataclasses.replace(_remarked("hindsight", bounds.mean(), remark, causes), per_episode=bounds)
+    if scenario.regimes is not None:
+        return _remarked("long-run", long_run_bound(scenario), "It knows the current regime.", causes)
     if scenario.replays:
         return _remarked("phases", phase_bound(scenario), "", [*causes, "too many readings to follow"])
     if scenario.changes:

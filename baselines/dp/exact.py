@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from censor_env import Harvest, InputError, Scenario
+from censor_env import InputError, Scenario
 from censor_env.arrays import BoolArray, FloatArray, IntArray
 from censor_env.core import (
     CompiledPolicy,
@@ -16,51 +16,75 @@ from censor_env.core import (
     ScenarioLike,
     checks,
     endings,
-    episode_gains,
     is_lossy,
-    mean_gains,
     model_of,
     once_per_scenario,
 )
-from censor_env.simulator.api import Kernel
 
-from ..fluid_model.network import require_steady_traffic
 from . import bellman, dropping, finite_horizon, optimal_policy
+from .exogenous import (
+    EpochTracker,
+    count_steps,
+    has_slots,
+    is_cloudy,
+    recorded_days,
+    regime_chain,
+    require_same_regimes,
+)
+from .induction import backward_induction, is_monotone, layered_epochs, period_of, visited_epochs
 from .memory import value_table
 from .outcomes import dropping_tables, two_action_tables
 
 _SCRATCH = 256  # Columns: a term from each node, or a run of states
 _OUTCOMES_PER_CALL = 5_000_000  # A fraction of a second, so that Ctrl-C gets through
-_EPOCH_WORK, _SLOT_WORK = 200, 3_000  # What Python takes between two layers of a harvest's table
+_EPOCH_WORK, _STEP_WORK = 600, 3_000  # What Python takes between two layers of the table
+_ONE_LAYER = optimal_policy.Layers(states=0, regimes=1, epochs=1, period=1)
+AFFORDABLE_WORK = 1e8  # A few seconds, and at most 400 MB
 
 
-def _has_memoryless_weather(harvest: Harvest) -> bool:
-    """Whether the gains so far tell nothing new of those to come."""
-    return harvest.kind == "random" or (harvest.kind == "trace" and len(harvest.first_rows) == 1)
+def _obstacle(scenario: Scenario) -> str | None:
+    """What keeps a policy from knowing the whole state, with the remedy."""
+    if scenario.replays:
+        return f"needs independent messages, but {scenario.name!r} replays recorded readings"
+    if scenario.changes and not has_slots(scenario):
+        return f"needs steady traffic, a harvest or regimes, but in {scenario.name!r} the traffic changes"
+    if is_cloudy(scenario.harvest) or recorded_days(scenario.harvest) > 1:
+        return f"needs random gains, or gains that never vary, but the weather of {scenario.name!r} has a memory"
+    if scenario.regimes is not None and not scenario.regimes.observed:
+        return f"needs regimes with observed=True, but those of {scenario.name!r} are hidden"
+    return None
 
 
-def exact_work(scenario: Scenario) -> float:
-    """Roughly how many successor states `solve_exact` would visit; infinite if it would refuse."""
-    harvest = scenario.harvest
-    if not scenario.steady_traffic or scenario.num_nodes > (8 if scenario.reroute else 30):
+def induction_work(scenario: Scenario) -> float:
+    """Roughly how many successor states there are to visit, for each state of the weather."""
+    if scenario.replays or scenario.num_nodes > (8 if scenario.reroute else 30):
         return math.inf
     depths = np.full(scenario.num_nodes, scenario.num_nodes) if scenario.reroute else scenario.routing.tree.depth
     with np.errstate(over="ignore"):
         outcomes = (scenario.retries + 2.0 if is_lossy(scenario) else 1.0) ** depths
-    if outcomes.sum() > 10_000 or (harvest is not None and not _has_memoryless_weather(harvest)):
+    if outcomes.sum() > 10_000:
         return math.inf
     work = math.prod((scenario.energy + 1.0).tolist()) * (1 + outcomes).sum()
-    return work if harvest is None else (work + _EPOCH_WORK) * harvest.epochs + _SLOT_WORK * harvest.slots
+    if scenario.stationary:
+        return work
+    regimes, steps = len(regime_chain(scenario)[0]), count_steps(scenario, layered_epochs(scenario))
+    return regimes * (work + _EPOCH_WORK) * visited_epochs(scenario) + _STEP_WORK * steps
+
+
+def exact_work(scenario: Scenario) -> float:
+    """`induction_work`; infinite if `solve_exact` would refuse."""
+    return math.inf if _obstacle(scenario) else induction_work(scenario)
 
 
 def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: float | None = None) -> "ExactSolution":
     """Solve a small scenario exactly, by the paper's Theorem 1 (see `dp/bellman.py`).
 
-    Every energy vector up to the scenario's batteries is solved; with a harvest, at every epoch. A state takes 8 bytes.
+    Every energy vector up to the scenario's batteries is solved; with a harvest or regimes, at every epoch and
+    in every regime. A state takes 8 bytes.
 
     Args:
-        scenario: A `Scenario`, or anything that `Scenario.load` takes. Its messages must be independent and identically
-            distributed. A harvest must be random, or a trace with one starting day.
+        scenario: A `Scenario`, or anything that `Scenario.load` takes. A policy must be able to see its whole state:
+            regimes must be observed, no readings replayed, and a harvest random or the same in every episode.
         discount: Above 0 and at most 1. It applies to every epoch, silent ones too.
         max_bytes: The most memory to take; by default 80% of what is free.
 
@@ -77,11 +101,12 @@ def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: flo
     scenario = Scenario.load(scenario)
     if not isinstance(discount, numbers.Real) or not 0 < discount <= 1:
         raise InputError(f"discount must be above 0 and at most 1, not {discount!r}")
-    require_steady_traffic(scenario, "the exact solution")
-    if scenario.harvest is not None:
-        return HarvestSolution(scenario, scenario.harvest, discount, max_bytes)
+    if obstacle := _obstacle(scenario):
+        raise InputError(f"the exact solution {obstacle}; baselines.yardstick has a bound for that")
     if discount == 1:
         endings.require_sure_end(scenario)
+    if not scenario.stationary:
+        return TimeVaryingSolution(scenario, discount, max_bytes)
     tables = two_action_tables(scenario, value_table(scenario, max_bytes), discount)
     model, energy, terms = model_of(scenario), np.zeros(scenario.num_nodes, np.int64), np.zeros((5, _SCRATCH))
     for span in _spans(tables):
@@ -95,25 +120,23 @@ def optimal_solution(scenario: Scenario) -> "ExactSolution":
     return solve_exact(scenario)
 
 
-def drops_may_help(solution: "ExactSolution") -> bool:
+def relays_could_drop(scenario: Scenario, energy_never_harms: bool) -> bool:
     """False where dropping is surely no better than censoring: a relay has learnt nothing, and energy never harms."""
+    has_relays = scenario.num_nodes > 1 and (scenario.reroute or bool((scenario.parents >= 0).any()))
+    return has_relays and (is_lossy(scenario) or not energy_never_harms)
+
+
+def drops_may_help(solution: "ExactSolution") -> bool:
     scenario = solution.scenario
-    if scenario.num_nodes == 1 or (not scenario.reroute and (scenario.parents < 0).all()):
-        return False
-    if is_lossy(scenario):
-        return True
-    values = solution.tables.values.reshape(-1, *(scenario.energy + 1))
-    rounding = 1e-12 * values.max()
-    return any(np.diff(values, axis=axis).min(initial=0) < -rounding for axis in range(1, values.ndim))
+    return relays_could_drop(scenario, is_monotone(solution.tables.values, tuple(scenario.energy + 1)))
 
 
 @once_per_scenario
 def optimum_with_drops(scenario: Scenario) -> float:
     """The best expected return where relays may drop messages, for a scenario that `solve_exact` takes."""
-    if scenario.harvest is not None:
-        tables = dropping_tables(scenario, value_table(scenario, layers=2))
-        return _backward_induction(scenario, scenario.harvest, tables, dropping.step_back)[-1]
     tables = dropping_tables(scenario, value_table(scenario))
+    if not scenario.stationary:
+        return float(backward_induction(scenario, tables, dropping.step_back).first_values[0, -1])
     model, energy = model_of(scenario), np.zeros(scenario.num_nodes, np.int64)
     for span in _spans(tables):
         dropping.fill(tables, model.sources[0], model.atoms, scenario.energy, energy, span)
@@ -124,39 +147,6 @@ def _spans(tables: bellman.Tables) -> Iterator[tuple[int, int]]:
     batch = _OUTCOMES_PER_CALL * len(tables.choices) // tables.costs.size + 1
     for first in range(0, len(tables.values), batch):
         yield first, min(first + batch, len(tables.values))
-
-
-def _before_gains(values: FloatArray, gains: FloatArray, geometric: bool) -> FloatArray:
-    """E[λ(min(e + gains, capacity))], from λ after a slot's gains. They are independent, so it goes battery by battery.
-
-    Geometric gains are memoryless, which makes the expectation a first-order linear filter along the battery's axis.
-    """
-    for node, gain in enumerate(gains):
-        levels = np.arange(values.shape[node])
-        if geometric:
-            from scipy.signal import lfilter
-
-            more, full = gain / (1 + gain), values.take(levels[-1:], node)
-            below_full = lfilter([1 / (1 + gain)], [1, -more], np.flip(values - full, node), node)
-            values = full + np.flip(below_full, node)
-        else:
-            values = values.take(np.minimum(levels + gain, levels[-1]), node)
-    return values
-
-
-def _backward_induction(scenario: Scenario, harvest: Harvest, tables: bellman.Tables, step_back: Kernel) -> FloatArray:
-    """Fill layer t of the table with λ just after epoch t, reusing layers if there are few. Returns λ at epoch 0."""
-    shape, geometric = tuple(scenario.energy + 1), harvest.kind == "random"
-    layers, model = tables.values.reshape(-1, math.prod(shape)), model_of(scenario)
-    gains = np.tile(mean_gains(scenario), (harvest.slots, 1)) if geometric else episode_gains(scenario, 0)
-    energy, values = np.zeros(scenario.num_nodes, np.int64), np.zeros(layers.shape[1])
-    for epoch in range(harvest.epochs - 1, -1, -1):
-        slot, epochs_into_slot = divmod(epoch + 1, harvest.slot)
-        layer = layers[epoch % len(layers)]
-        gaining = epochs_into_slot == 0 and slot < harvest.slots
-        layer[:] = _before_gains(values.reshape(shape), gains[slot], geometric).ravel() if gaining else values
-        step_back(tables._replace(values=layer), model.sources[0], model.atoms, scenario.energy, energy, values)
-    return values
 
 
 class ExactSolution(CompiledPolicy):
@@ -236,7 +226,8 @@ class ExactSolution(CompiledPolicy):
         """
         self._solved(energy.max(axis=0))
         thresholds = np.empty(len(sources))
-        optimal_policy.thresholds_at(self.tables, 0, energy, sources, np.zeros(len(sources), np.int64), thresholds)
+        zeros = np.zeros(len(sources), np.int64)
+        optimal_policy.thresholds_at(self.tables, _ONE_LAYER, energy, sources, zeros, zeros, thresholds)
         return thresholds
 
     def _decide(self, energy: IntArray, sources: IntArray, importance: FloatArray, starts: BoolArray) -> IntArray:
@@ -245,47 +236,66 @@ class ExactSolution(CompiledPolicy):
     def play(self, lanes: EpisodeBatch) -> None:
         """Play a batch of episodes to their end, in compiled code. This is what `evaluate` calls."""
         self._solved(lanes.scenario.energy)
-        lanes.run(optimal_policy.play_optimally, self.tables, 0)
+        lanes.run(optimal_policy.play_optimally, self.tables, _ONE_LAYER)
 
 
-class HarvestSolution(ExactSolution):
-    """The same for a harvest. Values are those at epoch 0, once the first gains are in; thresholds take an epoch."""
+class TimeVaryingSolution(ExactSolution):
+    """The same for a harvest or observed regimes, where thresholds depend on the epoch and the regime too.
 
-    def __init__(self, scenario: Scenario, harvest: Harvest, discount: float, max_bytes: float | None) -> None:
-        if not _has_memoryless_weather(harvest):
-            raise InputError(
-                f"the exact solution needs random gains, or a trace with one starting day, but the weather of "
-                f"{scenario.name!r} has a memory; baselines.yardstick has a bound for that"
-            )
-        values = value_table(scenario, max_bytes, harvest.epochs)
+    Values are those at epoch 0, once the first gains are in and before the first regime is known. Without a harvest
+    observations do not show the time, so show `predict` every observation of an episode in order.
+    """
+
+    _regimes = _period = 1
+    _tracker: EpochTracker | None = None
+
+    def __init__(self, scenario: Scenario, discount: float, max_bytes: float | None) -> None:
+        self._epochs, self._period = layered_epochs(scenario), period_of(scenario)
+        self._regimes = len(regime_chain(scenario)[0])
+        values = value_table(scenario, max_bytes, self._epochs * self._regimes)
         super().__init__(scenario, two_action_tables(scenario, values, discount))
-        self._epochs = harvest.epochs
-        self._first_values = _backward_induction(scenario, harvest, self.tables, finite_horizon.step_back)
+        (self._first_values,), _ = backward_induction(scenario, self.tables, finite_horizon.step_back, keep=True)
 
-    def thresholds(self, energy: ArrayLike | None = None, epoch: int = 0) -> FloatArray:
-        """The least importance worth sending from each source, at these levels and this epoch."""
-        count, epoch = self.scenario.num_nodes, checks.whole_number("epoch", epoch, 0, self._epochs - 1)
-        return self.thresholds_at(np.tile(self._levels(energy), (count, 1)), np.arange(count), epoch)
+    @property
+    def _layers(self) -> optimal_policy.Layers:
+        return optimal_policy.Layers(len(self._first_values), self._regimes, self._epochs, self._period)
 
-    def thresholds_at(self, energy: IntArray, sources: IntArray, epochs: ArrayLike = 0) -> FloatArray:
+    def thresholds(self, energy: ArrayLike | None = None, epoch: int = 0, regime: int = 0) -> FloatArray:
+        """(N,): the least importance worth sending from each source, at these levels, this epoch and this regime."""
+        count, last_epoch = self.scenario.num_nodes, self._epochs - 1 if self.scenario.harvest else 2**62
+        epoch = checks.whole_number("epoch", epoch, 0, last_epoch)
+        regime = checks.whole_number("regime", regime, 0, self._regimes - 1)
+        return self.thresholds_at(np.tile(self._levels(energy), (count, 1)), np.arange(count), epoch, regime)
+
+    def thresholds_at(
+        self, energy: IntArray, sources: IntArray, epochs: ArrayLike = 0, regimes: ArrayLike = 0
+    ) -> FloatArray:
         self._solved(energy.max(axis=0))
         thresholds = np.empty(len(sources))
-        epochs = np.clip(np.broadcast_to(epochs, len(sources)), 0, self._epochs - 1)
-        optimal_policy.thresholds_at(self.tables, len(self._first_values), energy, sources, epochs, thresholds)
+        epochs = np.maximum(np.broadcast_to(epochs, len(sources)), 0)
+        regimes = np.clip(np.broadcast_to(regimes, len(sources)), 0, self._regimes - 1)
+        optimal_policy.thresholds_at(self.tables, self._layers, energy, sources, epochs, regimes, thresholds)
         return thresholds
 
     def predict(
-        self, observation: Observation, state: object = None, episode_start: object = None, deterministic: bool = True
+        self,
+        observation: Observation,
+        state: object = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
     ) -> tuple[IntArray, None]:
         energy, sources, importance, batched = self._observer.read(observation)
-        weather = self._observer.read_weather(observation)
-        assert weather is not None
-        actions = (importance >= self.thresholds_at(energy, sources, weather.epoch)).astype(np.int64)
+        self._tracker = self._tracker or EpochTracker()
+        epochs, _ = self._tracker.observe(energy, self._observer.read_weather(observation), episode_start)
+        regimes = self._observer.read_regime(observation)
+        thresholds = self.thresholds_at(energy, sources, epochs, 0 if regimes is None else regimes)
+        actions = (importance >= thresholds).astype(np.int64)
         return actions if batched else actions[0], None
 
     def play(self, lanes: EpisodeBatch) -> None:
         self._solved(lanes.scenario.energy)
         harvest = lanes.scenario.harvest
-        if harvest is None or harvest.epochs > self._epochs:
+        if self.scenario.harvest is not None and (harvest is None or harvest.epochs > self._epochs):
             raise InputError(f"this was solved for a harvest of {self._epochs:,} epochs, and cannot play for longer")
-        lanes.run(optimal_policy.play_optimally, self.tables, len(self._first_values))
+        require_same_regimes(self.scenario, lanes.scenario)
+        lanes.run(optimal_policy.play_optimally, self.tables, self._layers)

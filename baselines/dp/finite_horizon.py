@@ -2,7 +2,7 @@
 
     λ_t(e) = γ·E[λ_t+1(e - c0)] + E[(Q·x - μ_t)⁺],    μ_t = γ·(λ_t+1(e - c0) - E[λ_t+1(e - c1)])
 
-`exact.py` adds the harvested energy between slots.
+`induction.py` adds the harvested energy between slots.
 """
 
 import numpy as np

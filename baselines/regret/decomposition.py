@@ -5,7 +5,7 @@ Sending a message gains Q·x - μ over censoring it, so each decision has a regr
     Σ (μ - Q·x)⁺ over messages sent  +  Σ (Q·x - μ)⁺ over messages censored  +  w·(energy left at the end)
 
 With the exact solution's μ the first two sums are the whole expected shortfall, by the performance difference lemma.
-With the fluid prices w, a remainder is left for the bound's own gap.
+With the fluid prices w, or the value tables of `bid-price`, a remainder is left for the bound's own gap.
 """
 
 import dataclasses
@@ -66,6 +66,8 @@ def decomposition_of(new_replayer: Callable[[], Replayer], kept: Sequence[Journa
     prices, yardstick_thresholds = pricing["price"], pricing["threshold"] if pricing["delivery"].any() else None
     if replayer.solution is not None:
         prices, yardstick_thresholds = np.zeros(scenario.num_nodes), replayer.solution.thresholds()
+    if replayer.plan is not None:  # Its thresholds vary, so they are summed up as the policy's are.
+        yardstick_thresholds = _levels_reached_by(replayer, tallies["worth_sending"])
     messages = np.where(tallies["generated"] > 0, tallies["generated"], np.nan)
     return Decomposition(
         episodes,
@@ -94,10 +96,14 @@ def _level_reached_by(histogram: IntArray, sent: int, mean: float) -> float:
     return mean * 2 ** ((position - BINS / 2) / BINS_PER_DOUBLING)
 
 
+def _levels_reached_by(replayer: Replayer, counts: IntArray) -> FloatArray:
+    mean = mean_importance(replayer.scenario)
+    return np.array([_level_reached_by(*own, mean) for own in zip(replayer.histograms, counts, strict=True)])
+
+
 def _effective_thresholds(replayer: Replayer) -> FloatArray:
-    tallies, mean = replayer.tallies, mean_importance(replayer.scenario)
-    counted = zip(replayer.histograms, tallies["sent"], strict=True)
-    levels = np.array([_level_reached_by(histogram, sent, mean) for histogram, sent in counted])
+    tallies = replayer.tallies
+    levels = _levels_reached_by(replayer, tallies["sent"])
     # The histogram is coarse, but the least sent and the most censored are exact.
     return np.where(tallies["least_sent"] >= tallies["most_censored"], _consistent_thresholds(tallies), levels)
 

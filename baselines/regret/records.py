@@ -10,6 +10,8 @@ from censor_env.core import EpisodeBatch, longest_life
 
 from .._compat import HoldsRecordArrays
 from ..bounds.yardstick import Yardstick
+from ..policies.bid_price.plan import bid_price_plan
+from ..policies.bid_price.policy import martingale
 from .control_variates import epochs_connected, priced_control_variate
 from .decomposition import Decomposition, decomposition_of
 from .pricing import pricing_of
@@ -25,7 +27,9 @@ class Records(HoldsRecordArrays):
 
     def __init__(self, scenario: Scenario, yardstick: Yardstick, episodes: int, seed: int, may_drop: bool) -> None:
         self.scenario, self.yardstick, self._seed, self._may_drop = scenario, yardstick, seed, may_drop
-        self._pricing = pricing_of(scenario, None if scenario.harvest else yardstick.prices)
+        self._pricing = pricing_of(
+            scenario, None if _has_value_tables(scenario) or scenario.harvest else yardstick.prices
+        )
         self._solution = yardstick.solution if scenario.stationary else None
         self._to_keep = int(np.clip(_EPOCHS_TO_KEEP / longest_life(scenario), 1, episodes))
         self._kept: dict[int, Journals | None] = {}
@@ -55,8 +59,13 @@ class Records(HoldsRecordArrays):
             expected = self._solution.value() - replayer.regrets
             self.exact_control_variate[rows] = batch.state.status["total"] + still_to_come - expected
 
+    @property
+    def seeds(self) -> range:
+        return range(self._seed, self._seed + len(self.keys))
+
     def _replayer(self) -> Replayer:
-        return Replayer(self.scenario, self._pricing, self._solution, self._may_drop)
+        plan = bid_price_plan(self.scenario) if _has_value_tables(self.scenario) else None
+        return Replayer(self.scenario, self._pricing, self._solution, self._may_drop, plan)
 
     def decomposition(self) -> Decomposition | None:
         """The regret decomposition of the first episodes. None if the policy sent too much for a journal."""
@@ -72,9 +81,17 @@ def control_variates_of(records: Sequence[Records]) -> list[FloatArray | None]:
         return [own.exact_control_variate for own in records]
     first, noted = records[0], [own.connected for own in records if own.connected is not None]
     if len(noted) < len(records):
-        return [None] * len(records)
+        # A bound that goes by each episode's weather or messages has taken their noise out already.
+        is_paired = first.yardstick.method in ("weather", "hindsight")
+        has_martingale = _has_value_tables(first.scenario) and not is_paired
+        return [martingale(first.scenario, first.seeds) if has_martingale else None] * len(records)
     pricing = pricing_of(first.scenario, first.yardstick.prices)
     return list(priced_control_variate(first.scenario, pricing, first.keys, np.stack(noted, axis=1)).T)
+
+
+def _has_value_tables(scenario: Scenario) -> bool:
+    """Whether energy has no one price, and those of `bid-price` stand in."""
+    return not scenario.stationary and not scenario.replays
 
 
 def _has_priced_control_variate(scenario: Scenario, yardstick: Yardstick) -> bool:

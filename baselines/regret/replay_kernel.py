@@ -1,7 +1,7 @@
 """Replaying episodes: their messages alone for a control variate, or their journals for the decomposition."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,12 +27,18 @@ from censor_env.simulator.api import (
 )
 
 from ..dp.bellman import Tables, message_terms
+from ..policies.bid_price.bids import bid
+from ..policies.bid_price.filters import observe_state
+from ..policies.bid_price.plan import Beliefs, Plan
+
+Bidder: TypeAlias = tuple[Plan, Beliefs]
 
 BINS, BINS_PER_DOUBLING = 192, 8  # Of importance, around its mean
 TALLY = record(
     generated="i8",
     sent="i8",  # And not dropped by a relay
     received="i8",
+    worth_sending="i8",
     sending_regret="f8",  # Σ (μ - Q·x)⁺ over messages sent
     censoring_regret="f8",  # Σ (Q·x - μ)⁺ over messages censored
     least_sent="f8",
@@ -132,11 +138,17 @@ def _value_of(energy: IntArray, pricing: RecordArray, tables: Tables | None) -> 
 
 
 @inlined
-def _gain_from_sending(state: State, pricing: RecordArray, tables: Tables | None) -> float:
+def _gain_from_sending(
+    state: State, episode: int, pricing: RecordArray, tables: Tables | None, bidder: Bidder | None
+) -> float:
     """Q·x - μ."""
     source, importance = state.status.source, state.status.importance
     if tables is not None:
         delivery, price = message_terms(tables, state.energy, source)
+        return delivery * importance - price
+    if bidder is not None:
+        observe_state(bidder[0], bidder[1], episode, state, True)
+        delivery, price = bid(bidder[0], bidder[1], episode, state.energy, np.int64(source))
         return delivery * importance - price
     return pricing[source].delivery * (importance - pricing[source].threshold)
 
@@ -154,13 +166,15 @@ def _count(tally: Record, histogram: IntArray, importance: float, mean: float, s
 
 
 @inlined
-def _replay_message(model: Model, state: State, episode: int, replay: ReplayState, tables: Tables | None) -> None:
+def _replay_message(
+    model: Model, state: State, episode: int, replay: ReplayState, tables: Tables | None, bidder: Bidder | None
+) -> None:
     source, importance = state.status.source, state.status.importance
     journal, entry = replay.journals[episode], replay.next_entry[episode]
     left_source = entry <= journal[0].epoch and journal[entry].epoch == state.status.epoch
     destination = journal[entry].holder if left_source else source
     replay.next_entry[episode] += left_source
-    sent, gain = destination < 0, _gain_from_sending(state, replay.pricing, tables)
+    sent, gain = destination < 0, _gain_from_sending(state, episode, replay.pricing, tables, bidder)
 
     sense(model, state)
     # What a relay would have done is unknown, so such a policy's sendings count as they went, not as expected.
@@ -180,12 +194,20 @@ def _replay_message(model: Model, state: State, episode: int, replay: ReplayStat
     tally.sending_regret += sending_regret
     tally.censoring_regret += censoring_regret
     tally.received += received
+    tally.worth_sending += gain > 0
     _count(tally, replay.histograms[source], importance, replay.mean_importance, sent)
 
 
 @compiled
 def play_again(
-    model: Model, batch: State, episode: int, budget: int, max_epochs: int, replay: ReplayState, tables: Tables | None
+    model: Model,
+    batch: State,
+    episode: int,
+    budget: int,
+    max_epochs: int,
+    replay: ReplayState,
+    tables: Tables | None,
+    bidder: Bidder | None,
 ) -> int:
     """Play each episode as its journal says. Returns the episode to carry on from once `budget` epochs are spent."""
     while episode < len(batch.status):
@@ -196,7 +218,7 @@ def play_again(
             if status.source == len(model.nodes):
                 skip_silence(model, state, last)
             else:
-                _replay_message(model, state, episode, replay, tables)
+                _replay_message(model, state, episode, replay, tables, bidder)
         budget = pause - status.epoch
         if budget == 0:
             break

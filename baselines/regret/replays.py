@@ -9,6 +9,7 @@ from censor_env.arrays import IntArray, RecordArray
 from censor_env.core import EpisodeBatch, mean_importance
 
 from ..dp.exact import ExactSolution
+from ..policies.bid_price.plan import Plan, blank_beliefs
 from . import replay_kernel
 
 
@@ -33,11 +34,17 @@ class Journals(NamedTuple):
 
 
 class Replayer:
-    """Plays journals again, and tallies each decision against the exact solution, or else against prices."""
+    """Plays journals again, and tallies each decision against the exact solution, value tables, or else prices."""
 
     def __init__(
-        self, scenario: Scenario, pricing: RecordArray, solution: ExactSolution | None, may_drop: bool
+        self,
+        scenario: Scenario,
+        pricing: RecordArray,
+        solution: ExactSolution | None,
+        may_drop: bool,
+        plan: Plan | None,
     ) -> None:
+        self.plan = plan
         self.scenario, self.pricing, self.solution, self._may_drop = scenario, pricing, solution, may_drop
         self.tallies = np.zeros(scenario.num_nodes, replay_kernel.TALLY)
         self.tallies["least_sent"], self.tallies["most_censored"] = np.inf, -np.inf
@@ -59,9 +66,10 @@ class Replayer:
             self.histograms,
             self.regrets,
         )
+        self._bidder = self.plan and (self.plan, blank_beliefs(self.plan, count))
         return self._batch
 
     def advance(self, until: int | None = None) -> None:
         """Play the episodes that were begun up to an epoch; to their end by default."""
         self._batch.max_epochs = int(self._replay.last_epochs.max()) if until is None else until
-        self._batch.run(replay_kernel.play_again, self._replay, self.solution and self.solution.tables)
+        self._batch.run(replay_kernel.play_again, self._replay, self.solution and self.solution.tables, self._bidder)

@@ -1,11 +1,12 @@
 """`compare`: scoring several policies on the same episodes."""
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Mapping, Sequence
 
 import baselines
-from baselines.core import applicable
+from baselines.core import applicable, progress_shown_by
 from censor_env import InputError, Scenario
 from censor_env.core import (
     MAX_EPISODES,
@@ -88,22 +89,23 @@ def compare(
     listed = [(name, given) for name, given in listed if name in own or given in workload.baselines]
     _warn_of_a_long_wait(players, played, workload.episodes)
 
-    shipped = _plan_baselines(workload.baselines, played, quiet)
-    may_drop = any(player.drops_at_relays for player in [*shipped.values(), *players.values()])
-    with progress.activity("Computing the yardstick", quiet):
-        yardstick = baselines.yardstick(
-            played, exact=exact, relay_drops=may_drop, episodes=workload.episodes, seed=seed
-        )
-    match = Match(played, yardstick, workload.episodes, seed)
-    with progress.bar(f"Scoring on {whole.name}", workload.episodes * (len(shipped) + len(own)), quiet) as advance:
-        own_scores = {}
-        for name, player in players.items():
-            with own[name].watched():
-                own_scores[name] = match.play(player, advance)
-        shipped_scores = {name: match.play(player, advance) for name, player in shipped.items()}
-        match.reduce_variance([*own_scores.values(), *shipped_scores.values()])
-    with progress.activity("Looking for the best baseline", quiet):
-        best = match.best_below_bound(shipped_scores, may_drop) if bracket and exact else None
+    with progress_shown_by(functools.partial(progress.bar, quiet=quiet)):
+        shipped = _plan_baselines(workload.baselines, played, quiet)
+        may_drop = any(player.drops_at_relays for player in [*shipped.values(), *players.values()])
+        with progress.activity("Computing the yardstick", quiet):
+            yardstick = baselines.yardstick(
+                played, exact=exact, relay_drops=may_drop, episodes=workload.episodes, seed=seed
+            )
+        match = Match(played, yardstick, workload.episodes, seed)
+        with progress.bar(f"Scoring on {whole.name}", workload.episodes * (len(shipped) + len(own)), quiet) as advance:
+            own_scores = {}
+            for name, player in players.items():
+                with own[name].watched():
+                    own_scores[name] = match.play(player, advance)
+            shipped_scores = {name: match.play(player, advance) for name, player in shipped.items()}
+            match.reduce_variance([*own_scores.values(), *shipped_scores.values()])
+        with progress.activity("Looking for the best baseline", quiet):
+            best = match.best_below_bound(shipped_scores, may_drop) if bracket and exact else None
 
     scores = {name: own_scores[name] if name in own else shipped_scores[str(given)] for name, given in listed}
     gct = shipped_scores[REFERENCE] if reference else None

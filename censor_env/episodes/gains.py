@@ -9,7 +9,7 @@ from ..constructors import Scenario, ScenarioLike
 from ..errors import InputError
 from ..scenario import checks
 from ..simulator.layout import PANEL, Model
-from ..simulator.recharge import list_gains
+from ..simulator.recharge import list_gains, starting_day
 from ..simulator.steps import key_of
 from .packing import model_of
 
@@ -38,3 +38,9 @@ def episode_gains(scenario: ScenarioLike, seed: int) -> IntArray:
     if scenario.harvest is None:
         raise InputError(f"{scenario.name!r} has no harvest")
     return first_gains(model_of(scenario), key_of(np.uint64(checks.seed_bits(seed))), scenario.harvest.slots)
+
+
+def first_row_index(scenario: Scenario, seed: int) -> int:
+    """The index in `harvest.first_rows` at which the episode of `seed` begins."""
+    days = 1 if scenario.harvest is None else len(scenario.harvest.first_rows)
+    return starting_day(np.uint64(key_of(np.uint64(checks.seed_bits(seed)))), days)

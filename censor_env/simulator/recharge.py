@@ -29,11 +29,17 @@ def _geometric(mean: float, draw: float) -> float:
 
 
 @compiled
+def starting_day(episode_key: np.uint64, days: int) -> int:
+    """Which of a trace's starting days the episode has."""
+    return int(uniform_at(episode_key ^ _WEATHER_STREAM, 0) * days)
+
+
+@compiled
 def draw_gains(harvest: HarvestModel, episode_key: np.uint64, slot: int, panels: RecordArray) -> None:
     """Set each panel's whole gain in `slot`. Slots must be drawn in order, from 0."""
     climate, key = harvest.climate[0], episode_key ^ _WEATHER_STREAM
     slot_key = bits_at(key, slot + 1)
-    first_row = harvest.first_rows[int(uniform_at(key, 0) * len(harvest.first_rows))]
+    first_row = harvest.first_rows[starting_day(episode_key, len(harvest.first_rows))]
     expected = harvest.profile[(first_row + slot) % len(harvest.profile)]
     clearness = _clearness(climate, slot_key, slot, panels[0].clearness)
     for node in range(len(panels)):

@@ -1,0 +1,201 @@
+"""One battery's dynamic program, over time, the regime, the weather and the battery's level.
+
+A message of importance x from source j offers the battery α·Q·x, where α is its share. At a price w for its energy, the
+battery gains g(w) = Σ p·E[(α·Q·x - cost·w)⁺] from an epoch. Within a step of the clock, the values go back either
+
+- epoch by epoch, by Theorem 1 with one battery; or
+- at once, where that would take too long. If m epochs spend u on average, they earn at most the fluid reward
+  R(u) = min over w of w·u + m·(g(w) - w·fixed drain)⁺. So V(e) ← max over u of R(u) + V(e - u), which for concave
+  functions is a merge of their sorted slopes. Levels are then a grid, with values on the broken line through them.
+
+Between steps the gain is added and the exogenous state moves, as in dp/exogenous.py.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from censor_env.arrays import Float32Array, FloatArray, IntArray
+
+from ...dp.exogenous import Clock, WeatherChain, before_geometric_gain, regime_chain
+from ...fluid_model.tails import break_even, tails
+from . import kernel
+from .batteries import Battery, Sources
+
+_TYPICAL_THRESHOLD = 2.0  # In mean importances
+
+
+class OfferCurves(NamedTuple):
+    """g(w) for each period, regime, group of weather states and kind of message, at K prices."""
+
+    own_rates: FloatArray  # (periods, R)
+    prices: FloatArray  # (periods, R, groups, K)
+    gains: FloatArray  # (periods, R, groups, C, K)
+    chords: FloatArray  # (periods, R, groups, C, K, 2), as the kernels read them
+
+    def of_period(self, period: int) -> kernel.Offers:
+        middle = self.prices.shape[-1] // 2
+        return kernel.Offers(self.own_rates[period], self.prices[period, ..., middle].copy(), self.chords[period])
+
+
+def offer_curves(
+    battery: Battery,
+    sources: Sources,
+    shares: FloatArray,
+    charges: FloatArray,
+    traffics: IntArray,
+    occupancy: FloatArray,
+    points: int,
+) -> OfferCurves:
+    """From the battery's shares, (periods, R, groups, its groups of sources), at an even number of prices.
+
+    `charges`, of the same shape, are taken off each offer. `traffics`, (periods, R), are rows of `sources`. Row r of
+    `occupancy` is the share of a step that each regime has, if the step begins in r.
+    """
+    groups, kinds = battery.groups, battery.kinds
+    rates = sources.rates[:, groups][traffics][:, :, None] * battery.reach
+    worths = np.maximum(shares * sources.delivery[groups] / battery.reach, 1e-100)  # Of a unit of importance
+    offered = rates * worths * sources.means[:, groups][traffics][:, :, None]
+    costs = battery.costs.mean_sending
+    scales = _TYPICAL_THRESHOLD * offered.sum(axis=(1, 3)) / np.maximum((rates @ costs[kinds]).sum(axis=1), 1e-100)
+    scales = np.maximum(scales, 1e-6 * scales.max() + 1e-100)[:, None].repeat(len(occupancy), axis=1)
+    prices = scales[..., None] * np.arange(points) / (points - np.arange(points))
+
+    gains, by_kind = np.empty((*scales.shape, len(costs), points)), kinds[:, None] == np.arange(len(costs))
+    for period, regime in np.ndindex(traffics.shape):
+        asked = prices[period, regime, :, :, None] * costs[kinds] + (charges[period, regime] / battery.reach)[:, None]
+        levels = asked / worths[period, regime, :, None]
+        excesses, distributions = np.empty(levels.shape), sources.distributions[traffics[period, regime], groups]
+        tails(distributions, sources.atoms, levels.reshape(-1), np.empty(levels.size), excesses.reshape(-1))
+        weights = (rates[period, regime] * worths[period, regime])[:, :, None] * by_kind
+        gains[period, regime] = (excesses @ weights).swapaxes(1, 2)
+    gains = np.einsum("rs,ps...->pr...", occupancy, gains)
+
+    message_prices = prices[..., None, :] * costs[:, None]
+    accepted = -np.diff(gains, append=gains[..., -1:]) / np.diff(message_prices, append=np.inf)
+    chords = np.ascontiguousarray(np.stack([gains + accepted * message_prices, accepted], axis=-1))
+    return OfferCurves(battery.own_rates[traffics] @ occupancy.T, prices, gains, chords)
+
+
+def lasting_price(battery: Battery, sources: Sources, shares: FloatArray, traffics: IntArray) -> float:
+    """The least price at which no epoch of these traffics makes a profit; infinite if the battery can wait for free.
+
+    Without a harvest, that price times the energy left bounds all that is still to be earned.
+    """
+    groups, costs, highest = battery.groups, battery.costs, 0.0
+    worths, zeros = shares * sources.delivery[groups] / battery.reach, np.zeros(len(groups))
+    for traffic in traffics:
+        rates = sources.rates[traffic, groups] * battery.reach
+        if (rates * worths).any():
+            if not (fixed_drain := costs.waiting + battery.own_rates[traffic] * costs.sensing):
+                return math.inf
+            offers = sources.distributions[traffic, groups], sources.atoms, rates, worths
+            highest = max(
+                highest, break_even(fixed_drain, 0.0, *offers, costs.mean_sending[battery.kinds], zeros, zeros)
+            )
+    return highest
+
+
+@dataclasses.dataclass(frozen=True)
+class Subproblem:
+    """With `bounding`, every approximation errs upwards."""
+
+    battery: Battery
+    clock: Clock
+    weather: WeatherChain
+    curves: OfferCurves
+    periods: IntArray  # (S,): each step's
+    final_price: float  # Of the energy that is left at the clock's horizon
+    fluid_cells: int | None  # How many cells the battery is cut into; None to go epoch by epoch
+    bounding: bool
+
+    @property
+    def _carries_fractions(self) -> bool:
+        """Whether the level includes a fraction of a unit, which the node is owed from earlier gains."""
+        gains = self.weather.gains(self.battery.node)
+        return self.bounding and not self.weather.geometric and bool((gains % 1).any())
+
+    @property
+    def levels(self) -> FloatArray:
+        """The grid, in units of energy."""
+        top = int(self.clock.scenario.energy[self.battery.node]) + self._carries_fractions
+        if self.fluid_cells is None:
+            return np.arange(top + 1.0)
+        return np.linspace(0, top + self.bounding * self.battery.slack, self.fluid_cells + 1)
+
+    def solve(self, table: Float32Array | None = None) -> FloatArray:
+        """(Z,): the expected value of a full battery at epoch 0, in each state of the weather.
+
+        `table`, (2, S, R, Z, levels), gets the values at the start and at the end of each step, less a constant.
+        """
+        clock, levels, first_regimes = self.clock, self.levels, regime_chain(self.clock.scenario)[0]
+        cell, floor, gains = levels[1], int(self._carries_fractions), self.weather.gains(self.battery.node)
+        # Nobody knows whether the nodes ahead are alive, and a node that they cut off does not pay for sensing.
+        may_rest = self.bounding and bool(clock.scenario.parents[self.battery.node] >= 0)
+        leftovers = self.final_price * (levels + self.battery.slack * (levels > 0 if self.fluid_cells is None else 0))
+        values = np.tile(leftovers, (len(first_regimes), gains.shape[1], 1))
+        scratch, rewards = np.empty((3, len(levels))), _FluidRewards(self, cell)
+        for step in range(len(clock.lengths) - 1, -1, -1):
+            period, epochs, constant = self.periods[step], clock.lengths[step], values[0, 0, 0]
+            if table is not None:
+                table[1, step] = values - constant
+            if self.fluid_cells is None:
+                offers = self.curves.of_period(period)
+                kernel.step_epochs(values, scratch, self.battery.costs, offers, epochs, floor, may_rest)
+            else:
+                values = _best_split(values, rewards.of(period, epochs))
+            if table is not None:
+                table[0, step] = values - constant
+            if step and gains[step].any():
+                values = self._before_gains(values, gains[step], cell)
+            if step:
+                values = self.weather.before_draws(clock, step, values)
+        return first_regimes @ values[:, :, -1]
+
+    def _before_gains(self, values: FloatArray, gains: FloatArray, cell: float) -> FloatArray:
+        if self.weather.geometric:  # The whole cells of a geometric gain are geometric. The rest counts by its mean.
+            whole_cells = 1 / math.expm1(min(cell * math.log1p(1 / gains[0]), 700))
+            if cell != 1:
+                values = _best_split(values, np.zeros((*values.shape[:2], 1)))  # Concave, as Jensen's inequality needs
+            values, gains = before_geometric_gain(values, whole_cells), np.maximum(gains - cell * whole_cells, 0)
+        if self.fluid_cells is not None and self.bounding:
+            gains = gains + self.battery.slack
+        earlier = np.empty(values.shape)
+        kernel.before_gains(np.ascontiguousarray(values), gains / cell, self.bounding, earlier)
+        return earlier
+
+
+class _FluidRewards:
+    """R on the grid, as (R, Z, points). Consecutive steps mostly share it."""
+
+    def __init__(self, subproblem: Subproblem, cell: float) -> None:
+        self._subproblem, self._cell, self._key = subproblem, cell, (-1, 0)
+
+    def of(self, period: int, epochs: int) -> FloatArray:
+        if (period, epochs) != self._key:
+            self._key, self._rewards = (period, epochs), self._tabulate(period, epochs)
+        return self._rewards
+
+    def _tabulate(self, period: int, epochs: int) -> FloatArray:
+        curves, costs, cells = self._subproblem.curves, self._subproblem.battery.costs, self._subproblem.fluid_cells
+        prices, fixed_drain = curves.prices[period], costs.waiting + curves.own_rates[period] * costs.sensing
+        profits = epochs * np.maximum(curves.gains[period].sum(axis=2) - prices * fixed_drain[:, None, None], 0)
+        most_demand = (curves.chords[period, ..., 0, 1] @ costs.mean_sending).max() + fixed_drain.max()
+        rewards = np.empty((*prices.shape[:2], min(math.ceil(epochs * most_demand / self._cell) + 3, cells + 1)))
+        rows = (array.reshape(-1, array.shape[-1]) for array in (prices, profits))
+        kernel.fluid_rewards(*rows, self._cell, self._subproblem.bounding, rewards.reshape(-1, rewards.shape[-1]))
+        states, groups = len(self._subproblem.weather.clearness), prices.shape[1]
+        return rewards[:, np.arange(states) * groups // states]
+
+
+def _best_split(values: FloatArray, rewards: FloatArray) -> FloatArray:
+    """max over u of rewards(u) + values(e - u), by taking the steepest slopes first. It errs upwards unless both are
+    concave."""
+    slopes = np.concatenate([values[..., :-1] - values[..., 1:], rewards[..., :-1] - rewards[..., 1:]], axis=-1)
+    slopes.sort()  # They are negated, so the steepest comes first.
+    merged = np.empty(values.shape)
+    merged[..., 0] = values[..., 0] + rewards[..., 0]
+    np.maximum(-slopes[..., : values.shape[-1] - 1], 0, out=merged[..., 1:])
+    return merged.cumsum(axis=-1, out=merged)

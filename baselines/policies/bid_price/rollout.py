@@ -1,0 +1,37 @@
+"""Compiled rollouts of `bid-price`."""
+
+import numpy as np
+
+from censor_env.simulator.api import Model, State, compiled, episode_of, transition
+
+from .bids import threshold_of
+from .filters import observe_state
+from .martingale import Noise, add_noise
+from .plan import Beliefs, Plan
+
+
+@compiled
+def play(
+    model: Model,
+    batch: State,
+    episode: int,
+    budget: int,
+    max_epochs: int,
+    plan: Plan,
+    beliefs: Beliefs,
+    sees_regime: bool,
+    noise: Noise,
+) -> int:
+    """Play one episode for at most `budget` epochs. Returns the episode to carry on from.
+
+    If `noise` has room for the episode, the control variate of martingale.py is summed on the way.
+    """
+    state = episode_of(batch, episode)
+    status, last = state.status, min(state.status.epoch + budget, max_epochs)
+    while status.live_sources and status.epoch < last:
+        observe_state(plan, beliefs, episode, state, sees_regime)
+        source = np.int64(status.source)
+        if len(noise.sums):
+            add_noise(plan, beliefs, episode, noise, status, state.energy, state.panels)
+        transition(model, state, status.importance >= threshold_of(plan, beliefs, episode, state.energy, source), None)
+    return episode + (status.live_sources == 0 or status.epoch >= max_epochs)
