@@ -60,6 +60,7 @@ def _public(kernel: KernelSource, is_callee: bool, **options: object) -> Any:
 
 
 _Method = Callable[[KernelSource, bool], Any]
+_methods: list[_Method] = [_tuned, _cached, _public]  # Those that have not failed yet, the best first
 _method = contextvars.ContextVar[_Method]("method", default=_public)  # That of the compilation under way
 
 
@@ -94,7 +95,7 @@ def _compile(kernel: KernelSource, method: _Method, signature: tuple[object, ...
 def _compile_somehow(kernel: KernelSource, signature: tuple[object, ...]) -> Any:
     """A fault in the kernel itself fails every method, and is raised as Numba's public API reports it."""
     failure = None
-    for method in (_tuned, _cached, _public):
+    for method in tuple(_methods):
         try:
             result = _compile(kernel, method, signature)
         except Exception as error:
@@ -104,6 +105,7 @@ def _compile_somehow(kernel: KernelSource, signature: tuple[object, ...]) -> Any
             continue
         if failure is not None:
             _stop_if_abandoned()
+            del _methods[: _methods.index(method)]
             loss = "are compiled anew in each process" if method is _public else "take longer to compile"
             cause = type(failure).__name__
             warnings.warn(f"with Numba {numba.__version__}, censor-env's kernels {loss} ({cause})", stacklevel=1)
@@ -166,7 +168,7 @@ def _off_the_main_thread(job: Callable[[], Kernel]) -> Kernel:
         return future.result()
     finally:
         abandoned.set()
-        helper.shutdown(wait=False)
+        helper.shutdown(wait=future.done())
 
 
 @functools.cache

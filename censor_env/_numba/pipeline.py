@@ -115,9 +115,16 @@ class _Library(codegen.JITCodeLibrary):
         options.loop_vectorization, options.slp_vectorization = True, False
         return llvm.create_pass_builder(self.codegen._tm, options)  # noqa: SLF001 (Numba has no public way)
 
+    def _optimize(self, level: int) -> None:
+        builder = self._pass_builder(level)
+        builder.getModulePassManager().run(self._final_module, builder)
+
     def _simplify(self) -> None:
         """Inline, which also decides the branches that depend on the arguments' types."""
         passes = llvm.create_new_module_pass_manager()
+        if not hasattr(passes, "add_always_inliner_pass"):  # Before llvmlite 0.45
+            self._optimize(1)
+            return
         passes.add_always_inliner_pass()
         passes.add_global_dead_code_eliminate_pass()
         passes.add_sroa_pass()
@@ -127,8 +134,7 @@ class _Library(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         self._simplify()
-        builder = self._pass_builder(3)
-        builder.getModulePassManager().run(self._final_module, builder)
+        self._optimize(3)
 
 
 class _InlinedLibrary(_Library):

@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from typing import NamedTuple
 
 import numba
@@ -51,6 +52,7 @@ VALUES, TOTAL = np.array([[1.0, 2, 3], [4, 5, 6]]), (1 + 2 * 3) + (4 + 2 * 6)
 def entries(tmp_path, monkeypatch):
     """A process that has compiled none of these kernels, and the folder of its cache."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiler, "_methods", list(compiler._methods))
     compiler._callee.cache_clear()
     return tmp_path / "kernels"
 
@@ -80,6 +82,8 @@ def test_a_private_api_that_has_moved_costs_only_time(move, is_cached, monkeypat
     with pytest.warns(UserWarning, match="take longer" if is_cached else "anew in each process"):
         assert compiled(total)(VALUES) == TOTAL
     assert any(entries.glob("*total*")) == is_cached
+    with warnings.catch_warnings(action="error"):  # The next kernel goes straight to what works.
+        assert compiled(total)(VALUES[:1]) == 7
 
 
 def test_entries_that_numba_can_no_longer_load_are_passed_over(monkeypatch):
