@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
@@ -33,8 +34,9 @@ class Timed(VecEnvWrapper):
 def row(label: str, num_envs: int, steps: int, settings: dict) -> list[str]:
     envs = Timed(CensoringVecEnv("line10", num_envs, flat=True))
     model = PPO("MlpPolicy", envs, seed=0, device="cpu", **settings)
+    envs.reset()
     for _ in range(100):  # Compiling is timed by `censor-bench speed`.
-        envs.step(model.predict(envs.reset())[0])
+        envs.step(np.zeros(num_envs, int))
     envs.seconds, started = 0.0, time.process_time()
     model.learn(steps)
     seconds = time.process_time() - started

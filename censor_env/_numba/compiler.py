@@ -16,7 +16,7 @@ import numba
 
 from .kernel import Inlining, Kernel, KernelSource
 
-_PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_PUBLIC_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Kernels never allocate. Without the runtime, Numba counts no references, which would cost more than the work.
 _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 _SILENT_SECONDS = 2.0
@@ -53,7 +53,7 @@ def _cached(kernel: KernelSource, is_callee: bool) -> Any:
     return dispatcher if is_callee else KernelCache(kernel, options).attached_to(dispatcher)
 
 
-def _public(kernel: KernelSource, is_callee: bool, **options: object) -> Any:
+def _public(kernel: KernelSource, is_callee: bool, **options: Any) -> Any:
     """Without a cache, since Numba's own does not notice changes to the kernels that this one calls."""
     is_inlined = is_callee and kernel.inlining is not Inlining.NEVER
     return numba.njit(forceinline=is_inlined, **_PUBLIC_OPTIONS, **options)(kernel.py_func)

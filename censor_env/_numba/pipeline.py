@@ -18,7 +18,6 @@ import llvmlite.binding as llvm
 from numba import extending, types
 from numba.core import codegen, compiler, compiler_machinery, ir, lowering, typed_passes
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs, must_use_alloca
-from numba.core.dispatcher import Dispatcher
 from numba.core.imputils import lower_constant
 from numba.core.typing import Signature
 
@@ -72,16 +71,16 @@ def _passed_as(given: types.Type) -> types.Type:
 
 
 class CalleeType(types.Callable, types.Opaque):
-    """The type of a kernel in the code of another."""
+    """The type of a kernel in the code of another, from its Numba dispatcher."""
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
+    def __init__(self, dispatcher: Any) -> None:
         super().__init__(f"kernel {dispatcher.__name__} at {id(dispatcher):#x}")
         self._dispatcher = dispatcher
         # Python never calls these overloads, and those that are inlined have no machine code to register.
         dispatcher.add_overload = lambda result: dispatcher.overloads.update({result.signature.args: result})
         extending.lower_builtin(self, types.VarArg(types.Any))(self._lower_call)
 
-    def get_call_type(self, _: object, arguments: tuple[types.Type, ...], keywords: dict[str, types.Type]) -> Signature:
+    def get_call_type(self, _: object, arguments: tuple[types.Type, ...], keywords: object) -> Signature:
         parameters, given = self._dispatcher.fold_argument_types(arguments, keywords)
         passed = tuple(map(_passed_as, given))
         self._dispatcher.compile(passed)
