@@ -24,7 +24,7 @@ from .output.terminal import note, say
 
 READER_LEFT, USER_ERROR, INTERRUPTED = 1, 2, 130
 # Which of the packages with common names a command imports. Those not listed import `baselines`.
-_NEEDS = {"train": COMMON_NAMES, "sweep": COMMON_NAMES, "suite": COMMON_NAMES, "scenario": ()}
+_NEEDS = {"train": COMMON_NAMES, "suite": COMMON_NAMES, "scenario": ()}
 _OBJECTS_PER_COLLECTION = 50_000  # Imports and the compiler make many objects and little garbage.
 
 
@@ -61,15 +61,19 @@ def _run_and_explain(command: str, words: list[str], ctrl_c: CtrlC) -> int:
         if failure.kind == "bug":
             raise
     # Only here has the failed work given its memory back.
-    if failure.kind == "user":
-        note(*failure.traceback.splitlines())
+    failure.show_traceback()
     _report("error", failure.summary, command)
     return USER_ERROR
 
 
 def _run_option(word: str) -> int:
     if word in ("--help", "-h"):
-        say(*_help().splitlines())
+        say("Usage: censor-bench [--help] [--version] COMMAND [ARGUMENTS]", "")
+        say("Train, solve and compare censoring policies for sensor networks.", "", "Commands:")
+        width = max(shutil.get_terminal_size().columns, 40)
+        for name in COMMANDS:
+            say(*textwrap.wrap(f"  {name:<11}{summary(name)}.", width, subsequent_indent=" " * 13))
+        say("", "`censor-bench COMMAND --help` lists a command's options.")
     elif word == "--version":
         from censor_env import __version__
 
@@ -80,20 +84,6 @@ def _run_option(word: str) -> int:
         _report("error", f"there is no command {word!r}; {hint}", word)
         return USER_ERROR
     return 0
-
-
-def _help() -> str:
-    width = max(shutil.get_terminal_size().columns, 40)
-    commands = [textwrap.fill(f"  {name:<11}{summary(name)}.", width, subsequent_indent=" " * 13) for name in COMMANDS]
-    return "\n".join(
-        [
-            "Usage: censor-bench [--help] [--version] COMMAND [ARGUMENTS]\n",
-            "Train, solve and compare censoring policies for sensor networks.\n",
-            "Commands:",
-            *commands,
-            "\n`censor-bench COMMAND --help` lists a command's options.",
-        ]
-    )
 
 
 def _run_command(command: str, words: list[str]) -> int:

@@ -9,16 +9,14 @@ import re
 import sys
 import textwrap
 import traceback
-from collections.abc import Iterator
 from pathlib import Path
-from types import FrameType
 from typing import Literal, TypeAlias
 
-from .clashes import COMMON_NAMES, PACKAGES_FOLDER, clash
+from .clashes import COMMON_NAMES, OUR_PACKAGES, PACKAGES_FOLDER, clash
+from .output.terminal import note
 
 Kind: TypeAlias = Literal["input", "user", "bug"]
 
-_OUR_FOLDERS = [PACKAGES_FOLDER / name for name in ("censor_env", "baselines", "agents", "censor_bench")]
 # Libraries that call a user's code for us, as torch calls `forward`
 _FRAMEWORKS = {"gymnasium", "torch", "stable_baselines3", "sb3_contrib", "pettingzoo", "cloudpickle"}
 # The others that we call. Any other installed package that we call is the user's.
@@ -71,6 +69,11 @@ class Failure:
         summary = ". ".join(sentence.removesuffix(".") for sentence in [message, *notes])
         return cls(kind, " ".join(summary.split()), "".join(described.format()))
 
+    def show_traceback(self) -> None:
+        """Print it on standard error, unless the summary says it all."""
+        if self.kind != "input":
+            note(*self.traceback.splitlines())
+
 
 def _clash_behind(error: traceback.TracebackException) -> str | None:
     """If our innermost line names a package whose place another has taken, that is the cause."""
@@ -97,46 +100,30 @@ def _refusal(error: BaseException, in_users_code: bool) -> str | None:
 
 
 def _users_place(error: BaseException) -> str | None:
-    """The innermost line of the user's code that led to the error, or else to its cause."""
-    if isinstance(error, SyntaxError) and error.filename and error.filename.endswith(".py"):  # It never ran.
-        path = Path(error.filename)
-        if not _is_ours(path):
-            return f"{path.name}, line {error.lineno}"
-    if frames := list(_users_frames(error)):
-        frame, line = frames[-1]
-        return f"{_path_in_package(frame)}, line {line}"
-    return None if error.__cause__ in (None, error) else _users_place(error.__cause__)
+    """The innermost line of the user's code that led to the error, or else to its cause.
 
-
-def _users_frames(error: BaseException) -> Iterator[tuple[FrameType, int]]:
-    """Those of files that are not installed, and of the installed packages that we called and do not know."""
-    users_packages, called_by_us = set(), False
+    Theirs are the files that are not installed, and the installed packages that we called and do not know.
+    """
+    if isinstance(error, SyntaxError) and (path := Path(error.filename or "")).suffix == ".py" and not _is_ours(path):
+        return f"{path.name}, line {error.lineno}"  # It never ran.
+    place, users_packages, called_by_us = None, set(), False
     for frame, line in traceback.walk_tb(error.__traceback__):
-        path, package = Path(frame.f_code.co_filename), _module_name(frame).partition(".")[0]
+        path, module = Path(frame.f_code.co_filename), str(frame.f_globals.get("__name__")).split(".")
         if _is_ours(path):
             called_by_us = True
             continue
         is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
         is_pythons = not is_installed and path.is_relative_to(Path(traceback.__file__).parent)
-        if path.suffix != ".py" or is_pythons or package in _FRAMEWORKS:
+        if path.suffix != ".py" or is_pythons or module[0] in _FRAMEWORKS:
             continue
-        if package not in _LIBRARIES and (called_by_us or not is_installed):
-            users_packages.add(package)
+        if module[0] not in _LIBRARIES and (called_by_us or not is_installed):
+            users_packages.add(module[0])
         called_by_us = False
-        if package in users_packages:
-            yield frame, line
+        if module[0] in users_packages:
+            depth = len(module) + (path.stem == "__init__")  # The rest of the path may be a worker's scratch folder.
+            place = f"{'/'.join(path.parts[-depth:])}, line {line}"
+    return place if place or error.__cause__ in (None, error) else _users_place(error.__cause__)
 
 
 def _is_ours(path: Path) -> bool:
-    return any(path.is_relative_to(folder) for folder in _OUR_FOLDERS)
-
-
-def _module_name(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__"))
-
-
-def _path_in_package(frame: FrameType) -> str:
-    """As in `mine.py` or `mine/policies/__init__.py`. The rest of the path may be a worker's scratch folder."""
-    path = Path(frame.f_code.co_filename)
-    depth = len(_module_name(frame).split(".")) + (path.stem == "__init__")
-    return "/".join(path.parts[-depth:])
+    return any(path.is_relative_to(PACKAGES_FOLDER / package) for package in OUR_PACKAGES)

@@ -76,6 +76,8 @@ def test_another_package_of_the_same_name_is_named_and_stops_only_what_needs_our
     theirs = tmp_path / f"{package}.py" if how == "hides" else site / package / "__init__.py"
     theirs.write_text("class Agent: ...")
     (tmp_path / "model.zip").touch()
+    for name, policy in {"planned": '"ns"', "trained": '{ algo = "prices" }'}.items():
+        (tmp_path / f"{name}.toml").write_text(f'scenarios = ["two-node"]\npolicies = [{policy}]\nepisodes = 2')
     works = {
         "--help": True,
         "compare --help": True,
@@ -83,7 +85,8 @@ def test_another_package_of_the_same_name_is_named_and_stops_only_what_needs_our
         "solve two-node": package == "agents",
         "compare two-node model.zip": False,
         "train two-node": False,
-        "sweep grid.toml": False,
+        "sweep planned.toml": package == "agents",
+        "sweep trained.toml": False,
     }
     environment = {**os.environ, "PYTHONPATH": str(site)}
     errors = run(sys.executable, "-c", COMMANDS_UNDER_A_CLASH, *works, cwd=tmp_path, env=environment).stderr

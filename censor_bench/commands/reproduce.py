@@ -24,9 +24,6 @@ def reproduce(
     """Run every experiment in the paper, and write a page that sets our results beside its claims."""
     claim_folder(out, overwrite)
     from ..output.terminal import say
-    from ..paper.page import run_experiments, tally, write_page
+    from ..paper import page
 
-    findings = run_experiments(episodes, trees)
-    page = write_page(out, findings)
-    claims = [claim for finding in findings for claim in finding.claims]
-    say(tally(claims), *(f"Differs: {claim.paper} Here: {claim.ours}" for claim in claims if not claim.holds), page)
+    say(*page.reproduce(out, episodes, trees))

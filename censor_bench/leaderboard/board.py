@@ -70,7 +70,7 @@ class Leaderboard:
 
     @functools.cached_property
     def _decompositions(self) -> dict[str, Decomposition]:
-        replayed = {name: records.conduct() for name, records in self.records.items()}
+        replayed = {name: records.decomposition() for name, records in self.records.items()}
         return {name: found for name, found in replayed.items() if found is not None}
 
     def shortfall(self, name: str) -> Shortfall | None:
@@ -119,16 +119,17 @@ class Leaderboard:
         from ..deployment.report import node_section
         from ..output.report import write_report
         from . import sections
+        from .effects import Effects
 
         if not overwrite:
             check_free(folder)
         featured = [max(self.rows, key=lambda row: row.mean).name, self.rows[-1].name]
         parts = [
             sections.scores(self.rows, self.yardstick, self.remarks()),
-            *sections.losses(self.scenario, self.yardstick, self._shortfalls(), self._decompositions),
-            *sections.effects(self.scenario.shrunk(self.shrink), self.shrink, self._decompositions),
+            sections.losses(self.scenario, self.yardstick, self._shortfalls(), self._decompositions),
+            *Effects(self.scenario.shrunk(self.shrink), self.shrink, self._decompositions).sections(),
             node_section(self.scenario, self.shrink, self._decompositions, featured),
-            *sections.network(self.scenario),
+            sections.network(self.scenario),
         ]
         return write_report(folder, f"Censoring policies on {self.scenario.name}", [f"{self.title}."], parts)
 

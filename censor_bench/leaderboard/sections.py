@@ -1,27 +1,27 @@
-"""The sections of a leaderboard's report."""
+"""The sections of a leaderboard's report on the scores, the regrets and the network."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from baselines import Yardstick
 from baselines.regret import Decomposition
 from censor_env import Scenario
+from censor_env.arrays import FloatArray
 
 from ..output import figures
 from ..output.report import Section
-from ..output.tables import Table
-from . import plots, tabulation
-from .plots import Decompositions
+from ..output.tables import records_of
+from . import tabulation
+from .effects import MOST_DRAWN, WIDTH, name_panel
 from .rows import Row
 from .shortfall import Shortfall
 
-_MOST_DRAWN = 12  # Policies, from the end of the list, where a user's own usually stand
-
-
-def _drawn(policies: Decompositions) -> Decompositions:
-    return dict(list(policies.items())[-_MOST_DRAWN:])
+_PART_COLOURS = "#D55E00", "#0072B2", "#999999"
+_MOST_NAMED_NODES = 20
 
 
 def scores(rows: Sequence[Row], yardstick: Yardstick, remarks: Sequence[str]) -> Section:
@@ -33,78 +33,57 @@ def scores(rows: Sequence[Row], yardstick: Yardstick, remarks: Sequence[str]) ->
 
 
 def losses(
-    scenario: Scenario, yardstick: Yardstick, shortfalls: Mapping[str, Shortfall], policies: Decompositions
-) -> list[Section]:
+    scenario: Scenario, yardstick: Yardstick, shortfalls: Mapping[str, Shortfall], policies: Mapping[str, Decomposition]
+) -> Section:
+    """For each policy: its regret by node, and its thresholds beside the yardstick's."""
     if not shortfalls or not yardstick.value:
-        return [Section("shortfall", tabulation.SHORTFALL_TITLE, [tabulation.NO_SHORTFALL])]
+        return Section("shortfall", tabulation.SHORTFALL_TITLE, [tabulation.NO_SHORTFALL])
+    drawn = list(shortfalls)[-MOST_DRAWN:]
+    figure, panels = figures.new_figure(2, (WIDTH, 0.9 + 1.7 * len(drawn)), len(drawn), sharex=True, squeeze=False)
+    for name, (left, right) in zip(drawn, panels, strict=True):
+        _stack_losses(left, shortfalls[name], yardstick.value)
+        _mark_thresholds(right, policies[name], shortfalls[name].yardstick_thresholds)
+        name_panel(left, name)
+    named = range(0, scenario.num_nodes, math.ceil(scenario.num_nodes / _MOST_NAMED_NODES))
+    names = [figures.literal(scenario.names[node][-12:]) for node in named]
+    for axes in panels[-1]:
+        axes.set_xlabel("Node")
+        axes.set_xticks(named, names, rotation=90 * (max(map(len, names)) > 2))
+    handles = [handle for axes in panels[0] for handle in axes.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
     paragraphs = [
         " ".join(tabulation.shortfall_method(yardstick)),
         "A node's threshold is the one that would send as many of its messages as the policy did. Where the policy "
         "kept to no single threshold, a line runs from the least that it sent to the most that it censored.",
     ]
-    figure = plots.losses(scenario, yardstick.value, shortfalls, _drawn({name: policies[name] for name in shortfalls}))
     records = [{"policy": name, **node} for name, own in shortfalls.items() for node in own.by_node(scenario)]
     table = tabulation.shortfall_table(yardstick, shortfalls)
-    return [Section("shortfall", tabulation.SHORTFALL_TITLE, paragraphs, figure, table, records)]
+    return Section("shortfall", tabulation.SHORTFALL_TITLE, paragraphs, figure, table, records)
 
 
-def effects(played: Scenario, shrink: int, policies: Decompositions) -> list[Section]:
-    """What each policy does to the network."""
-    if not policies:
-        return []
-    time, first = plots.TimeAxis.of(played, shrink), next(iter(policies.values()))
-    episode = f"The episode of seed {first.timeline.seed}."
-    means = f"Means over the first {first.episodes:,} episode(s)."
-    lines = "Each line is a node's battery, dark for the sink's neighbours. The dashed line is the first to empty."
-    batteries = Section(
-        "batteries",
-        "Batteries over time",
-        [f"{episode} {lines}"],
-        plots.batteries(played, time, _drawn(policies)),
-        _deaths_table(time, policies),
-    )
-    maps = Section(
-        "lifetimes",
-        "Deliveries" if first.lifetimes is None else "Lifetimes and deliveries",
-        [f"{means} A node lives, and generates messages, only while it can reach a sink. A hollow one generates none."],
-        plots.maps(played, time, _drawn(policies)),
-        records=[record for name, own in policies.items() for record in _node_records(played, shrink, name, own)],
-    )
-    if played.harvest is None:
-        return [batteries, maps]
-    about = f"{episode} The threshold is the one that, for all nodes, would send as many messages as the policy did."
-    about += " It has gaps where no node could reach a sink."
-    figure = plots.harvest(played, time, shrink, _drawn(policies))
-    return [Section("harvest", "Harvest, batteries and thresholds", [about], figure), batteries, maps]
+def _stack_losses(axes: Axes, shortfall: Shortfall, yardstick: float) -> None:
+    edges = np.arange(len(shortfall.unspent) + 1) - 0.5
+    below = np.zeros(len(shortfall.unspent))
+    for (part, title), colour in zip(tabulation.PART_TITLES.items(), _PART_COLOURS, strict=True):
+        above = below + 100 * getattr(shortfall, part) / yardstick
+        axes.stairs(above, edges, baseline=below, fill=True, color=colour, label=title)
+        below = above
+    axes.set(ylabel="Regret, points", ylim=(0, 1.05 * max(below.max(), 0.01)))
 
 
-def _deaths_table(time: plots.TimeAxis, policies: Decompositions) -> Table:
-    def moment(epoch: int | None) -> str:
-        return "none" if epoch is None else tabulation.count(epoch * time.per_epoch)
-
-    rows = [[name, moment(own.timeline.first_death), moment(own.timeline.epochs[-1])] for name, own in policies.items()]
-    return Table(["Policy", f"First empty battery, {time.unit}", f"The end, {time.unit}"], rows)
-
-
-def _node_records(played: Scenario, shrink: int, policy: str, own: Decomposition) -> list[dict[str, object]]:
-    columns = {"share_sent": own.sent, "share_delivered": own.delivered, "threshold": own.thresholds}
-    if own.lifetimes is not None:
-        columns["lifetime_epochs"] = shrink * own.lifetimes
-    return [
-        {"policy": policy, "node": name, **{key: _or_blank(column[node]) for key, column in columns.items()}}
-        for node, name in enumerate(played.names)
-    ]
+def _mark_thresholds(axes: Axes, own: Decomposition, wanted: FloatArray) -> None:
+    nodes, size = np.arange(len(wanted)), np.clip(300 / len(wanted), 1, 5)
+    wanted = np.where(np.isnan(own.thresholds), np.nan, wanted)
+    mixed = own.least_sent < own.most_censored
+    axes.vlines(nodes[mixed], own.least_sent[mixed], own.most_censored[mixed], color="#6A3D9A", alpha=0.3)
+    axes.plot(nodes, wanted, "_", color="black", markersize=2.5 * size, label="The yardstick's threshold")
+    axes.plot(nodes, own.thresholds, "o", color="#6A3D9A", markersize=size, clip_on=False, label="The policy's")
+    levels = np.append(wanted, own.thresholds)
+    axes.set(ylabel="Threshold", ylim=(0, 1.3 * levels[np.isfinite(levels)].max(initial=0) or 1))
 
 
-def _or_blank(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
-
-
-def network(scenario: Scenario) -> list[Section]:
-    names = scenario.routing.place_names
-    nodes = [
-        {"node": name, "parent": names[parent], "energy": energy}
-        for name, parent, energy in zip(scenario.names, scenario.parents, scenario.energy.tolist(), strict=True)
-    ]
+def network(scenario: Scenario) -> Section:
+    parents = [scenario.routing.place_names[parent] for parent in scenario.parents]
+    nodes = records_of(node=scenario.names, parent=parents, energy=scenario.energy.tolist())
     figure = figures.network(scenario, scenario.energy, "Battery, in energy units")
-    return [Section("network", "Network", ["The routes at the start. Squares are sinks."], figure, records=nodes)]
+    return Section("network", "Network", ["The routes at the start. Squares are sinks."], figure, records=nodes)

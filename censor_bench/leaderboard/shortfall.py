@@ -6,6 +6,8 @@ from baselines.regret import Decomposition
 from censor_env import Scenario
 from censor_env.arrays import FloatArray
 
+from ..output.tables import records_of
+
 PARTS = ("sent_too_cheaply", "censored_too_dearly", "unspent")
 
 
@@ -51,7 +53,4 @@ class Shortfall:
         """A record for each node, with its name, its causes and both thresholds."""
         columns = {part: getattr(self, part) for part in PARTS}
         columns |= {"threshold": self.thresholds, "yardstick_threshold": self.yardstick_thresholds}
-        return [
-            {"node": name, **{key: float(column[node]) for key, column in columns.items()}}
-            for node, name in enumerate(scenario.names)
-        ]
+        return records_of(node=scenario.names, **{key: column.tolist() for key, column in columns.items()})

@@ -1,7 +1,6 @@
 """Policies from the words that name them. Loading a model, a file or a module runs its code."""
 
 import contextlib
-import dataclasses
 import functools
 import hashlib
 import importlib
@@ -16,9 +15,9 @@ from typing import Any
 from baselines.core import ALL_NAMES
 from censor_env import InputError
 from censor_env.core import PolicyLike
-from censor_env.files import check_known, read_bytes, write_file
+from censor_env.files import check_known, read_bytes
 
-from ..clashes import COMMON_NAMES, PACKAGES_FOLDER, require_ours
+from ..clashes import note_hidden_modules, require_ours
 
 KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, file.py:name or module:name"
 
@@ -41,7 +40,8 @@ def blaming_policy(name: str) -> Iterator[None]:
         raise
 
 
-def _model_files(words: str) -> tuple[Path, Path | None] | None:
+def model_files(words: str) -> tuple[Path, Path | None] | None:
+    """The model and any statistics that the words name, or None if they name no model."""
     model, plus, statistics = words.partition(".zip+")
     if plus:
         return Path(f"{model}.zip"), Path(statistics)
@@ -67,14 +67,12 @@ def check_policy(words: str) -> None:
     """Refuse words that name no policy, or a file that is missing, without running any code."""
     if _is_run_folder(words):
         require_ours("agents")
-    elif files := _model_files(words):
+    elif files := model_files(words):
         for path in filter(None, files):
-            _require_file(path)
+            existing(path)
         require_ours("agents")
     elif ":" in words:
-        place, _ = _place_and_name(words)
-        if place.endswith(".py"):
-            _require_file(Path(place))
+        _place_and_name(words)
     elif words.endswith(".py"):
         raise InputError(f"say which name in the file is the policy, as in {words}:policy")
     elif Path(words).is_file():
@@ -95,7 +93,7 @@ def load_policy(words: str) -> PolicyLike:
         import agents
 
         return agents.load(words)
-    if files := _model_files(words):
+    if files := model_files(words):
         from agents.storage.saved_models import load_model
 
         return load_model(*files)
@@ -106,12 +104,15 @@ def load_object(words: str) -> Any:
     """Whatever `file.py:name` or `module:name` names."""
     place, name = _place_and_name(words)
     path = Path(place)
-    with _noting_hidden_modules(path.parent):
-        found: Any = _run_file(path.resolve(), _content(path)) if place.endswith(".py") else _import_module(place)
+    try:
+        found: Any = _run_file(path.resolve(), read_bytes(path)) if place.endswith(".py") else _import_module(place)
         for part in name.split("."):
             if not hasattr(found, part):
                 check_known([part], [own for own in dir(found) if not own.startswith("_")], f"name in {place}:")
             found = getattr(found, part)
+    except (ImportError, AttributeError, InputError) as error:
+        note_hidden_modules(error, path.parent)
+        raise
     return found
 
 
@@ -119,20 +120,9 @@ def _place_and_name(words: str) -> tuple[str, str]:
     place, _, name = words.rpartition(":")
     if not place or not name or (place.startswith(".") and not place.endswith(".py")):
         raise InputError(f"write file.py:name or module:name, not {words!r}")
+    if place.endswith(".py"):
+        existing(Path(place))
     return place, name
-
-
-@contextlib.contextmanager
-def _noting_hidden_modules(folder: Path) -> Iterator[None]:
-    """A script finds the modules beside it, but under this command our `agents` and `baselines` come first."""
-    try:
-        yield
-    except (ImportError, AttributeError, InputError) as error:
-        for package in COMMON_NAMES:
-            theirs = next((path for path in (folder / f"{package}.py", folder / package) if path.exists()), None)
-            if theirs and re.search(rf"\b{package}\b", str(error)) and folder.resolve() != PACKAGES_FOLDER.resolve():
-                error.add_note(f"Here {package!r} is censor-env's package, which hides your {theirs}: rename yours.")
-        raise
 
 
 @functools.cache  # By content too, so that an edited file runs again
@@ -140,13 +130,13 @@ def _run_file(path: Path, content: bytes) -> ModuleType:
     module = ModuleType(f"{path.stem}_{hashlib.sha256(bytes(path) + content).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses and pickles look for it there.
-    _allow_imports_from(path.parent)
+    allow_imports_from(path.parent)
     exec(compile(content, str(path), "exec"), vars(module))
     return module
 
 
 def _import_module(name: str) -> ModuleType:
-    _allow_imports_from(Path.cwd())
+    allow_imports_from(Path.cwd())
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
@@ -155,61 +145,13 @@ def _import_module(name: str) -> ModuleType:
         raise InputError(f"there is no module {name}") from None
 
 
-def _allow_imports_from(folder: Path) -> None:
+def allow_imports_from(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
         importlib.invalidate_caches()
 
 
-@dataclasses.dataclass(frozen=True)
-class Parcel:
-    """A model, a file or a module's name, with the files that a worker on another disk needs of it."""
-
-    words: str  # With paths relative to the files' folder
-    files: dict[str, bytes]
-    origin: Path  # Where that folder was
-
-    def unpack(self, scratch: Path) -> str:
-        """The words that name it here. A script is run where it was if it is still there, beside what it opens."""
-        if not self.files:
-            _allow_imports_from(self.origin)
-            return self.words
-        is_there = all(
-            (self.origin / name).is_file() and read_bytes(self.origin / name) == content
-            for name, content in self.files.items()
-        )
-        folder = self.origin if is_there and ".py:" in self.words else scratch
-        if folder == scratch:
-            for name, content in self.files.items():
-                write_file(scratch / name, content)
-        return str(folder / self.words).replace(".zip+", f".zip+{folder}/")
-
-
-def pack(words: str, folder: Path) -> Parcel | None:
-    """None unless the words name a model, a file or a module. Paths are relative to `folder`. No code is run."""
-    place, colon, name = words.rpartition(":")
-    if colon and place.endswith(".py"):
-        script = folder / place
-        return Parcel(f"{script.name}:{name}", {script.name: _content(script)}, script.parent.resolve())
-    if files := _model_files(str(folder / words)):
-        model, statistics = files
-        if statistics is not None:
-            contents = {"model.zip": _content(model), "statistics.pkl": _content(folder / statistics)}
-            return Parcel("model.zip+statistics.pkl", contents, folder)
-        require_ours("agents")
-        from agents.storage.saved_models import statistics_beside
-
-        contents = {model.name: _content(model)}
-        contents |= {path.relative_to(model.parent).as_posix(): _content(path) for path in statistics_beside(model)}
-        return Parcel(model.name, contents, folder)
-    return Parcel(words, {}, folder.resolve()) if colon else None
-
-
-def _require_file(path: Path) -> None:
+def existing(path: Path) -> Path:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
-
-
-def _content(path: Path) -> bytes:
-    _require_file(path)
-    return read_bytes(path)
+    return path

@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from matplotlib.figure import Figure
 
 from censor_env import Scenario
 from censor_env.arrays import FloatArray, IntArray
-from censor_env.files import PathLike, printable, write_file
-from censor_env.rendering.drawing import draw_network
+from censor_env.files import printable
+from censor_env.rendering.drawing import NetworkDrawing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 _COLOURS = {
@@ -76,10 +75,6 @@ def encode(figure: Figure, kind: str) -> bytes:
     return image.getvalue()
 
 
-def save(figure: Figure, path: PathLike) -> None:
-    write_file(path, encode(figure, Path(path).suffix[1:]))
-
-
 def bars(
     scores: Mapping[str, tuple[float, float]], yardstick: str, value: float | None, shares: Sequence[float] = ()
 ) -> Figure:
@@ -119,7 +114,7 @@ def trends(panels: Mapping[str, Sequence[tuple[str, float, float, float]]], alon
 def network(scenario: Scenario, shade: FloatArray | IntArray, label: str, deaths: Sequence[int] = ()) -> Figure:
     """The routes, with each node coloured by `shade`, and the nodes of `deaths` numbered in that order."""
     figure, axes = new_figure(size=(9, 3 if scenario.routing.tree.depth.max() == scenario.num_nodes else 6))
-    nodes = draw_network(axes, scenario, shade, scenario.parents, np.ones(scenario.num_nodes, bool))
+    nodes = NetworkDrawing(axes, scenario, shade).nodes
     nodes.set_clim(0, max(shade.max(), 1))
     for rank, node in enumerate(deaths, 1):
         mark = {"xytext": (-6, 2), "textcoords": "offset points", "ha": "right", "weight": "bold", "color": "crimson"}

@@ -44,22 +44,17 @@ def bar(description: str, total: float, quiet: bool = False) -> Iterator[Advance
     if quiet:
         yield lambda steps: None
     elif sys.stderr is not None and sys.stderr.isatty():
-        with activity(None), _drawn_bar(description, total) as advance:
-            yield advance
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        shown = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, transient=True)
+        with activity(None), shown:
+            task = shown.add_task(fit(description, sys.stderr), total=total)
+            yield lambda steps: shown.advance(task, steps)
     else:
         with activity(description):
             yield _percentage_lines(description, total)
-
-
-@contextlib.contextmanager
-def _drawn_bar(description: str, total: float) -> Iterator[Advance]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False, transient=True) as shown:
-        task = shown.add_task(fit(description, sys.stderr), total=total)
-        yield lambda steps: shown.advance(task, steps)
 
 
 def _percentage_lines(description: str, total: float) -> Advance:

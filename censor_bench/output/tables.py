@@ -6,9 +6,10 @@ import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -28,29 +29,22 @@ class Table:
     labels: int = 1
 
 
-def print_table(title: str, table: Table, remarks: Sequence[str] = ()) -> None:
-    """To standard output, with the title above and each remark on a line below."""
-    _write(Console(width=_UNLIMITED_WIDTH), title, table, remarks)
-
-
 def as_text(title: str, table: Table, remarks: Sequence[str] = ()) -> str:
     """What `print_table` prints, without styles or a last line end."""
     page = io.StringIO()
-    plain = Console(file=page, width=_UNLIMITED_WIDTH, force_terminal=False, force_jupyter=False, color_system=None)
-    _write(plain, title, table, remarks)
+    print_table(title, table, remarks, file=page, force_terminal=False, force_jupyter=False, color_system=None)
     return page.getvalue().rstrip("\n")
 
 
-def _write(console: Console, title: str, table: Table, remarks: Sequence[str]) -> None:
+def print_table(title: str, table: Table, remarks: Sequence[str] = (), **options: Any) -> None:
+    """With the title above and each remark on a line below. The `options` are those of rich's `Console`."""
     shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, heading in enumerate(table.header):
         shown.add_column(Text(fit(heading)), justify="left" if index < table.labels else "right", no_wrap=True)
     for row in table.rows:
         shown.add_row(*(Text(fit(cell)) for cell in row))
-    console.print(Text(fit(title), "bold"))
-    console.print(shown)
-    for remark in remarks:
-        console.print(Text(fit(remark)))
+    parts = Group(Text(fit(title), "bold"), shown, *(Text(fit(remark)) for remark in remarks))
+    Console(width=_UNLIMITED_WIDTH, **options).print(parts)
 
 
 def with_interval(mean: float, ci95: float | None, sign: str = "") -> str:
@@ -75,23 +69,20 @@ def percentage(share: float | None, ci95: float | None = None) -> str:
     return f"{share:.{decimals}%} ± {100 * ci95:.{decimals}f}"
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def to_json(document: object) -> str:
     """Strict JSON, which has null for what is not finite."""
-    return json.dumps(_finite(document), indent=2)
+    return json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=2)
 
 
 def _as_text_cell(cell: object) -> object:
     """A spreadsheet would run some words as formulas. The apostrophe is its own mark for text."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
+
+
+def records_of(**columns: Iterable[object]) -> list[dict[str, Any]]:
+    """A record for each place in the columns, which have one length."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def to_csv(records: Iterable[Mapping[str, object]]) -> str:

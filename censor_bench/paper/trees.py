@@ -11,7 +11,7 @@ from censor_env.core import EpisodeBatch, half_interval
 
 from ..output import figures
 from ..output.report import Section
-from ..output.tables import Table, percentage, with_interval
+from ..output.tables import Table, percentage, records_of, with_interval
 from .findings import Claim, Findings
 from .lines import POLICIES
 
@@ -57,14 +57,15 @@ def random_trees(trees: int, episodes: int, advance: Callable[[float], None]) ->
             row[seed] = evaluate(baselines.make(name, scenario), scenario, episodes, seed * episodes).mean
         advance(1 / trees)
     by_policy = dict(zip(POLICIES, returns, strict=True))
-    cells = [_row(name, row, by_policy["gct"], bounds) for name, row in by_policy.items()]
+    means, cells = {name: (row.mean(), half_interval(row)) for name, row in by_policy.items()}, []
+    for name, row in by_policy.items():
+        differences, shares = row - by_policy["gct"], row / bounds
+        vs_gct = with_interval(differences.mean(), half_interval(differences), "+")
+        share = percentage(shares.mean(), half_interval(shares))
+        cells.append([name, with_interval(*means[name]), vs_gct, share, percentage(shares.min())])
     table = Table(["Policy", "Return", "vs GCT", "Mean share of bound", "Worst tree"], cells)
-    records = [
-        {"tree": k, "bound": bounds[k], **{name: row[k] for name, row in by_policy.items()}} for k in range(trees)
-    ]
-    figure = figures.bars(
-        {name: (row.mean(), half_interval(row)) for name, row in by_policy.items()}, "mean upper bound", bounds.mean()
-    )
+    records = records_of(tree=range(trees), bound=bounds, **by_policy)
+    figure = figures.bars(means, "mean upper bound", bounds.mean())
     alternation = f"Its critical node alternates on {cycled} of {trees}."
     settling = Claim("Algorithm 1 gives GCT's thresholds on these trees.", alternation, not cycled)
     claims = [_gain_claim(by_policy), settling]
@@ -73,17 +74,6 @@ def random_trees(trees: int, episodes: int, advance: Callable[[float], None]) ->
         "of the mean bound, and the table the mean of each tree's share. The paper leaves CT out."
     )
     return Findings(Section("trees", "Random trees", [text], figure, table, records), claims)
-
-
-def _row(name: str, returns: FloatArray, gct_returns: FloatArray, bounds: FloatArray) -> list[str]:
-    differences, shares = returns - gct_returns, returns / bounds
-    return [
-        name,
-        with_interval(returns.mean(), half_interval(returns)),
-        with_interval(differences.mean(), half_interval(differences), "+"),
-        percentage(shares.mean(), half_interval(shares)),
-        percentage(shares.min()),
-    ]
 
 
 def _gain_claim(returns: dict[str, FloatArray]) -> Claim:

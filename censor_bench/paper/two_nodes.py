@@ -11,12 +11,14 @@ from censor_env.arrays import FloatArray, IntArray
 
 from ..output import figures
 from ..output.report import Section
+from ..output.tables import records_of
 from .findings import Claim, Findings
 
 _SHOWN, _RADIUS = 200, 3_000
 _ENERGY_LABELS = {"xlabel": "Energy of the far node", "ylabel": "Energy of the near node"}
-_NODES = ("far node", "near node")
+_NODES = ("far", "near")
 _REGIONS = (_RADIUS, _RADIUS // 6), (_RADIUS // 6, _RADIUS)  # Batteries deep inside each of the two flat regions
+_GRID = np.indices((_SHOWN + 1, _SHOWN + 1)).reshape(2, -1).T.copy()  # The pairs of batteries that are shown
 _SAME_NUMBER, _SAME_ANGLE = 1e-4, 0.05
 
 
@@ -25,25 +27,23 @@ def _solution() -> baselines.ExactSolution:
     return baselines.solve_exact(Scenario.load("two-node").replace(energy=_RADIUS))
 
 
-def _grid() -> IntArray:
-    return np.indices((_SHOWN + 1, _SHOWN + 1)).reshape(2, -1).T.copy()
+def _by_node(**pairs: FloatArray | IntArray) -> dict[str, list[float]]:
+    """Two columns of a CSV for each array of shape (rows, 2)."""
+    return {f"{key}_{node}": pairs[key][:, index].tolist() for key in pairs for index, node in enumerate(_NODES)}
 
 
 def threshold_surfaces() -> Findings:
-    solution, energy = _solution(), _grid()
-    surfaces = np.array([solution.thresholds_at(energy, np.full(len(energy), node)) for node in range(2)])
+    solution = _solution()
+    surfaces = np.array([solution.thresholds_at(_GRID, np.full(len(_GRID), node)) for node in range(2)])
     figure, panels = figures.new_figure(2, sharey=True)
     for axes, surface, node in zip(panels, surfaces, _NODES, strict=True):
         shown = np.ma.masked_invalid(surface.reshape(_SHOWN + 1, -1).T)
         image = axes.imshow(shown, origin="lower", interpolation="nearest", cmap="turbo", vmin=0, vmax=2)
-        axes.set(title=f"Messages of the {node}", **_ENERGY_LABELS)
+        axes.set(title=f"Messages of the {node} node", **_ENERGY_LABELS)
         axes.grid(False)
     figure.colorbar(image, ax=panels, label="Optimal threshold")
     text = "Exact thresholds by dynamic programming. White marks batteries too low for the message to arrive."
-    records = [
-        {"energy_far": far, "energy_near": near, "threshold_far": first, "threshold_near": second}
-        for (far, near), (first, second) in zip(energy.tolist(), surfaces.T.tolist(), strict=True)
-    ]
+    records = records_of(**_by_node(energy=_GRID, threshold=surfaces.T))
     near_axis = np.array([solution.thresholds((_RADIUS, level))[0] for level in range(10, 60)])
     exact = np.array([solution.thresholds(region) for region in _REGIONS])
     planned = np.array([baselines.plan_gct(solution.scenario, region).thresholds for region in _REGIONS])
@@ -71,7 +71,7 @@ def value_function() -> Findings:
     figure, axes = figures.new_figure(size=(6.5, 5))
     figure.colorbar(axes.contourf(values.T, levels=15), label="Best expected return λ")
     axes.set(aspect="equal", **_ENERGY_LABELS)
-    records = [{"energy_far": far, "energy_near": near, "value": values[far, near]} for far, near in _grid().tolist()]
+    records = records_of(**_by_node(energy=_GRID), value=values.ravel())
     text = "λ is linear where the contours are straight. Where they are level, the far node's energy is worth nothing."
     units = np.eye(2, dtype=int)
     exact = np.array([[solution.value(e) - solution.value(e - unit) for unit in units] for e in _REGIONS])
@@ -97,17 +97,14 @@ def directions() -> Findings:
     lifetimes = energy / [network.drain(network.rates, network.tails(levels)[0]) for levels in exact]
     figure, (left, right) = figures.new_figure(2)
     for node, (name, colour) in enumerate(zip(_NODES, map(figures.colour, ("gct", "fluid")), strict=True)):
-        left.plot(angles, exact[:, node], color=colour, label=f"{name}, exact")
-        left.plot(angles, planned[:, node], color=colour, linestyle=":", label=f"{name}, GCT")
-        right.plot(angles, lifetimes[:, node], color=colour, label=name)
+        left.plot(angles, exact[:, node], color=colour, label=f"{name} node, exact")
+        left.plot(angles, planned[:, node], color=colour, linestyle=":", label=f"{name} node, GCT")
+        right.plot(angles, lifetimes[:, node], color=colour, label=f"{name} node")
     for axes, label in ((left, "Threshold"), (right, "Stationary lifetime, in epochs")):
         axes.set(xlabel="Direction φ, in radians", ylabel=label)
         axes.legend(frameon=False)
     cycled = [angle for angle, plan in zip(angles, plans, strict=True) if plan.cycled]
-    columns = [f"{kind}_{node}" for kind in ("exact", "gct", "lifetime") for node in ("far", "near")]
-    records = [
-        dict(zip(["phi", *columns], row, strict=True)) for row in np.column_stack([angles, exact, planned, lifetimes])
-    ]
+    records = records_of(phi=angles, **_by_node(exact=exact, gct=planned, lifetime=lifetimes))
     text = (
         f"The batteries are {_RADIUS:,}·(cos φ, sin φ), the far node's first. Lifetimes are under the exact thresholds."
     )

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from ..failures import Failure
 from ..leaderboard import Leaderboard
-from .folders import Files
 
 Scores: TypeAlias = dict[str, Any]  # As in JSON
+Files: TypeAlias = dict[str, bytes]  # Contents by relative path, to travel between the sweep and its workers
 EARLIER = "earlier_release"  # Marks scores that were stored without variance reduction, and with other yardsticks
 
 

@@ -5,16 +5,14 @@ import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import baselines
-from agents.core import WITHOUT_NETWORK, checked, choose, default_algo, require_extra
-from baselines.core import applicable
 from censor_env import InputError, Scenario
 from censor_env.core import player_for
 
+from ..clashes import require_ours
 from ..leaderboard.sources import load_policy
 from ..output.terminal import note
 from .cells import Cell, Finished
-from .workers import Workers, run_job, show_traceback
+from .workers import Workers, run_job
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +36,7 @@ class _Check:
 
     def report(self, finished: Finished) -> None:
         if (failure := finished.failure) is not None:
-            show_traceback(failure)
+            failure.show_traceback()
             label = f"policy {self.cells[0].coordinates()['policy']!r}"
             raise InputError(failure.summary if label in failure.summary else f"{label}: {failure.summary}")
         note(*(f"Some cells will fail: {refusal}" for refusal in (finished.scores or {})["refusals"]))
@@ -62,14 +60,11 @@ def check_cells(cells: Sequence[Cell], workers: Workers) -> None:
             check.report(finished)
 
 
-def check_baseline(name: str, scenario: Scenario) -> None:
-    """`applicable` leaves out "fixed" and "dp" for their cost. Any other that it leaves out, `make` refuses."""
-    if name not in (*applicable(scenario), "fixed", "dp"):
-        baselines.make(name, scenario)
-
-
 def check_training(settings: Mapping[str, object], scenario: Scenario) -> None:
     """Refuse settings of `agents.train` that need a missing package, or do not suit the scenario."""
+    require_ours("agents")
+    from agents.core import WITHOUT_NETWORK, checked, choose, default_algo, require_extra
+
     given = checked(settings)
     if (given.get("algo") or default_algo(scenario, given)) not in WITHOUT_NETWORK:
         require_extra()

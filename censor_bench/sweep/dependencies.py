@@ -1,47 +1,49 @@
 """The files that a user's Python file depends on, found without running it."""
 
 import ast
-import importlib.machinery
 import importlib.util
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from importlib.machinery import PathFinder
 from pathlib import Path
+from typing import TypeGuard
 
 from censor_env import InputError
 from censor_env.files import read_bytes
 
+from ..clashes import OUR_PACKAGES, PACKAGES_FOLDER
+
 SETTINGS = (".toml", ".yaml", ".yml", ".ini", ".cfg", ".gin")
 WEIGHTS = (".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".zip", ".pkl", ".joblib", ".npy", ".npz", ".json", ".csv")
-_OUR_PACKAGES = ("censor_env", "baselines", "agents", "censor_bench")
-_OUR_ROOT = Path(__file__).resolve().parents[2]
 
 
-def dependencies(script: Path, root: Path, suffixes: Collection[str], package: str = "") -> set[Path]:
-    """The script, the modules under `root` that it imports, and the files with these suffixes that they name.
+def dependencies(scripts: Iterable[Path], root: Path, suffixes: Collection[str], package: str = "") -> set[Path]:
+    """The scripts, the modules under `root` that they import, and the files with these suffixes that those name.
 
     With a `package`, imports from outside it are not followed.
     """
-    found, unread = {script}, [script]
+    found = set(unread := list(scripts))
     while unread:
         file = unread.pop()
         for node in _syntax_nodes(file):
-            modules = {module for module in _imported(node, file, root) if module.is_relative_to(root / package)}
-            unread += modules - found
-            found |= modules
-            found.update(_named_files(node, [file.parent, Path.cwd()], suffixes))
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = {module for module in _imported(node, file, root) if module.is_relative_to(root / package)}
+                unread += modules - found
+                found |= modules
+            elif isinstance(node, ast.Constant) and _is_file_name(text := node.value, suffixes):
+                found.update(path.resolve() for path in (file.parent / text, Path(text)) if path.is_file())
     return found
 
 
-def locate_module(name: str, folder: Path) -> tuple[list[Path], Path]:
-    """The files that importing it would run, and the folder of their top package. `folder` is searched last."""
+def module_dependencies(name: str, folder: Path, suffixes: Collection[str]) -> set[Path]:
+    """The same for the files that importing a module would run. It is looked for in `folder` last."""
     top = name.partition(".")[0]
-    spec = None
-    if top.isidentifier():
-        spec = importlib.util.find_spec(top) or importlib.machinery.PathFinder.find_spec(top, [str(folder)])
-    if spec is None:
+    spec = top.isidentifier() and (importlib.util.find_spec(top) or PathFinder.find_spec(top, [str(folder)]))
+    if not spec:
         raise InputError(f"there is no module {name}")
     places = spec.submodule_search_locations or [spec.origin or top]
     root = Path(next(iter(places))).resolve().parent
-    return list(_module_files(root, name.split("."))), root
+    package = "" if root == folder else top  # Not all that is installed beside it
+    return dependencies(_module_files(root, name.split(".")), root, suffixes, package)
 
 
 def _syntax_nodes(file: Path) -> Iterator[ast.AST]:
@@ -51,16 +53,14 @@ def _syntax_nodes(file: Path) -> Iterator[ast.AST]:
         return iter(())
 
 
-def _imported(node: ast.AST, file: Path, root: Path) -> Iterator[Path]:
+def _imported(node: ast.Import | ast.ImportFrom, file: Path, root: Path) -> Iterator[Path]:
     if isinstance(node, ast.Import):
         start, names = root, [alias.name for alias in node.names]
-    elif isinstance(node, ast.ImportFrom):
+    else:
         start = file.parents[min(node.level, len(file.parents)) - 1] if node.level else root
         names = [f"{node.module or ''}.{alias.name}".lstrip(".") for alias in node.names]
-    else:
-        return
     for parts in (name.split(".") for name in names):
-        if not (start == _OUR_ROOT and parts[0] in _OUR_PACKAGES):
+        if not (start == PACKAGES_FOLDER.resolve() and parts[0] in OUR_PACKAGES):
             yield from _module_files(start, parts)
 
 
@@ -70,7 +70,5 @@ def _module_files(folder: Path, parts: list[str]) -> Iterator[Path]:
         folder /= part
 
 
-def _named_files(node: ast.AST, folders: list[Path], suffixes: Collection[str]) -> Iterator[Path]:
-    text = node.value if isinstance(node, ast.Constant) else None
-    if isinstance(text, str) and len(text) < 256 and text.isprintable() and Path(text).suffix in suffixes:
-        yield from ((folder / text).resolve() for folder in folders if (folder / text).is_file())
+def _is_file_name(text: object, suffixes: Collection[str]) -> TypeGuard[str]:
+    return isinstance(text, str) and len(text) < 256 and text.isprintable() and Path(text).suffix in suffixes

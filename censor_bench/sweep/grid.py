@@ -1,7 +1,6 @@
 """The sweep file, and the cells that it stands for."""
 
 import dataclasses
-import functools
 import itertools
 import json
 import math
@@ -9,20 +8,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import agents
-from agents.core import SETTINGS, checked
-from baselines.core import ALL_NAMES
+import baselines
+from baselines.core import ALL_NAMES, applicable
 from censor_env import InputError, Scenario
 from censor_env.core import KEYWORDS, MAX_EPISODES, checks, endings, storage
 from censor_env.files import blame, check_known, check_version, read_toml
 
-from .. import leaderboard
+from ..clashes import require_ours
+from ..leaderboard import compare
 from ..leaderboard.sources import KINDS, blaming_policy
 from . import dependencies
 from .cells import Finished, digest, scores_of
-from .checks import check_baseline, check_policy, check_training
-from .folders import Files, content_digests, read_folder, write_folder
-from .own_code import OwnCode, own_code
+from .checks import check_policy, check_training
+from .own_code import Parcel, own_code, pack_run
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
@@ -31,23 +29,12 @@ _SHAPES = ("line", "random_tree", "tree")  # The constructors of `Scenario` that
 
 @dataclasses.dataclass(frozen=True)
 class GridPolicy:
-    """A baseline, settings to train with, the files of a trained run, or a user's own policy."""
+    """A baseline, settings to train with, or the parcel of a trained run or of a user's own policy."""
 
     name: str
+    digest: str
     training: dict[str, Any] | None = None
-    run: Files | None = None
-    own: OwnCode | None = None
-
-    @functools.cached_property
-    def digest(self) -> str:
-        return digest([self.name, self.training, self.own.digest if self.own else content_digests(self.run or {})])
-
-    def unpack(self, scratch: Path) -> str:
-        """The words by which `compare` finds it on this machine."""
-        if self.own is not None:
-            return self.own.parcel.unpack(scratch)
-        write_folder(scratch / "run", self.run or {})
-        return self.name if self.run is None and self.training is None else str(scratch / "run")
+    parcel: Parcel | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,11 +51,11 @@ class GridCell:
 
     @property
     def code(self) -> str | None:
-        return self.policy.digest if self.policy.own or self.policy.run else None
+        return self.policy.digest if self.policy.parcel else None
 
     @property
     def origin(self) -> Path | None:
-        return self.policy.own.parcel.origin if self.policy.own else None
+        return self.policy.parcel.origin if self.policy.parcel else None
 
     def coordinates(self) -> dict[str, object]:
         values = {
@@ -82,23 +69,23 @@ class GridCell:
         with blaming_policy(policy.name):
             if policy.training is not None:
                 check_training(policy.training, scenario)
-            elif self.code is None:
-                check_baseline(policy.name, scenario)
-            else:
-                check_policy(policy.unpack(scratch), scenario)
+            elif policy.parcel is not None:
+                check_policy(policy.parcel.unpack(scratch), scenario)
+            elif policy.name not in (*applicable(scenario), "fixed", "dp"):  # These two are left out for their cost.
+                baselines.make(policy.name, scenario)  # Which says why it does not apply
 
     def run(self, scratch: Path) -> Finished:
-        scenario, training = self.scenario.replace(**self.parameters), self.policy.training
-        words = self.policy.unpack(scratch)
-        if training is not None:
-            agents.train(scenario, words, seed=self.seed, progress=False, **training)
+        scenario, policy = self.scenario.replace(**self.parameters), self.policy
+        words, run = policy.parcel.unpack(scratch) if policy.parcel else policy.name, None
+        if policy.training is not None:
+            import agents
+
+            agents.train(scenario, scratch / "run", seed=self.seed, progress=False, **policy.training)
+            words, run = str(scratch / "run"), pack_run(scratch / "run").files
         first_episode = self.seed * self.episodes  # So that no two seeds share an episode
-        board = leaderboard.compare(
-            scenario, {self.policy.name: words}, self.episodes, first_episode, quiet=True, bracket=False
-        )
+        board = compare(scenario, {policy.name: words}, self.episodes, first_episode, quiet=True, bracket=False)
         remarks = " ".join(note for note in board.notes if not note.startswith("±"))  # A sweep has its own ±.
-        scores = {**scores_of(board), "remarks": remarks or None}
-        return Finished(scores, None if training is None else read_folder(Path(words)))
+        return Finished({**scores_of(board), "remarks": remarks or None}, run)
 
 
 def _listed(document: Mapping[str, Any], key: str, default: list[int] | None = None) -> list[Any]:
@@ -133,24 +120,27 @@ def _labelled_scenario(entry: object, folder: Path) -> tuple[str, Scenario]:
 
 
 def _policy(entry: object, folder: Path) -> GridPolicy:
-    with blame(f"policy {entry!r}"):
-        if isinstance(entry, dict):
-            check_known(entry, [name for name in SETTINGS if name != "seed"], "training setting")
-            checked(entry)
-            return GridPolicy(_describe(entry).removeprefix("algo=") or "trained", training=entry)
-        if not isinstance(entry, str):
-            raise InputError(f"it must be a table of settings to train with, or {KINDS}")
-        if entry in ALL_NAMES:
-            return GridPolicy(entry)
+    if isinstance(entry, dict):
+        require_ours("agents")
+        from agents.core import SETTINGS, checked
+
+        check_known(entry, [name for name in SETTINGS if name != "seed"], "training setting")
+        checked(entry)
+        name = _describe(entry).removeprefix("algo=") or "trained"
+        return GridPolicy(name, digest([name, entry, {}]), training=entry)
+    if not isinstance(entry, str):
+        raise InputError(f"it must be a table of settings to train with, or {KINDS}")
+    if entry not in ALL_NAMES:
         if (folder / entry / "run.json").is_file():
-            return GridPolicy(entry, run=read_folder(folder / entry))
+            run = pack_run(folder / entry)
+            return GridPolicy(entry, digest([entry, None, run.file_digests()]), parcel=run)
         if own := own_code(entry, folder, dependencies.SETTINGS + dependencies.WEIGHTS):
-            return GridPolicy(entry, own=own)
+            return GridPolicy(entry, digest([entry, None, own.digest]), parcel=own.parcel)
         if (folder / entry).is_dir():
             raise InputError("that folder has no run.json, so it holds no run")
-        with blame("it is not model.zip, file.py:name or module:name"):
-            check_known([entry], ALL_NAMES, "policy or run folder")
-    return GridPolicy(entry)
+    with blame("it is not model.zip, file.py:name or module:name"):
+        check_known([entry], ALL_NAMES, "policy or run folder")
+    return GridPolicy(entry, digest([entry, None, {}]))
 
 
 def read_grid(path: Path) -> list[GridCell]:
@@ -169,8 +159,10 @@ def read_grid(path: Path) -> list[GridCell]:
         episodes = checks.whole_number("episodes", document.get("episodes", 100), 1, MAX_EPISODES)
         size = math.prod(map(len, [scenarios, entries, seeds, *axes]))
         checks.whole_number("the number of cells", size, 1, MAX_CELLS)
-        policies = [_policy(entry, path.parent) for entry in entries]
-        cells = []
+        policies, cells = [], []
+        for entry in entries:
+            with blame(f"policy {entry!r}"):
+                policies.append(_policy(entry, path.parent))
         for entry in scenarios:
             label, scenario = _labelled_scenario(entry, path.parent)
             content = digest([label, storage.plain(scenario.keywords())])

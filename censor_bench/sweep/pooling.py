@@ -11,18 +11,11 @@ from .cells import EARLIER, Scores
 METHOD = "± is a 95% interval: over the seeds where there are several, else over the episodes."
 
 
-def _estimated_by(key: str) -> str | None:
-    """The field whose interval this one is, if it is one."""
-    if key == "ci95":
-        return "mean"
-    return key.removesuffix("_ci95") if key.endswith("_ci95") else None
-
-
 def _pooled_field(rows: Sequence[Scores], key: str) -> object:
-    estimate = _estimated_by(key)
-    values = [row.get(estimate or key) for row in rows]
+    estimate = "mean" if key == "ci95" else key.removesuffix("_ci95")  # Of an interval, the field that it is for
+    values = [row.get(estimate) for row in rows]
     are_numbers = all(type(value) in (int, float) for value in values)
-    if estimate is not None:
+    if estimate != key:
         return half_interval(np.array(values)) if are_numbers else None
     if all(value == values[0] for value in values):
         return values[0]

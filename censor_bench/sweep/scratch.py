@@ -13,17 +13,14 @@ from pathlib import Path
 
 # Its input ends when the folder's owner closes it or dies, whatever the signal.
 _WATCHDOG = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
-
-
-def _prefix() -> str:
-    # Machines may share a temporary directory, and a process id means something only on its own.
-    return f"censor-bench-{socket.gethostname()}-pid"
+# Machines may share a temporary directory, and a process id means something only on its own.
+_PREFIX = f"censor-bench-{socket.gethostname()}-pid"
 
 
 def _remove_abandoned() -> None:
     """Remove the folders whose watchdogs died with their owners, as in a power cut."""
-    for folder in Path(tempfile.gettempdir()).glob(f"{_prefix()}*"):
-        owner = folder.name.removeprefix(_prefix()).partition("-")[0]
+    for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*"):
+        owner = folder.name.removeprefix(_PREFIX).partition("-")[0]
         try:
             os.kill(int(owner), 0)  # Signal 0 only asks whether the process exists.
         except ProcessLookupError:
@@ -37,7 +34,7 @@ def scratch_folder() -> Iterator[Path]:
     """An empty folder, watched by a process in a session of its own, which a kill of our group does not reach."""
     if os.name == "posix":  # On Windows, signal 0 is Ctrl-C.
         _remove_abandoned()
-    folder = Path(tempfile.gettempdir(), f"{_prefix()}{os.getpid()}-{uuid.uuid4().hex[:12]}").resolve()
+    folder = Path(tempfile.gettempdir(), f"{_PREFIX}{os.getpid()}-{uuid.uuid4().hex[:12]}").resolve()
     watchdog = subprocess.Popen(
         [sys.executable, "-I", "-S", "-c", _WATCHDOG, folder],
         stdin=subprocess.PIPE,

@@ -14,8 +14,7 @@ from ..output.tables import to_json
 from ..output.terminal import note
 from .cells import EARLIER, Cell, Finished, Scores
 from .checks import check_cells
-from .folders import write_folder
-from .workers import Workers, show_traceback
+from .workers import Workers
 
 CELL_VERSION = 2  # Cells of version 1 have shares without variance reduction, of the yardsticks of their day.
 LIST_VERSION = 1
@@ -115,11 +114,12 @@ class Store:
         """A failed cell gets no file, so that the next run tries it again."""
         if (failure := finished.failure) is not None:
             if all(failure.summary != other.summary for other in self.failures.values()):
-                show_traceback(failure)
+                failure.show_traceback()
             self.failures[cell.key] = failure
             note(f"Failed: {', '.join(map(str, cell.coordinates().values()))}: {failure.summary}")
             return
-        write_folder(self.folder / "runs" / cell.key, finished.run or {})
+        for name, content in (finished.run or {}).items():
+            write_file(self.folder / "runs" / cell.key / name, content)
         scores = {**(finished.scores or {}), "run": f"runs/{cell.key}" if finished.run else None}
         stored = {"version": CELL_VERSION, "kind": self._kind, "cell": cell.coordinates(), "scores": scores}
         write_file(self._cells / f"{cell.key}.json", to_json(stored))

@@ -18,7 +18,6 @@ from censor_env import InputError
 from censor_env.core import available_cores
 
 from ..failures import Failure
-from ..output.terminal import note
 from .cells import Finished, Job
 from .scratch import scratch_folder
 
@@ -40,12 +39,6 @@ class Workers:
         if self.scheduler:
             return contextlib.closing(run_on_cluster(jobs, self.scheduler))
         return contextlib.closing(run_locally(jobs, self.processes or available_cores()))
-
-
-def show_traceback(failure: Failure) -> None:
-    """Bad input needs none."""
-    if failure.kind != "input":
-        note(*failure.traceback.splitlines())
 
 
 def run_job(job: Job) -> Finished:

@@ -12,6 +12,7 @@ from agents import Prices
 from agents.core import MacroStepValuePolicy, RunFolder, ValuePolicy
 from baselines.core import solvable
 from censor_env import Scenario
+from censor_env.files import write_file
 
 from ..leaderboard import Leaderboard
 from ..output import figures
@@ -24,36 +25,29 @@ def draw_all(folder: Path, board: Leaderboard) -> None:
     """`board` is a leaderboard whose last row is the run."""
     run = RunFolder(folder)
     if run.settings().selection_episodes:
-        figures.save(learning_curve(run, board), run.curve_figure)
+        write_file(run.curve_figure, figures.encode(learning_curve(run, board), "png"))
     policy = agents.load(folder)
     if isinstance(policy, ValuePolicy | MacroStepValuePolicy):
-        figures.save(value_thresholds(policy), run.thresholds_figure)
+        write_file(run.thresholds_figure, figures.encode(value_thresholds(policy), "png"))
     if run.prices.exists():
-        figures.save(prices_beside_slopes(Prices.load(run.prices), policy.scenario), run.prices_figure)
+        figure = prices_beside_slopes(Prices.load(run.prices), policy.scenario)
+        write_file(run.prices_figure, figures.encode(figure, "png"))
 
 
 def learning_curve(run: RunFolder, board: Leaderboard) -> Figure:
     """The selection score at each checkpoint, among the baselines and the yardstick."""
     settings, (steps, means, intervals) = run.settings(), run.load_curve().T
     figure, axes = figures.new_figure()
-    label = _LABELS.get(settings.algo, settings.algo)
-    colour = figures.colour(settings.algo)
-    axes.plot(
-        steps, means, color=colour, marker="o", markersize=3, linewidth=2, label=f"{label}, 95% interval", zorder=3
-    )
+    label, colour = f"{_LABELS.get(settings.algo, settings.algo)}, 95% interval", figures.colour(settings.algo)
+    axes.plot(steps, means, "o-", color=colour, markersize=3, linewidth=2, label=label, zorder=3)
     axes.fill_between(steps, means - intervals, means + intervals, color=colour, alpha=0.25, linewidth=0)
-    if board.yardstick.value is not None:
-        axes.axhline(
-            board.yardstick.value,
-            label=f"{board.yardstick.label}: {board.yardstick.value:,.5g}",
-            **figures.YARDSTICK_LINE,
-        )
+    if (value := board.yardstick.value) is not None:
+        axes.axhline(value, label=f"{board.yardstick.label}: {value:,.5g}", **figures.YARDSTICK_LINE)
     for row in sorted(board.rows[:-1], key=lambda row: -row.mean):
         axes.axhline(row.mean, color=figures.colour(row.name), linewidth=1, label=f"{row.name}: {row.mean:,.5g}")
     scaled = f"\n(of batteries {settings.shrink:,} times smaller, scaled up)" if settings.shrink > 1 else ""
-    axes.set_xlabel(
-        "Macro-steps played" if settings.targets == "stretch" else f"Training steps in the {settings.env} environment"
-    )
+    is_macro = settings.targets == "stretch"
+    axes.set_xlabel("Macro-steps played" if is_macro else f"Training steps in the {settings.env} environment")
     axes.set_ylabel(f"Mean return in the selection episodes{scaled}")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set_title(f"Learning on {run.scenario().name}", parse_math=False)
@@ -68,21 +62,19 @@ def value_thresholds(policy: ValuePolicy | MacroStepValuePolicy) -> Figure:
     levels = np.unique(np.linspace(1, scenario.energy[gateway], _MOST_LEVELS).round().astype(int))
     states = np.tile(scenario.energy, (len(levels), 1))
     states[:, gateway] = levels
-    solution = baselines.solve_exact(scenario) if solvable(scenario) else None
-    learnt = np.array([policy.thresholds(energy) for energy in states])
-    exact = None if solution is None else np.array([solution.thresholds(energy) for energy in states])
+    learnt, exact = np.array([policy.thresholds(energy) for energy in states]), None
+    if solvable(scenario):
+        exact = np.array(list(map(baselines.solve_exact(scenario).thresholds, states)))
+        exact[~np.isfinite(learnt)] = np.nan  # Nothing arrives there, whatever the threshold.
     figure, axes = figures.new_figure()
     senders = np.flatnonzero(scenario.source_probability)
     for index, source in enumerate(senders[-_MOST_SOURCES:]):
         style = {"color": f"C{index}"}
         name = figures.literal(scenario.names[source])
         if exact is not None:
-            useful = np.where(np.isfinite(learnt), exact, np.nan)  # Nothing arrives elsewhere, whatever the threshold.
-            axes.plot(levels, useful[:, source], linewidth=4, alpha=0.35, label=f"DP, source {name}", **style)
+            axes.plot(levels, exact[:, source], linewidth=4, alpha=0.35, label=f"DP, source {name}", **style)
         axes.plot(levels, learnt[:, source], marker=".", linewidth=0.8, label=f"Learnt, source {name}", **style)
-    axes.set_xlabel(
-        f"Energy of node {scenario.names[gateway]}, next to the sink; the others are full", parse_math=False
-    )
+    axes.set_xlabel(f"Energy of node {figures.literal(scenario.names[gateway])}, next to the sink; the others are full")
     axes.set_ylabel("Threshold: the least importance sent")
     axes.set_title(f"The value learner's thresholds on {scenario.name}", parse_math=False)
     axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)

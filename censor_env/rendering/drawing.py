@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 from ..arrays import BoolArray, FloatArray, IntArray
@@ -31,9 +31,9 @@ def _places(scenario: Scenario) -> FloatArray:
 
 
 class NetworkDrawing:
-    """The artists of a network, which are made once and can then show any of its states."""
+    """The artists of a network, which are made once. They show its start, coloured by `shade`, and then any state."""
 
-    def __init__(self, axes: Axes, scenario: Scenario) -> None:
+    def __init__(self, axes: Axes, scenario: Scenario, shade: NDArray) -> None:
         self._places, count = _places(scenario), scenario.num_nodes
         self.node_places, self.node_area = self._places[:count], float(np.clip(6000 / count, 4, 420))
         area, (x, y) = self.node_area, self._places.T
@@ -54,6 +54,7 @@ class NetworkDrawing:
             axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.06)
         axes.set_axis_off()
+        self.show(shade, scenario.parents, np.ones(count, bool))
 
     def _label(self, axes: Axes, scenario: Scenario) -> None:
         count, radius = scenario.num_nodes, self.node_area**0.5 / 2
@@ -79,13 +80,3 @@ def _as_one_line(segments: FloatArray) -> list[FloatArray]:
     """With gaps between the segments. That draws far faster than as many lines."""
     gaps = np.full((len(segments), 1, 2), np.nan)
     return [np.hstack([segments, gaps]).reshape(-1, 2)]
-
-
-def draw_network(
-    axes: Axes, scenario: Scenario, shade: NDArray, parents: IntArray, connected: BoolArray, route: Sequence[int] = ()
-) -> PathCollection:
-    """Draw one state of a network, as `NetworkDrawing.show` does. Returns the nodes' artist."""
-    drawing = NetworkDrawing(axes, scenario)
-    drawing.show(shade, parents, connected, route)
-    drawing.nodes.autoscale()
-    return drawing.nodes

@@ -32,7 +32,7 @@ class Painter:
         self._canvas = FigureCanvasAgg(figure)
         bottom, top = 0.03 if scenario.regimes is None else 0.08, 0.92 if scenario.harvest is None else 0.77
         axes = figure.add_axes((0.02, bottom, 0.85, top - bottom))
-        self._network = NetworkDrawing(axes, scenario)
+        self._network = NetworkDrawing(axes, scenario, np.ones(scenario.num_nodes))
         self._network.nodes.set_clim(0, 1)
         figure.colorbar(self._network.nodes, cax=figure.add_axes((0.89, 0.15, 0.02, 0.6)), label="Battery left")
         self._sunshine = None if scenario.harvest is None else _Sunshine(figure, axes, self._network, scenario)

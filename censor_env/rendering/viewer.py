@@ -72,11 +72,12 @@ def _text(batch: EpisodeBatch, episode: int) -> str:
 class Viewer:
     """Renders in one mode. Matplotlib is imported only for the first picture."""
 
+    _painter: "Painter | None" = None
+    _window: "AxesImage | None" = None
+
     def __init__(self, scenario: Scenario, mode: str | None) -> None:
         check_known([] if mode is None else [mode], RENDER_MODES, "render_mode")
         self.scenario, self.mode = scenario, mode
-        self._painter: Painter | None = None
-        self._window: AxesImage | None = None
 
     def render(self, batch: EpisodeBatch, episode: int) -> NDArray[np.uint8] | str | None:
         if self.mode is None:
@@ -120,7 +121,4 @@ class Viewer:
         self._painter = self._window = None
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_painter": None, "_window": None}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"_painter": None, "_window": None, **state})  # Older pickles lack both.
+        return {"scenario": self.scenario, "mode": self.mode}

@@ -125,7 +125,7 @@ def test_a_solution_has_all_that_the_release_wrote(bench, tmp_path):
 def test_the_report_goes_through_the_nodes():
     scenario = Scenario.line(2, names=["far", "near"], epoch_seconds=8_640).with_readings(SILENCED)
     board = compare(scenario, ["ns", "gct"], episodes=5, quiet=True, exact=False)
-    section = node_section(scenario, 1, {name: own.conduct() for name, own in board.records.items()}, ["ns"])
+    section = node_section(scenario, 1, {name: own.decomposition() for name, own in board.records.items()}, ["ns"])
     assert "Never sends under gct: 'far'." in section.paragraphs
     assert section.table.header == ["Node", "Hops", "Delivery", "ns: sends", "ns: lifetime, days"]
     assert section.table.rows[0][:4] == ("far", "2", "100.0%", "100.0%")
