@@ -1,35 +1,19 @@
 """From a kernel to Numba's dispatchers: by Numba's private API where that works, and else by its public one."""
 
-import contextlib
 import contextvars
 import functools
-import gc
-import logging
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent import futures
+from collections.abc import Callable
 from typing import Any
 
 import numba
 
 from .kernel import Inlining, Kernel, KernelSource
+from .waiting import stop_if_abandoned, wait_for
 
 _PUBLIC_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Kernels never allocate. Without the runtime, Numba counts no references, which would cost more than the work.
-_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
-_SILENT_SECONDS = 2.0
-_PAUSE_SECONDS = 0.5  # A longer one between two compilations ends the wait.
-_SIGNAL_SECONDS = 0.05  # Not every signal ends a wait, so this long passes before Python may notice it.
-
-_one_at_a_time = threading.RLock()
-_abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
-
-
-def _stop_if_abandoned() -> None:
-    if (abandoned := _abandoned.get()) and abandoned.is_set():
-        raise KeyboardInterrupt
+_PRIVATE_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _tuned(kernel: KernelSource, is_callee: bool) -> Any:
@@ -37,7 +21,7 @@ def _tuned(kernel: KernelSource, is_callee: bool) -> Any:
     from .cache import KernelCache
     from .pipeline import pipeline_for
 
-    options = _PUBLIC_OPTIONS | _PRIVATE_OPTIONS | {"no_cpython_wrapper": is_callee}
+    options: dict[str, Any] = _PUBLIC_OPTIONS | _PRIVATE_OPTIONS | {"no_cpython_wrapper": is_callee}
     is_inlined = is_callee and kernel.inlining is not Inlining.NEVER
     pipeline = pipeline_for(kernel, options)
     dispatcher = numba.njit(pipeline_class=pipeline, forceinline=is_inlined, **options)(kernel.py_func)
@@ -45,7 +29,7 @@ def _tuned(kernel: KernelSource, is_callee: bool) -> Any:
 
 
 def _cached(kernel: KernelSource, is_callee: bool) -> Any:
-    """With Numba's pipeline, which takes twice as long, and our cache."""
+    """With Numba's pipeline, which takes longer, and our cache."""
     from .cache import KernelCache
 
     options = _PUBLIC_OPTIONS | _PRIVATE_OPTIONS
@@ -76,7 +60,7 @@ def _callee(kernel: KernelSource, method: _Method) -> object:
 
 def callee_type(kernel: KernelSource) -> object:
     """Numba's type for the kernel, in the code of the one that is being compiled."""
-    _stop_if_abandoned()
+    stop_if_abandoned()
     callee = _callee(kernel, _method.get())
     return callee if isinstance(callee, numba.types.Type) else numba.typeof(callee)
 
@@ -104,71 +88,12 @@ def _compile_somehow(kernel: KernelSource, signature: tuple[object, ...]) -> Any
             failure = error
             continue
         if failure is not None:
-            _stop_if_abandoned()
+            stop_if_abandoned()
             del _methods[: _methods.index(method)]
             loss = "are compiled anew in each process" if method is _public else "take longer to compile"
             cause = type(failure).__name__
             warnings.warn(f"with Numba {numba.__version__}, censor-env's kernels {loss} ({cause})", stacklevel=1)
         return result
-
-
-class _Notice:
-    """Says, once a process, why it waits."""
-
-    def __init__(self) -> None:
-        self._given, self._began, self._ended = False, 0.0, -_PAUSE_SECONDS
-
-    def _give(self) -> None:
-        was_given, self._given = self._given, True
-        if not was_given:
-            logging.getLogger("censor_env").warning("censor-env: compiling kernels, to be cached for later runs")
-
-    @contextlib.contextmanager
-    def if_slow(self) -> Iterator[None]:
-        now = time.monotonic()
-        if now - self._ended >= _PAUSE_SECONDS:
-            self._began = now
-        timer = threading.Timer(self._began + _SILENT_SECONDS - now, self._give)
-        if not self._given:
-            with contextlib.suppress(RuntimeError):  # Python is shutting down.
-                timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-            self._ended = time.monotonic()
-
-
-_notice = _Notice()
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Collections would take a fifth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _off_the_main_thread(job: Callable[[], Kernel]) -> Kernel:
-    """Ctrl-C lands in the main thread, where one of LLVM's callbacks would swallow it and spoil the compilation."""
-    abandoned = threading.Event()
-    helper = futures.ThreadPoolExecutor(1, initializer=_abandoned.set, initargs=(abandoned,))
-    try:
-        future = helper.submit(job)
-    except RuntimeError:  # Python is shutting down.
-        return job()
-    try:
-        while not future.done():
-            futures.wait([future], _SIGNAL_SECONDS)
-        return future.result()
-    finally:
-        abandoned.set()
-        helper.shutdown(wait=future.done())
 
 
 @functools.cache
@@ -177,16 +102,11 @@ def dispatcher_of(kernel: KernelSource) -> Any:
     dispatcher = _public(kernel, False)
 
     def add_signature(signature: tuple[object, ...]) -> Kernel:
-        with _one_at_a_time, _without_garbage_collection():
-            if signature not in dispatcher.overloads:
-                dispatcher.add_overload(_compile_somehow(kernel, signature))
+        if signature not in dispatcher.overloads:
+            dispatcher.add_overload(_compile_somehow(kernel, signature))
         return dispatcher.overloads[signature].entry_point
 
-    def compile(signature: tuple[object, ...]) -> Kernel:
-        with _notice.if_slow():
-            return _off_the_main_thread(lambda: add_signature(signature))
-
-    dispatcher.compile = compile
+    dispatcher.compile = lambda signature: wait_for(lambda: add_signature(signature))
     return dispatcher
 
 

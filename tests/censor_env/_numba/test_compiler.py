@@ -14,7 +14,7 @@ import pytest
 from numba.core import codegen, event, lowering
 from numba.core.compiler import CompileResult
 
-from censor_env._numba import cache, compiler
+from censor_env._numba import cache, compiler, waiting
 from censor_env._numba.jit import compiled, expanded, inlined
 
 
@@ -99,11 +99,11 @@ def test_a_faulty_kernel_gets_numbas_own_error():
 
 
 def test_only_a_long_wait_is_announced_and_only_once(monkeypatch, caplog):
-    monkeypatch.setattr(compiler, "_notice", compiler._Notice())
-    monkeypatch.setattr(compiler, "_SILENT_SECONDS", 1_000)
+    monkeypatch.setattr(waiting, "_notice", waiting._Notice())
+    monkeypatch.setattr(waiting, "_SILENT_SECONDS", 1_000)
     compiled(lambda value: value + 1)(1)
     assert caplog.messages == []
-    monkeypatch.setattr(compiler, "_SILENT_SECONDS", 0)
+    monkeypatch.setattr(waiting, "_SILENT_SECONDS", 0)
     compiled(lambda value: value + 2)(1), compiled(lambda value: value + 3)(1)
     assert caplog.messages == ["censor-env: compiling kernels, to be cached for later runs"]
 

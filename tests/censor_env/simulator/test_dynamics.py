@@ -52,16 +52,16 @@ def test_every_epoch_follows_the_model(kind, seed):
         now = after
 
 
-@pytest.mark.parametrize("law", LAWS, ids=repr)
-def test_importance_follows_its_distribution(law):
-    scenario = Scenario.line(1, importance=law)
+@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+def test_importance_follows_its_distribution(distribution):
+    scenario = Scenario.line(1, importance=distribution)
     _, sample = messages(scenario, 5_000)
-    if scipy_law(law):
-        assert stats.kstest(sample, scipy_law(law).cdf).pvalue > 1e-3
-        assert law.level([0.5, 0.01]) == pytest.approx(scipy_law(law).isf([0.5, 0.01]))
+    if scipy_law(distribution):
+        assert stats.kstest(sample, scipy_law(distribution).cdf).pvalue > 1e-3
+        assert distribution.level([0.5, 0.01]) == pytest.approx(scipy_law(distribution).isf([0.5, 0.01]))
     for level in (-1.0, 0.0, 0.5, 1.0, 2.0, 3.5):
         (share,), (surplus,) = Network.connected(scenario, scenario.energy).tails(np.array([level]))
-        assert surplus == pytest.approx(excess(law, level), abs=1e-6)
+        assert surplus == pytest.approx(excess(distribution, level), abs=1e-6)
         assert share == pytest.approx((sample >= level).mean(), abs=0.03)
 
 

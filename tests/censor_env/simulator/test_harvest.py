@@ -34,20 +34,20 @@ def test_every_way_of_playing_matches_a_plain_simulator_and_conserves_energy(kin
     scenario, threshold = harvesting_scenario(kind, seed), 0.8
     epochs, spent, spilt, left = simulate(scenario, seed, threshold)
     single, vector = gym.make(DECISIONS, scenario=scenario), gym.make_vec(DECISIONS, 1, scenario=scenario)
-    shown, shown_in_lanes = single.reset(seed=seed)[0], vector.reset(seed=seed)[0]
+    shown, shown_in_vector = single.reset(seed=seed)[0], vector.reset(seed=seed)[0]
     for epoch, (energy, gains, source, importance, reward) in enumerate(epochs):
-        assert data_equivalence(shown, {key: rows[0] for key, rows in shown_in_lanes.items()}, exact=True)
+        assert data_equivalence(shown, {key: rows[0] for key, rows in shown_in_vector.items()}, exact=True)
         assert (shown["energy"].tolist(), shown["gains"].tolist()) == (energy, gains)
         assert (shown["source"], shown["importance"], shown["time_left"]) == (source, importance, len(epochs) - epoch)
         shown, earned, ended, _, _ = single.step(importance >= threshold)
-        shown_in_lanes, earned_in_lanes, ended_in_lanes, _, _ = vector.step([importance >= threshold])
-        assert earned == earned_in_lanes == reward and ended == ended_in_lanes == (epoch == len(epochs) - 1)
+        shown_in_vector, earned_in_vector, ended_in_vector, _, _ = vector.step([importance >= threshold])
+        assert earned == earned_in_vector == reward and ended == ended_in_vector == (epoch == len(epochs) - 1)
 
-    lanes = EpisodeBatch(scenario, 1)
-    lanes.restart([seed])
-    lanes.play(np.full(scenario.num_nodes, threshold))
-    assert lanes.state.status["total"][0] == pytest.approx(sum(epoch[-1] for epoch in epochs))
-    for played in (lanes, single.unwrapped.batch, vector.batch):
+    batch = EpisodeBatch(scenario, 1)
+    batch.restart([seed])
+    batch.play(np.full(scenario.num_nodes, threshold))
+    assert batch.state.status["total"][0] == pytest.approx(sum(epoch[-1] for epoch in epochs))
+    for played in (batch, single.unwrapped.batch, vector.batch):
         panels, gained = played.state.panels[0], episode_gains(scenario, seed).sum(axis=0)
         assert np.array_equal([played.state.energy[0], panels["spilt"], panels["gained"]], [left, spilt, gained])
         assert np.array_equal(scenario.energy + gained, spent + panels["spilt"] + played.state.energy[0])
@@ -74,13 +74,13 @@ def test_the_first_slot_adds_to_a_chosen_start_and_tenths_add_up():
 @pytest.mark.parametrize("harvest", HARVESTS, ids=repr)
 def test_the_seed_fixes_the_weather_and_rollouts_stop_at_each_slot(harvest):
     scenario = small(harvest)
-    lanes, gains = EpisodeBatch(scenario, 2), episode_gains(scenario, 3)
-    lanes.restart([3, 3])
+    batch, gains = EpisodeBatch(scenario, 2), episode_gains(scenario, 3)
+    batch.restart([3, 3])
     for slot in range(harvest.slots):
-        assert lanes.weather().epoch.tolist() == [slot * harvest.slot] * 2
-        assert (lanes.weather().gains == gains[slot]).all() and np.array_equal(lanes.past_gains(1), gains[: slot + 1])
-        lanes.play([[0] * 3, [np.inf] * 3], until=lanes.next_slot())
-    assert lanes.ended.all()
+        assert batch.weather().epoch.tolist() == [slot * harvest.slot] * 2
+        assert (batch.weather().gains == gains[slot]).all() and np.array_equal(batch.past_gains(1), gains[: slot + 1])
+        batch.play([[0] * 3, [np.inf] * 3], until=batch.next_slot())
+    assert batch.ended.all()
     sample = np.array([episode_gains(scenario, seed).mean(axis=0) for seed in range(600)])
     assert sample.mean(axis=0) == pytest.approx(mean_gains(scenario), rel=0.06)
 
@@ -88,8 +88,8 @@ def test_the_seed_fixes_the_weather_and_rollouts_stop_at_each_slot(harvest):
 def test_random_gains_are_geometric_and_independent():
     gains = episode_gains(small(Harvest.random(2, slot=1, slots=20_000, scale=[1, 0.25, 0])), 0)
     for node, mean in enumerate([2, 0.5]):
-        law = stats.geom(1 / (1 + mean), loc=-1)
-        expected = np.append(law.pmf(range(4)), law.sf(3)) * len(gains)
+        distribution = stats.geom(1 / (1 + mean), loc=-1)
+        expected = np.append(distribution.pmf(range(4)), distribution.sf(3)) * len(gains)
         assert stats.chisquare(np.bincount(np.minimum(gains[:, node], 4)), expected).pvalue > 1e-3
     assert not gains[:, 2].any()
     assert np.abs(np.corrcoef([gains[1:, 0], gains[:-1, 0], gains[1:, 1]])[0, 1:]).max() < 0.03
@@ -152,11 +152,11 @@ def test_every_form_shows_the_same_time_and_gains():
 @pytest.mark.parametrize(("stretches", "steps"), [(20, 48), (12, 24), (1, 2), (48, 96)])
 def test_a_stretch_is_a_part_of_a_day(stretches, steps):
     scenario = small(Harvest.solar(20, slot=10, slots=48))
-    env, lanes = gym.make(THRESHOLDS, scenario=scenario, stretches=stretches), EpisodeBatch(scenario, 1)
-    env.reset(seed=4), lanes.restart([4])
+    env, batch = gym.make(THRESHOLDS, scenario=scenario, stretches=stretches), EpisodeBatch(scenario, 1)
+    env.reset(seed=4), batch.restart([4])
     rewards, endings = zip(*(env.step(np.full(3, -0.8))[1:3] for _ in range(steps)), strict=True)
-    lanes.play(env.unwrapped.thresholds(np.full(3, -0.8)))
-    assert endings.index(True) == steps - 1 and sum(rewards) == pytest.approx(lanes.state.status["total"][0])
+    batch.play(env.unwrapped.thresholds(np.full(3, -0.8)))
+    assert endings.index(True) == steps - 1 and sum(rewards) == pytest.approx(batch.state.status["total"][0])
 
 
 @pytest.mark.parametrize("harvest", HARVESTS, ids=repr)
@@ -216,14 +216,14 @@ def test_the_journal_notes_every_sending_whether_stepped_or_played(kind):
     epochs = simulate(scenario, 0, 0.8)[0]
     sent = [epoch for epoch, (_, _, _, importance, _) in enumerate(epochs) if importance >= 0.8]
     stepped, played = EpisodeBatch(scenario, 1), EpisodeBatch(scenario, 1)
-    for lanes in (stepped, played):
-        lanes.keep_journal(len(epochs))
-        lanes.restart([0])
+    for batch in (stepped, played):
+        batch.keep_journal(len(epochs))
+        batch.restart([0])
     while not stepped.ended[0]:
         stepped.step(stepped.state.status["importance"] >= 0.8, np.zeros(1, bool))
     played.play(np.full(scenario.num_nodes, 0.8))
-    for lanes in (stepped, played):
-        count, *noted = lanes.state.journal["epoch"][0]
+    for batch in (stepped, played):
+        count, *noted = batch.state.journal["epoch"][0]
         assert noted[:count] == sent != []
 
 
