@@ -20,9 +20,9 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The API reference, from the docstrings of the names in each __all__
+# The manual, as a site that opens from build/site/index.html. A warning or a broken link fails it.
 docs: $(READY)
-	$(BIN)/python docs/reference.py
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # The tests, with the lowest version of each dependency that pyproject.toml allows
 lowest:
@@ -33,5 +33,5 @@ lowest:
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,multiagent,speed,files,weather,dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,multiagent,speed,files,weather,docs,dev]'
 	touch $@

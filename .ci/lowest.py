@@ -6,7 +6,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-extras = [needs for name, needs in project["optional-dependencies"].items() if name not in ("dev", "peers")]
+extras = [needs for name, needs in project["optional-dependencies"].items() if name not in ("dev", "docs", "peers")]
 for requirement in sum(extras, project["dependencies"]):
     lower_limit = requirement.partition(",")[0]
     if not lower_limit.startswith("torch"):

@@ -1,0 +1,23 @@
+// Browsers refuse to start a Worker from file://, and the search needs one. This runs its script in a hidden frame.
+// The theme looks for "iframe-worker" in this file's name, and without it would fetch such a script from a CDN.
+if (location.protocol === "file:") {
+  window.Worker = class extends EventTarget {
+    constructor(url) {
+      super();
+      const frame = document.createElement("iframe");
+      frame.hidden = true;
+      frame.srcdoc = `<script src="${url}"></script>`;
+      this.scope = new Promise((resolve) => {
+        frame.onload = () => {
+          frame.contentWindow.postMessage = (data) => this.dispatchEvent(new MessageEvent("message", { data }));
+          resolve(frame.contentWindow);
+        };
+      });
+      document.body.append(frame);
+    }
+
+    postMessage(data) {
+      this.scope.then((scope) => scope.dispatchEvent(new MessageEvent("message", { data })));
+    }
+  };
+}
