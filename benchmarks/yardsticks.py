@@ -20,8 +20,6 @@ def _cases(data: Path | None) -> list[tuple[str, Scenario, str, int]]:
     cases = [
         ("line10", Scenario.load("line10"), "bottleneck", 2_000),
         ("line(10, energy=100)", Scenario.line(10, energy=100), "bottleneck", 20_000),
-        ("solar10", Scenario.load("solar10"), "planner", 50),
-        ("solar-tree50", Scenario.load("solar-tree50"), "planner", 20),
     ]
     if data is not None:
         intel, replay = intel_lab(data), suthaharan_replay(data)

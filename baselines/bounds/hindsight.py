@@ -91,10 +91,9 @@ def hindsight_seconds(scenario: Scenario) -> float:
     network = Network.connected(radio, radio.energy)
     fixed_costs, ends = FixedCosts.of(network), [*(phase.epoch for phase in radio.phases[1:]), math.inf]
     epochs = messages = 0.0
-    for phase, end in zip(radio.phases, ends, strict=True):
-        rates = phase.source_probability[network.nodes]
+    for phase, end, rates in zip(radio.phases, ends, network.rates_by_phase(), strict=True):
         lifetimes = np.minimum(fixed_costs.lifetimes(network, rates), end - phase.epoch)[rates > 0]
-        messages += rates[rates > 0] @ lifetimes
+        messages += float(rates[rates > 0] @ lifetimes)
         epochs = phase.epoch + lifetimes.max(initial=0.0)
         if epochs < end and (rates > 0)[network.distributions["has_future"]].all():
             break

@@ -97,7 +97,7 @@ class _Periods:
             usual = np.resize(self.harvest.profile, (self.harvest.slots, self.harvest.profile.shape[1]))
             gains = (usual * self.harvest.scale * np.ones(self.scenario.num_nodes))[:, nodes]
         else:
-            gains = episode_gains(self.scenario, seed)[:, nodes]
+            gains = episode_gains(self.scenario, seed)[:, nodes].astype(float)
         gains = np.minimum(gains + slack * (gains > 0), capacity)
         gains[0] = capacity
         gains = np.vstack([gains, np.zeros(len(nodes))])

@@ -11,7 +11,15 @@ import numpy as np
 
 from censor_env import Scenario
 from censor_env.arrays import FloatArray
-from censor_env.core import MAX_EPISODES, ScenarioLike, checks, endings, first_row_index, once_per_scenario
+from censor_env.core import (
+    MAX_EPISODES,
+    ScenarioLike,
+    checks,
+    endings,
+    first_row_index,
+    half_interval,
+    once_per_scenario,
+)
 
 from ..dp.exact import AFFORDABLE_WORK, ExactSolution, drops_may_help, exact_work, optimal_solution, optimum_with_drops
 from ..dp.exogenous import has_slots, is_cloudy, recorded_days
@@ -27,6 +35,7 @@ from .orders import order_bound
 from .phases import phase_bound
 
 _SECONDS_FOR_EPISODES, _USUAL_EPISODES = 8.0, 100
+_TRIAL_EPISODES = 16  # To choose between two bounds, on seeds that no score uses
 _SAME = 1e-9  # Two optima that differ by less than this share
 
 _LABELS = {"optimum": "exact optimum", "bound": "upper bound", "none": "no yardstick"}
@@ -178,9 +187,12 @@ def _markov_bound(scenario: Scenario, episodes: int | None, seed: int) -> Yardst
 
 def _fluid_bound_is_tighter(scenario: Scenario, bounds: FloatArray) -> bool:
     """Splitting loses something where scarce batteries share a route, or where their last payments count in full."""
-    if scenario.harvest is None:
-        return False
     relaxation = relaxation_to_bound(scenario)
+    if scenario.harvest is None:  # It also misses that a source dies of its own sensing.
+        if not _has_hindsight(scenario):
+            return long_run_bound(scenario) < bounds[0]
+        sample = _each_episode(scenario, hindsight_bound, hindsight_seconds(scenario), _TRIAL_EPISODES, 2**63)
+        return bool(sample.mean() + half_interval(sample) < bounds[0])
     if not relaxation.shares_routes() and not any(battery.slack for battery in relaxation.batteries):
         return False
     if len(bounds) == 1:  # By Jensen's inequality, the episodes' own bounds are no higher on average.

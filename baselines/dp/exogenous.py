@@ -122,6 +122,13 @@ class Clock:
         """(R, R): from the regime of the step before to that of `step`."""
         return self._regime_powers[self.regime_steps[step]]
 
+    def occupancy(self) -> FloatArray:
+        """(R, R): the share of a usual step that each regime has, by the regime in which the step begins."""
+        regimes, slots = self.scenario.regimes, max(int(np.median(self.regime_steps)), 1)
+        if regimes is None:
+            return np.ones((1, 1))
+        return np.array([dataclasses.replace(regimes, start=first).occupancy(slots) for first in range(regimes.count)])
+
     def regime_chances(self) -> FloatArray:
         """(S, R): the distribution of the regime in each step."""
         chances = [regime_chain(self.scenario)[0]]
@@ -220,10 +227,10 @@ def _fitted_chain(harvest: Harvest, first_slots: IntArray, scale: FloatArray, bi
     for first_row in harvest.first_rows:
         met[first_row : first_row + harvest.slots] = True
     rows = np.resize(harvest.profile, (len(met), harvest.profile.shape[1])) * met[:, None]
-    by_day, met = rows.reshape(-1, harvest.day, rows.shape[1]), met.reshape(-1, harvest.day)
-    mean_day = by_day.sum(axis=0) / np.maximum(met.sum(axis=0), 1)[:, None]
+    by_day, met_by_day = rows.reshape(-1, harvest.day, rows.shape[1]), met.reshape(-1, harvest.day)
+    mean_day = by_day.sum(axis=0) / np.maximum(met_by_day.sum(axis=0), 1)[:, None]
 
-    totals, usual = by_day.sum(axis=2), met * mean_day.sum(axis=1)
+    totals, usual = by_day.sum(axis=2), met_by_day * mean_day.sum(axis=1)
     days = np.flatnonzero(usual.any(axis=1))
     expected = _step_sums(mean_day, first_slots)[:, None]
     if not len(days):

@@ -147,7 +147,13 @@ class Network:
 
     @functools.cached_property
     def idle(self) -> FloatArray:
-        return self.scenario.idle[self.nodes]
+        return self.scenario.idle[self.nodes].astype(float)
+
+    def rates_by_phase(self) -> FloatArray:
+        """(phases, nodes): p in each phase of the traffic, averaged over the regimes."""
+        shares = self.scenario.regime_shares
+        rates = np.array([traffic.source_probability[self.nodes] for traffic in self.scenario.traffics])
+        return shares @ rates.reshape(len(self.scenario.phases), len(shares), -1)
 
     @functools.cached_property
     def delivery(self) -> FloatArray:

@@ -11,5 +11,6 @@ Revenue Management" (2009), with batteries for flight legs and messages for itin
     batteries.py    which batteries are scarce, and what each message costs them
     subproblem.py   one battery's dynamic program, with its inner loops in kernel.py
     multipliers.py  the search for the shares
-    relaxation.py   the bound and the tables, at a resolution that is affordable
+    resolution.py   how finely to solve, within a budget
+    relaxation.py   the bound and the tables
 """

@@ -69,7 +69,7 @@ def scarce_batteries(scenario: Scenario, *, bounding: bool) -> tuple[Sources, li
     prices, loads = _steady_prices(network, each, budgets)
     scarce = _worth_a_table(network, prices, loads)
     first_members, group_of = _group_sources(network, each, scarce)
-    summed_rates = np.array([np.bincount(group_of, row) for row in rates])
+    summed_rates = np.array([np.bincount(group_of, row) for row in rates], float)
     sources = Sources(
         summed_rates, distributions[:, first_members], means[:, first_members], network.delivery[first_members], atoms
     )
@@ -137,13 +137,17 @@ def _worth_a_table(network: Network, prices: FloatArray, loads: FloatArray) -> l
     return sorted(kept.tolist())
 
 
+def _first_scarce(own: int, ahead: int) -> int:
+    return own if own >= 0 else ahead
+
+
 def _group_sources(network: Network, each: Sources, scarce: list[int]) -> tuple[IntArray, IntArray]:
     """The first member of each group, and each source's group."""
     scenario, nodes = network.scenario, np.arange(len(network.nodes))
     if scenario.send is not None or scenario.overhear.any():
         return nodes, nodes
     is_scarce = np.isin(nodes, scarce)
-    nearest = network.tree.along_route(np.where(is_scarce, nodes, -1), lambda own, ahead: own if own >= 0 else ahead)
+    nearest = network.tree.along_route(np.where(is_scarce, nodes, -1), _first_scarce)
     parameters = [each.distributions[field] for field in ("kind", "first", "second", "first_atom", "end_atom")]
     keys = np.vstack([nearest, is_scarce, network.delivery, *parameters]).T
     _, first_members, group_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)

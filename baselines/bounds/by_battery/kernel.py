@@ -92,6 +92,23 @@ def fluid_rewards(prices: FloatArray, profits: FloatArray, cell: float, bounding
                 rewards[row, point - 1] = max(rewards[row, point - 1], rewards[row, point] - price[line] * cell)
 
 
+@compiled
+def best_spending(values: FloatArray, rewards: FloatArray, drain: float, kept: FloatArray) -> None:
+    """values(e) ← max over u of rewards(u) + values(e - u - drain), by trying every u. `kept` is scratch.
+
+    A battery that cannot pay the drain, in levels, lives for only a part of the step.
+    """
+    for level in range(len(values)):
+        left = max(level - drain, 0.0)
+        below = int(left)
+        kept[level] = values[below] + (left - below) * (values[min(below + 1, len(values) - 1)] - values[below])
+    for level in range(len(values)):
+        best = kept[level]
+        for spent in range(1, min(level + 1, len(rewards))):
+            best = max(best, kept[np.uint64(level - spent)] + min(level / (spent + drain), 1.0) * rewards[spent])
+        values[level] = best
+
+
 @inlined
 def _bend(values: FloatArray, level: int) -> float:
     """By how much the slope falls at a level. Beyond the top it is 0."""

@@ -35,6 +35,16 @@ class Multipliers:
     period_starts: IntArray  # In epochs. Every change of the traffic is among them.
     prices: FloatArray  # (batteries, periods, R, groups of weather states)
 
+    @classmethod
+    def guessed(
+        cls, sources: Sources, batteries: list[Battery], period_starts: IntArray, regimes: int, groups: int
+    ) -> "Multipliers":
+        """From the batteries' first prices, raised so that each has a share to grow from."""
+        guesses = np.array([battery.first_price for battery in batteries])
+        guesses += 0.05 * guesses.max(initial=0.0) + 1e-100
+        prices = np.tile(guesses[:, None, None, None], (1, len(period_starts), regimes, groups))
+        return cls(sources, batteries, period_starts, prices)
+
     @functools.cached_property
     def _totals(self) -> FloatArray:
         totals = np.zeros((*self.prices.shape[1:], len(self.sources.delivery)))
@@ -80,14 +90,14 @@ def _sample_paths(clock: Clock, weather: WeatherChain) -> tuple[kernel.Paths, Fl
 def _prices_met(subproblem: Subproblem, paths: kernel.Paths, factors: FloatArray) -> tuple[float, FloatArray]:
     """The subproblem's value; and by period and state the price that matches what it took, or NaN if unvisited."""
     battery, clock, curves, levels = subproblem.battery, subproblem.clock, subproblem.curves, subproblem.levels
-    table = np.empty((2, len(clock.lengths), *curves.prices.shape[1:3], len(levels)), np.float32)
-    value, energy = float(subproblem.solve(table).mean()), np.full(_PATHS, levels[-1])
+    (values, table), energy = subproblem.tabulate(), np.full(_PATHS, levels[-1])
     gains = np.take_along_axis(subproblem.weather.gains(battery.node), paths.states, axis=1) * factors
-    demands, epochs = np.zeros((2, *curves.prices.shape[:3]))
-    np.add.at(epochs, (subproblem.periods[:, None], paths.regimes, paths.states), clock.lengths[:, None])
+    demands = np.zeros(curves.prices.shape[:3])
+    visited = np.ravel_multi_index((subproblem.periods[:, None], paths.regimes, paths.states), demands.shape)
+    epochs = np.bincount(visited.ravel(), clock.lengths.repeat(_PATHS), demands.size).reshape(demands.shape)
     firsts, noise = np.searchsorted(subproblem.periods, np.arange(len(demands) + 1)), float(not subproblem.fluid_cells)
     for period, steps in enumerate(map(slice, firsts, firsts[1:])):
-        taken = clock.lengths[steps], gains[steps], kernel.Paths(*(rows[steps] for rows in paths)), noise, energy
+        taken = clock.lengths[steps], gains[steps], paths._make(rows[steps] for rows in paths), noise, energy
         kernel.follow_paths(
             table[0, steps], levels[1], battery.costs, curves.of_period(period), *taken, demands[period]
         )
@@ -98,7 +108,7 @@ def _prices_met(subproblem: Subproblem, paths: kernel.Paths, factors: FloatArray
     passed = np.clip((more - mean_demands[..., None]) / np.maximum(more - less, 1e-9 * wanted[..., :1] + 1e-300), 0, 1)
     middles = (curves.prices[..., :-1] + curves.prices[..., 1:]) / 2
     middles[..., 0] = 0
-    return value, (passed * np.diff(middles)).sum(axis=-1)
+    return float(values.mean()), (passed * np.diff(middles)).sum(axis=-1)
 
 
 def search(

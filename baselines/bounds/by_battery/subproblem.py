@@ -7,6 +7,8 @@ battery gains g(w) = Σ p·E[(α·Q·x - cost·w)⁺] from an epoch. Within a st
 - at once, where that would take too long. If m epochs spend u on average, they earn at most the fluid reward
   R(u) = min over w of w·u + m·(g(w) - w·fixed drain)⁺. So V(e) ← max over u of R(u) + V(e - u), which for concave
   functions is a merge of their sorted slopes. Levels are then a grid, with values on the broken line through them.
+  That lets a node rest for a part of the step, and save its fixed drain. Without a harvest, where waiting is what
+  costs, this misleads. So there the drain is charged in full, every u is tried, and the result is only for a plan.
 
 Between steps the gain is added and the exogenous state moves, as in dp/exogenous.py.
 """
@@ -79,13 +81,13 @@ def offer_curves(
     return OfferCurves(battery.own_rates[traffics] @ occupancy.T, prices, gains, chords)
 
 
-def lasting_price(battery: Battery, sources: Sources, shares: FloatArray, traffics: IntArray) -> float:
+def lasting_price(battery: Battery, sources: Sources, traffics: range) -> float:
     """The least price at which no epoch of these traffics makes a profit; infinite if the battery can wait for free.
 
-    Without a harvest, that price times the energy left bounds all that is still to be earned.
+    Without a harvest, that price times the energy left bounds all that its messages can still earn.
     """
     groups, costs, highest = battery.groups, battery.costs, 0.0
-    worths, zeros = shares * sources.delivery[groups] / battery.reach, np.zeros(len(groups))
+    worths, zeros = sources.delivery[groups] / battery.reach, np.zeros(len(groups))
     for traffic in traffics:
         rates = sources.rates[traffic, groups] * battery.reach
         if (rates * worths).any():
@@ -125,6 +127,16 @@ class Subproblem:
             return np.arange(top + 1.0)
         return np.linspace(0, top + self.bounding * self.battery.slack, self.fluid_cells + 1)
 
+    def fixed_drains(self, period: int) -> FloatArray:
+        """(R,): what an epoch costs the battery if it accepts nothing."""
+        return self.battery.costs.waiting + self.curves.own_rates[period] * self.battery.costs.sensing
+
+    def tabulate(self) -> tuple[FloatArray, Float32Array]:
+        """`solve`, and its table."""
+        states = len(self.clock.scenario.regime_shares), len(self.weather.clearness)
+        table = np.empty((2, len(self.clock.lengths), *states, len(self.levels)), np.float32)
+        return self.solve(table), table
+
     def solve(self, table: Float32Array | None = None) -> FloatArray:
         """(Z,): the expected value of a full battery at epoch 0, in each state of the weather.
 
@@ -133,7 +145,9 @@ class Subproblem:
         clock, levels, first_regimes = self.clock, self.levels, regime_chain(self.clock.scenario)[0]
         cell, floor, gains = levels[1], int(self._carries_fractions), self.weather.gains(self.battery.node)
         # Nobody knows whether the nodes ahead are alive, and a node that they cut off does not pay for sensing.
-        may_rest = self.bounding and bool(clock.scenario.parents[self.battery.node] >= 0)
+        # Without a harvest that is for good, and cannot help it.
+        is_behind_others = bool(clock.scenario.parents[self.battery.node] >= 0)
+        may_rest = self.bounding and is_behind_others and clock.scenario.harvest is not None
         leftovers = self.final_price * (levels + self.battery.slack * (levels > 0 if self.fluid_cells is None else 0))
         values = np.tile(leftovers, (len(first_regimes), gains.shape[1], 1))
         scratch, rewards = np.empty((3, len(levels))), _FluidRewards(self, cell)
@@ -144,6 +158,10 @@ class Subproblem:
             if self.fluid_cells is None:
                 offers = self.curves.of_period(period)
                 kernel.step_epochs(values, scratch, self.battery.costs, offers, epochs, floor, may_rest)
+            elif clock.scenario.harvest is None:
+                drains = epochs * self.fixed_drains(period) / cell
+                for own, own_rewards, drain in zip(values[:, 0], rewards.of(period, epochs)[:, 0], drains, strict=True):
+                    kernel.best_spending(own, own_rewards, drain, scratch[0])
             else:
                 values = _best_split(values, rewards.of(period, epochs))
             if table is not None:
@@ -179,11 +197,12 @@ class _FluidRewards:
         return self._rewards
 
     def _tabulate(self, period: int, epochs: int) -> FloatArray:
-        curves, costs, cells = self._subproblem.curves, self._subproblem.battery.costs, self._subproblem.fluid_cells
-        prices, fixed_drain = curves.prices[period], costs.waiting + curves.own_rates[period] * costs.sensing
+        curves, costs, levels = self._subproblem.curves, self._subproblem.battery.costs, self._subproblem.levels
+        recharges = self._subproblem.clock.scenario.harvest is not None
+        prices, fixed_drain = curves.prices[period], recharges * self._subproblem.fixed_drains(period)
         profits = epochs * np.maximum(curves.gains[period].sum(axis=2) - prices * fixed_drain[:, None, None], 0)
         most_demand = (curves.chords[period, ..., 0, 1] @ costs.mean_sending).max() + fixed_drain.max()
-        rewards = np.empty((*prices.shape[:2], min(math.ceil(epochs * most_demand / self._cell) + 3, cells + 1)))
+        rewards = np.empty((*prices.shape[:2], min(math.ceil(epochs * most_demand / self._cell) + 3, len(levels))))
         rows = (array.reshape(-1, array.shape[-1]) for array in (prices, profits))
         kernel.fluid_rewards(*rows, self._cell, self._subproblem.bounding, rewards.reshape(-1, rewards.shape[-1]))
         states, groups = len(self._subproblem.weather.clearness), prices.shape[1]
@@ -191,8 +210,10 @@ class _FluidRewards:
 
 
 def _best_split(values: FloatArray, rewards: FloatArray) -> FloatArray:
-    """max over u of rewards(u) + values(e - u), by taking the steepest slopes first. It errs upwards unless both are
-    concave."""
+    """max over u of rewards(u) + values(e - u), by taking the steepest slopes first.
+
+    It is exact if both are concave, and else errs upwards.
+    """
     slopes = np.concatenate([values[..., :-1] - values[..., 1:], rewards[..., :-1] - rewards[..., 1:]], axis=-1)
     slopes.sort()  # They are negated, so the steepest comes first.
     merged = np.empty(values.shape)

@@ -6,25 +6,25 @@ import pytest
 from markov_reference import KINDS, tiny_markov_scenario
 
 import baselines
-from baselines.bounds.by_battery import relaxation
+from baselines.bounds.by_battery import relaxation, resolution
 from baselines.bounds.hindsight import hindsight_bound
 from baselines.bounds.joint import joint_bounds
 from baselines.bounds.known_weather import weather_bound
 from baselines.bounds.long_run import long_run_bound
 from censor_bench.suite import SUITES
-from censor_env import Harvest, Regimes, Scenario
+from censor_env import Harvest, Regimes, Scenario, evaluate
 from censor_env.core import episode_gains
-from censor_env.importance import Exponential
+from censor_env.importance import Discrete, Exponential
 
 SEEDS = [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 300))]
 
 
 def bounds_by_battery(scenario, monkeypatch):
     """Epoch by epoch, and with a harvest in fluid steps too. Empty where the relaxation does not hold."""
-    monkeypatch.setattr(relaxation, "_MOST_ROUNDS", 4)
+    monkeypatch.setattr(resolution, "_MOST_ROUNDS", 4)
     by_epoch = relaxation.Relaxation(scenario, on_route_only=True)
     found = [by_epoch.bounds] if by_epoch.can_bound() else []
-    monkeypatch.setattr(relaxation.Relaxation, "_goes_by_epoch", lambda *_: False)
+    monkeypatch.setattr(resolution.Resolution, "_goes_by_epoch", lambda *_: False)
     fluid = relaxation.Relaxation(scenario, on_route_only=True)
     return [*found, fluid.bounds] if fluid.can_bound() else found
 
@@ -85,3 +85,11 @@ def test_vast_batteries_have_the_bound_of_the_mean_traffic():
     ceiling = baselines.yardstick(scenario)
     assert ceiling.method == "long-run"
     assert ceiling.value == pytest.approx(baselines.upper_bound(mean_traffic), rel=0.01)
+
+
+@pytest.mark.parametrize("harvest", [None, Harvest.solar(9, slot=3, slots=24)])
+@pytest.mark.parametrize("settings", [{"energy": [900] * 5 + [0]}, {"energy": 900, "importance": Discrete([0])}])
+def test_a_network_with_nothing_to_earn(settings, harvest):
+    regimes = Regimes([[0.9, 0.1], [0.2, 0.8]], 8, source_probability=[0.1, 0.05])
+    scenario = Scenario.line(6, regimes=regimes, harvest=harvest, **settings)
+    assert baselines.yardstick(scenario).value == 0 == evaluate(baselines.make("bid-price", scenario), scenario, 2).mean
