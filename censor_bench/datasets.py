@@ -1,6 +1,5 @@
 """A policy's episodes as a Minari dataset, for offline reinforcement learning."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -29,6 +28,7 @@ from censor_env.core import (
 )
 from censor_env.files import PathLike, check_free
 
+from .leaderboard.entrants import by_name
 from .leaderboard.sources import blaming_policy, load_policy
 from .output import progress
 
@@ -73,8 +73,7 @@ def write_dataset(
     scenario, seed = Scenario.load(scenario), checks.whole_number("seed", seed, 0, 2**62)
     episodes = checks.whole_number("episodes", episodes, 1, MAX_EPISODES)
     folder = _claim(dataset_id, overwrite)
-    given = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-    name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+    ((name, given),) = by_name([policy])
 
     with progress.bar(f"Writing {dataset_id}", 2 * episodes, quiet) as advance:
         sent = SentMessages()

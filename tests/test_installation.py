@@ -21,6 +21,7 @@ def copy_packages(folder):
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_works_read_only_and_without_the_extras(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     copy_packages(source)

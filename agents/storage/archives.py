@@ -1,21 +1,22 @@
-"""The two kinds of binary file in a run folder, NumPy's and torch's. Both are ZIP files, so both hold checksums."""
+"""NumPy's .npz and torch's .pt files, and Stable-Baselines3's models. All are ZIP files, so all hold checksums."""
 
 import io
+import math
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from censor_env import InputError
-from censor_env.files import MAX_FILE_BYTES, blame, read_bytes, write_file
+from censor_env.files import MAX_FILE_BYTES, blame, check_version, write_file
 
 
-def _require_intact(content: io.BytesIO | Path, most_bytes: float) -> None:
+def require_intact(file: BinaryIO | Path, most_bytes: float = math.inf) -> None:
+    """torch doesn't look at the checksums that it writes."""
     try:
-        with zipfile.ZipFile(content) as archive:
+        with zipfile.ZipFile(file) as archive:
             too_large = sum(member.file_size for member in archive.infolist()) > most_bytes
             spoilt = None if too_large else archive.testzip()
     except Exception as error:  # Damage shows as many kinds.
@@ -26,38 +27,34 @@ def _require_intact(content: io.BytesIO | Path, most_bytes: float) -> None:
         raise InputError("damaged: it does not match its checksums")
 
 
-def save_arrays(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
-    content = io.BytesIO()
-    np.savez_compressed(content, **dict[str, Any](arrays))
+def save(path: Path, version: int, parts: Mapping[str, Any]) -> None:
+    """The path's suffix says in which format."""
+    content, parts = io.BytesIO(), {"version": version, **parts}
+    if path.suffix == ".npz":
+        np.savez_compressed(content, **parts)
+    else:
+        import torch
+
+        torch.save(parts, content)
     write_file(path, content.getvalue())
 
 
-def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    content = io.BytesIO(read_bytes(path))
-    with blame(path):
-        _require_intact(content, MAX_FILE_BYTES)
-        content.seek(0)
+def load(path: Path, version: int) -> dict[str, Any]:
+    """The parts of a file of this version or an earlier one. It runs no code of the file's."""
+    is_arrays = path.suffix == ".npz"
+    if not is_arrays:
+        import torch
+    with path.open("rb") as file, blame(path):
+        require_intact(file, MAX_FILE_BYTES if is_arrays else math.inf)
+        file.seek(0)
         try:
-            arrays = dict(np.load(content, allow_pickle=False))
-        except (EOFError, OSError, ValueError):
-            raise InputError("damaged, or not a file of plain arrays") from None
-    return {name: np.asarray(array) for name, array in arrays.items()}  # A member that is no array comes as bytes.
-
-
-def save_tensors(path: Path, state: Mapping[str, Any]) -> None:
-    import torch
-
-    content = io.BytesIO()
-    torch.save(state, content)
-    write_file(path, content.getvalue())
-
-
-def load_tensors(path: Path) -> dict[str, Any]:
-    import torch
-
-    with blame(path):
-        _require_intact(path, np.inf)  # torch doesn't look at the checksums that it writes.
-        try:
-            return dict(torch.load(path, weights_only=True))
-        except Exception:  # torch raises many kinds, with advice to switch the safety off.
-            raise InputError("damaged, or not a checkpoint") from None
+            if is_arrays:  # A member that is no array comes as bytes.
+                parts = {name: np.asarray(part) for name, part in np.load(file, allow_pickle=False).items()}
+            else:
+                parts = dict(torch.load(file, weights_only=True))
+        except MemoryError:
+            raise
+        except Exception:  # There are many kinds, some with advice to switch the safety off.
+            raise InputError(f"damaged, or not {'a file of plain arrays' if is_arrays else 'a checkpoint'}") from None
+        check_version(np.asarray(parts.pop("version", None)).tolist(), version)
+    return parts

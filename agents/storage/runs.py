@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censor_env import InputError, Scenario
 from censor_env.arrays import FloatArray
@@ -78,11 +77,8 @@ class RunFolder:
             opening = re.sub(r"\d+", "0", "".join(file.read(200).partition("\0")[0].split()))
         begins_as_ours = _RECORD_OPENING.startswith(opening[: len(_RECORD_OPENING)])
         has_company = self.scenario_file.exists() and self.policy.exists()
-        return has_company or (begins_as_ours and (bool(opening) or self._holds_only_ours()))
-
-    def _holds_only_ours(self) -> bool:
-        ours = {self.record, self.logs, self.folder / _LOCK, *self._results()}
-        return ours.issuperset(self.folder.iterdir())
+        holds_only_ours = {self.record, self.logs, self.folder / _LOCK, *self._results()} >= {*self.folder.iterdir()}
+        return has_company or (begins_as_ours and (bool(opening) or holds_only_ours))
 
     def _results(self) -> list[Path]:
         figures = self.curve_figure, self.thresholds_figure, self.prices_figure
@@ -147,7 +143,7 @@ class RunFolder:
         return Scenario.load(self.scenario_file)
 
     def save_weights(self, weights: Weights) -> None:
-        archives.save_arrays(self.policy, {"version": FORMAT_VERSION, **weights})
+        archives.save(self.policy, FORMAT_VERSION, weights)
         if "prices" in weights:
             Prices(weights["prices"], weights["tilts"]).save(self.prices, overwrite=True)
 
@@ -156,28 +152,23 @@ class RunFolder:
             raise InputError(
                 f"{self.folder} has no {self.policy.name}: it stopped before its first checkpoint; resume it"
             )
-        return _load_versioned_arrays(self.policy)
+        return archives.load(self.policy, FORMAT_VERSION)
 
     def save_checkpoint(self, state: Mapping[str, Any]) -> None:
         """`state` has the learner's, and the curve so far."""
         learner = state["learner"]
         if "parts" in learner:
-            archives.save_tensors(self._tensors, {"version": FORMAT_VERSION, **state})
+            archives.save(self._tensors, FORMAT_VERSION, state)
         else:
-            numbered = {str(number): array for number, array in enumerate(learner["arrays"])}
-            others = {"version": FORMAT_VERSION, "steps": learner["steps"], "curve": state["curve"]}
-            archives.save_arrays(self._arrays, {**others, **numbered})
+            arrays = {str(number): array for number, array in enumerate(learner["arrays"])}
+            archives.save(self._arrays, FORMAT_VERSION, {"steps": learner["steps"], "curve": state["curve"], **arrays})
 
     def load_checkpoint(self) -> dict[str, Any]:
         """The state that `save_checkpoint` was given. The learner checks its own part."""
+        state = archives.load(self.checkpoint, FORMAT_VERSION)
         if self.checkpoint == self._arrays:
-            arrays = _load_versioned_arrays(self._arrays)
-            steps, curve = (np.asarray(arrays.pop(key, None)).tolist() for key in ("steps", "curve"))
-            state: dict[str, Any] = {"learner": {"steps": steps, "arrays": list(arrays.values())}, "curve": curve}
-        else:
-            state = archives.load_tensors(self._tensors)
-            with blame(self._tensors):
-                check_version(state.get("version"), FORMAT_VERSION)
+            steps, curve = (np.asarray(state.pop(key, None)).tolist() for key in ("steps", "curve"))
+            state = {"learner": {"steps": steps, "arrays": list(state.values())}, "curve": curve}
         learner, curve = state.get("learner"), state.get("curve")
         has_learner = isinstance(learner, dict) and isinstance(learner.get("steps"), int) and "arrays" in learner
         if not (has_learner and isinstance(curve, list) and all(np.shape(point) == (3,) for point in curve)):
@@ -195,10 +186,3 @@ class RunFolder:
             return np.array([line.split(",") for line in lines], float).reshape(max(len(lines), 1), len(CURVE_COLUMNS))
         except ValueError:
             raise InputError(f"{self.curve}: damaged; resuming the run writes it again") from None
-
-
-def _load_versioned_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    arrays = archives.load_arrays(path)
-    with blame(path):
-        check_version(np.asarray(arrays.pop("version", None)).tolist(), FORMAT_VERSION)
-    return arrays

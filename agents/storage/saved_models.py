@@ -14,8 +14,10 @@ import numpy as np
 
 from censor_env import InputError
 from censor_env.core import Model, isolated
+from censor_env.files import blame
 
 from ..extra import require_extra
+from .archives import require_intact
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -44,11 +46,8 @@ def statistics_beside(model: Path) -> list[Path]:
 
 def load_model(path: Path, statistics: Path | None = None) -> Model:
     """With its `VecNormalize` attached: the one named, or else the one beside it that is its own."""
-    for needed in (path, statistics):
-        if needed is not None and not needed.is_file():
-            raise InputError(f"there is no file {needed}")
-    if not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is damaged, cut short, or not a zip file")
+    with blame(path):
+        require_intact(path)
     require_extra()
     algorithm = _algorithm_of(path)
     with isolated():  # Building a network draws from torch's global generator.
@@ -65,8 +64,6 @@ def _algorithm_of(path: Path) -> "type[BaseAlgorithm]":
     from stable_baselines3.common.save_util import json_to_data
 
     with zipfile.ZipFile(path) as archive:
-        if archive.testzip() is not None:
-            raise InputError(f"{path} is damaged: it does not match its checksums")
         if "data" not in archive.namelist():
             raise InputError(f"{path} is not a model saved by Stable-Baselines3")
         text = archive.read("data").decode()

@@ -31,7 +31,8 @@ class Section:
 
 def write_report(folder: PathLike, title: str, introduction: Sequence[str], sections: Sequence[Section]) -> Path:
     """Write the report, over any earlier one: check the folder first. Returns the page's path."""
-    body, files = [f"<p>{escape(paragraph)}</p>" for paragraph in introduction], {}
+    files: dict[str, bytes] = {}
+    body = [f"<p>{escape(paragraph)}</p>" for paragraph in introduction]
     if len(sections) > _MOST_SECTIONS_WITHOUT_CONTENTS:
         body += ["<nav>", *(f'<a href="#{section.key}">{escape(section.title)}</a>' for section in sections), "</nav>"]
     for section in sections:

@@ -49,12 +49,10 @@ def _rising(values: Iterable[float]) -> bool:
     return all(low < high for low, high in itertools.pairwise(values))
 
 
-def _points(places: Sequence[int], boards: Sequence[Leaderboard]) -> list[tuple[str, float, float, float]]:
-    points: list[tuple[str, float, float, float]] = []
-    for place, board in zip(places, boards, strict=True):
-        points += [(row.name, place, row.mean, row.ci95) for row in board.rows]
-        points.append(("bound", place, board.yardstick.value or 0.0, 0.0))
-    return points
+def _points(places: Sequence[float], boards: Sequence[Leaderboard]) -> list[tuple[str, float, float, float]]:
+    placed = list(zip(places, boards, strict=True))
+    scores = [(row.name, place, row.mean, row.ci95) for place, board in placed for row in board.rows]
+    return scores + [("bound", place, board.yardstick.value or 0.0, 0.0) for place, board in placed]
 
 
 def _records(boards: Iterable[Leaderboard]) -> list[dict[str, object]]:

@@ -1,6 +1,6 @@
 """All the experiments, and the page that opens with the verdict on each claim."""
 
-import functools
+import itertools
 from pathlib import Path
 
 from ..output import progress
@@ -23,8 +23,8 @@ def reproduce(folder: Path, episodes: int, trees: int) -> list[str]:
     simulated = lines.ten_nodes, lines.growing_lines, lines.transmit_costs, order_of_deaths
     findings = []
     with progress.bar("Reproducing the paper", len(exact) + len(simulated) + _TREES_WEIGHT) as advance:
-        for experiment in [*exact, *(functools.partial(simulate, episodes) for simulate in simulated)]:
-            findings.append(experiment())
+        for finding in itertools.chain((solve() for solve in exact), (simulate(episodes) for simulate in simulated)):
+            findings.append(finding)
             advance(1)
         findings.append(random_trees(trees, max(episodes // 10, 1), lambda share: advance(share * _TREES_WEIGHT)))
     claims = [claim for finding in findings for claim in finding.claims]

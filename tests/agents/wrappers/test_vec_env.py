@@ -18,12 +18,12 @@ from censor_env import Harvest, Scenario, evaluate
 ORIGINAL, THRESHOLD = "CooperativeCensoring-v0", "CooperativeCensoringThreshold-v0"
 LOSSY = Scenario.line(3, energy=60, delivery=0.7)
 SOLAR = LOSSY.replace(harvest=Harvest.solar(9, slot=3, slots=8, day=4))
-LANES = 4
+NUM_ENVS = 4
 
 
 def pair(env_id=ORIGINAL, scenario=LOSSY, **options):
-    dummy = make_vec_env(lambda: gym.make(env_id, scenario=scenario, **options), LANES)
-    fast = CensoringVecEnv(scenario, LANES, env_id, **options)
+    dummy = make_vec_env(lambda: gym.make(env_id, scenario=scenario, **options), NUM_ENVS)
+    fast = CensoringVecEnv(scenario, NUM_ENVS, env_id, **options)
     assert fast.seed(7) == dummy.seed(7)
     return fast, dummy
 
@@ -40,14 +40,14 @@ def assert_same(ours, theirs):
         assert type(ours) is type(theirs)
         assert getattr(ours, "dtype", None) == getattr(theirs, "dtype", None)
         assert np.shape(ours) == np.shape(theirs)
-        assert ours == pytest.approx(theirs, abs=2e-6)
+        assert np.array_equal(ours, theirs) or np.allclose(ours, theirs, rtol=0, atol=2e-6)
 
 
 def step_both(fast, dummy, steps):
     dummy.action_space.seed(0)
     history = []
     for _ in range(steps):
-        actions = np.array([dummy.action_space.sample() for _ in range(LANES)])
+        actions = np.array([dummy.action_space.sample() for _ in range(NUM_ENVS)])
         history.append((fast.step(actions), dummy.step(actions)))
     for ours, theirs in history:  # Compared late, to catch arrays that are overwritten.
         assert_same(ours, theirs)
@@ -74,7 +74,7 @@ def test_steps_as_dummy_vec_env_does(env_id, options):
     assert_same(fast.reset_infos, dummy.reset_infos)
     assert fast.observation_space.censor_env == dummy.observation_space.censor_env
     endings = step_both(fast, dummy, 120)
-    assert len(endings) > 2 * LANES
+    assert len(endings) > 2 * NUM_ENVS
     assert {info["TimeLimit.truncated"] for info in endings} == {False, "max_episode_steps" in options}
     assert_same(fast.reset(), dummy.reset())  # Seeds are used once.
     step_both(fast, dummy, 20)
@@ -91,13 +91,13 @@ def test_options_apply_to_one_reset(options):
     assert_same(fast.reset(), dummy.reset())
 
 
-def test_attributes_and_methods_belong_to_single_lanes():
+def test_attributes_and_methods_belong_to_single_environments():
     fast, dummy = pair(render_mode="ansi", max_episode_steps=9)
     for envs in (fast, dummy):
         envs.reset()
         envs.set_attr("label", "mine", indices=[1, 3])
         assert envs.get_attr("label", [3, 1]) == ["mine"] * 2
-        assert envs.get_attr("scenario") == [LOSSY] * LANES
+        assert envs.get_attr("scenario") == [LOSSY] * NUM_ENVS
         assert not envs.has_attr("label")
         assert envs.env_is_wrapped(Monitor, 0) == envs.env_is_wrapped(gym.wrappers.TimeLimit, 0) == [True]
         assert envs.env_is_wrapped(gym.wrappers.ClipReward, 0) == [False]
@@ -108,12 +108,12 @@ def test_attributes_and_methods_belong_to_single_lanes():
 
 
 def test_without_counts_only_an_episodes_last_info_has_them():
-    lean, full = (CensoringVecEnv(LOSSY, LANES, counts=counts) for counts in (False, True))
+    lean, full = (CensoringVecEnv(LOSSY, NUM_ENVS, counts=counts) for counts in (False, True))
     for envs in (lean, full):
         envs.seed(1), envs.reset()
     for _ in range(30):
-        *ours, infos = lean.step(np.ones(LANES, int))
-        *theirs, full_infos = full.step(np.ones(LANES, int))
+        *ours, infos = lean.step(np.ones(NUM_ENVS, int))
+        *theirs, full_infos = full.step(np.ones(NUM_ENVS, int))
         assert_same(ours, theirs)
         assert_same(infos, [info if "episode" in info else {"TimeLimit.truncated": False} for info in full_infos])
 
@@ -127,14 +127,14 @@ def test_images_are_tiled():
 def test_works_under_the_usual_wrappers():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        envs = VecNormalize(VecMonitor(CensoringVecEnv(LOSSY, LANES, flat=True, monitor=False)))
+        envs = VecNormalize(VecMonitor(CensoringVecEnv(LOSSY, NUM_ENVS, flat=True, monitor=False)))
         model = PPO("MlpPolicy", envs, n_steps=64, n_epochs=1, seed=0).learn(256)
-        assert len(model.ep_info_buffer) > LANES
-        frozen = VecNormalize(CensoringVecEnv(LOSSY, LANES, flat=True), training=False)
+        assert len(model.ep_info_buffer) > NUM_ENVS
+        frozen = VecNormalize(CensoringVecEnv(LOSSY, NUM_ENVS, flat=True), training=False)
         frozen.obs_rms = envs.obs_rms
         frozen.seed(5)
-        returns, _ = evaluate_policy(model, frozen, LANES, return_episode_rewards=True)
-    assert sorted(returns) == pytest.approx(sorted(evaluate(model, LOSSY, LANES, seed=5).returns), abs=1e-5)
+        returns, _ = evaluate_policy(model, frozen, NUM_ENVS, return_episode_rewards=True)
+    assert sorted(returns) == pytest.approx(sorted(evaluate(model, LOSSY, NUM_ENVS, seed=5).returns), abs=1e-5)
 
 
 def test_mistakes_are_named():

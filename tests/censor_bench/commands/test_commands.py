@@ -111,7 +111,10 @@ def test_report_is_self_contained_and_keeps_names_as_text(bench, tmp_path):
     assert bench(*words)[0] == 2
 
 
-def test_reproduce(bench, tmp_path):
+@pytest.mark.parametrize("with_images", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_reproduce(bench, tmp_path, monkeypatch, with_images):
+    if not with_images:  # Encoding them is over half the time.
+        monkeypatch.setattr("censor_bench.output.figures.encode", lambda figure, kind: kind.encode())
     status, out, _ = bench("reproduce", "--out", tmp_path, "--episodes", 3, "--trees", 2)
     assert status == 0 and "claims and figures agree" in out
     for experiment in ("thresholds", "value", "directions", "line10", "lengths", "transmit", "deaths", "trees"):

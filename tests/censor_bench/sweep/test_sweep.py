@@ -17,6 +17,8 @@ from folders import FORMATS
 
 import baselines
 from censor_bench import compare
+from censor_bench.output import figures
+from censor_bench.output.figures import encode
 from censor_bench.sweep.grid import read_grid
 from censor_bench.sweep.scratch import scratch_folder
 from censor_bench.sweep.workers import run_apart, run_job
@@ -30,6 +32,12 @@ episodes = 150
 [parameters]
 transmit = [2, 5]
 """
+
+
+@pytest.fixture(autouse=True)
+def _without_images(monkeypatch):
+    """Encoding the figures is most of a small sweep's time. One test undoes this."""
+    monkeypatch.setattr(figures, "encode", lambda figure, kind: b"")
 
 
 @pytest.fixture
@@ -123,6 +131,17 @@ def test_a_failed_cell_does_not_stop_the_rest_and_training_is_kept(bench, tmp_pa
     )
     assert bench("sweep", grid, "--out", tmp_path / "again")[0] == 0
     assert rows_in(tmp_path / "again")[0]["mean"] == trained["mean"]
+
+
+@pytest.mark.parametrize("parameters", ["", "parameters.energy = [30, 50]"], ids=["bars", "trends"])
+def test_each_scenario_has_a_figure(bench, inline_cells, monkeypatch, parameters):
+    monkeypatch.setattr(figures, "encode", encode)
+    Path("grid.toml").write_text(f'scenarios = ["two-node"]\npolicies = ["ns", "gct"]\nepisodes = 2\n{parameters}')
+    assert bench("sweep", "grid.toml", "--out", "out")[0] == 0
+    assert {path.name: path.read_bytes()[1:4] for path in Path("out").glob("figure-*")} == {
+        "figure-1.png": b"PNG",
+        "figure-1.pdf": b"PDF",
+    }
 
 
 def test_format_version_1_still_opens(bench, tmp_path):
