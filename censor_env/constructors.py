@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .files import PathLike, blame, check_known, read_toml, write_file
+from .files import PathLike, blame, check_known, check_version, read_toml
 from .scenario import checks, endings, storage
 from .scenario.description import KEYWORDS, Description
 from .scenario.harvest import Harvest
@@ -19,7 +19,7 @@ from .scenario.settings import CommonSettings, PlacedSettings, ScenarioSettings,
 if TYPE_CHECKING:
     import networkx as nx
 
-    from .io.readings.options import Where
+    from .io.readings.layouts import Where
     from .io.tables.headings import Columns
     from .io.tables.missing import Codes
     from .io.topology.deployment import Sink
@@ -256,7 +256,7 @@ class Scenario(Description):
             array([0. , 2.5, 0.5])
         """
         from .io.formats import Source
-        from .io.readings.options import ReadingOptions
+        from .io.readings.layouts import ReadingOptions
         from .io.readings.rules import traffic_settings
 
         options = ReadingOptions(column, node_column, event_column, time_column, time_format, layout, missing, where)
@@ -355,7 +355,8 @@ class Scenario(Description):
 
     @classmethod
     def _from_document(cls, document: Mapping[str, Any]) -> "Scenario":
-        settings = storage.settings_from(dict(document))
+        settings = dict(document)
+        check_version(settings.pop("version", None), storage.FORMAT_VERSION)
         check_known(settings, KEYWORDS, "key")
         return cls(**settings)
 
@@ -367,9 +368,7 @@ class Scenario(Description):
             >>> Scenario.load("pair.toml").energy.tolist()
             [40, 40]
         """
-        content = storage.to_toml(self.keywords())
-        if not storage.holds(path, content):
-            write_file(path, content, overwrite=overwrite)
+        storage.save(self.keywords(), path, overwrite)
 
     def replace(self, **settings: Unpack[ScenarioSettings]) -> "Scenario":
         """A copy with some keywords changed. New `links`, or a new `delivery` on them, choose the routes again.

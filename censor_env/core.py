@@ -32,12 +32,6 @@ from .scenario.description import KEYWORDS, once_per_scenario
 from .scenario.distributions import grouped
 from .scenario.facts import epoch_work, is_lossy, largest_payments, longest_life, mean_gains, mean_importance
 from .scenario.settings import ScenarioSettings
-from .scenario.shrinking import (
-    FEWEST_MESSAGES,
-    messages_a_battery,
-    recording_epochs,
-    shrink_limit,
-    timeline_shrink_limit,
-)
+from .scenario.shrinking import FEWEST_MESSAGES, messages_a_battery, recording_epochs, shrink_limit
 from .scenario.topology import Links, Tree
 from .simulator.layout import Array

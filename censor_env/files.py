@@ -22,7 +22,6 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
 _BLOCK = 2**20
-_XML_CODE_PAGE = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)""", re.IGNORECASE)
 
 # Control characters, line separators, overrides of the writing direction, and halves of surrogate pairs
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -67,22 +66,15 @@ def _marked_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def _looks_western(content: bytes, text: str) -> bool:
-    """Whether Windows-1252 is a fair guess: other scripts give runs of accents, and damaged UTF-8 is partly valid."""
-    return not re.search(r"\ufffd|[^\x00-\x7f]{4}", text) and content.decode(errors="ignore").isascii()
+def read_text(path: PathLike) -> str:
+    """A file's text with Unix line ends, however it was saved."""
+    return decode_text(path, read_bytes(path))
 
 
-def read_text(path: PathLike, encoding: str | None = None, *, xml: bool = False) -> str:
-    """A file's text with Unix line ends, however it was saved. With `xml`, a code page that it declares counts."""
-    return decode_text(path, read_bytes(path), encoding, xml=xml)
-
-
-def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, xml: bool = False) -> str:
+def decode_text(path: PathLike, content: bytes, encoding: str | None = None) -> str:
     """Like `read_text`, for a file whose content has been read."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
-    if xml and (declared := _XML_CODE_PAGE.match(content)):
-        encoding = declared[1].decode()
     chosen = encoding or _marked_encoding(content)
     try:
         text = content.decode(chosen)
@@ -91,7 +83,9 @@ def decode_text(path: PathLike, content: bytes, encoding: str | None = None, *, 
     except UnicodeDecodeError as error:
         place = f"{path}, line {content.count(10, 0, error.start) + 1}"
         text = content.decode("cp1252", errors="replace")
-        if encoding or chosen != "utf-8" or not _looks_western(content, text):
+        # Windows-1252 is a fair guess, unless other scripts give runs of accents, or damaged UTF-8 is partly valid.
+        looks_western = not re.search(r"\ufffd|[^\x00-\x7f]{4}", text) and content.decode(errors="ignore").isascii()
+        if encoding or chosen != "utf-8" or not looks_western:
             remedy = "save it as UTF-8, or name its encoding (encoding=)"
             raise InputError(f"{place}: not valid {chosen} text; {remedy}") from None
         remedy = "name the encoding (encoding=) if it is another"

@@ -35,7 +35,7 @@ def solve(
         raise InputError(f"--csv {csv} is the scenario itself; choose another path")
     if csv is not None and not overwrite:
         check_free(csv)
-    solved = solution.solve(Scenario.load(scenario), policy, discount)
+    solved = solution.ThresholdReport(Scenario.load(scenario), policy, discount)
     if csv is not None:
         write_file(csv, tables.to_csv(solved.records()), overwrite=overwrite)
         note(f"Wrote {csv}")

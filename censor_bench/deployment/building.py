@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from censor_env import InputError, Scenario
+import numpy as np
+
+from censor_env import Harvest, InputError, Scenario
+from censor_env.core import storage
 
 from ..commands.flags import flag
 from . import option_values as values
-from .harvest_options import harvest_of, keeping_power
 
 _NETWORKS = ("base", "positions", "links", "graph", "line", "parents")
 _MEASURED = ("positions", "links", "graph")
@@ -17,7 +19,6 @@ _TRACES = ("irradiance", "power")
 _TABLES = ("positions", "links", "readings", *_TRACES)
 _OF_TRACES = {"harvest_column": "column", "trace_unit": "unit", "trace_step": "step_seconds"}
 _OF_TRACES |= {key: key for key in ("days", "slot_seconds", "gaps")}
-_AMOUNTS = ("energy", "sense", "receive", "transmit", "overhear", "idle")
 _OF_READINGS = ("rule", "window", "replay", "column", "node_column", "event_column", "layout", "where")
 # An option means nothing without one of these.
 _NEEDS = {
@@ -42,14 +43,31 @@ _RIVALS = [
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
-@dataclasses.dataclass(frozen=True)
+def harvest_of(scenario: Scenario, option: str) -> Harvest:
+    if scenario.harvest is None:
+        raise InputError(f"{option} needs a harvest: give --irradiance or --power, or a scenario that has one")
+    return scenario.harvest
+
+
+def _keeping_power(original: Scenario, varied: Scenario) -> Scenario:
+    """The harvest counts in units and epochs, so it must follow when their sizes change."""
+    if (harvest := original.harvest) is None:
+        return varied
+    if original.epoch_seconds not in (None, varied.epoch_seconds):
+        raise InputError("the harvest's slots count in epochs; for a new epoch, give --irradiance or --power again")
+    if not original.unit_joules or not varied.unit_joules or original.unit_joules == varied.unit_joules:
+        return varied
+    factor = original.unit_joules / varied.unit_joules
+    rescaled = dataclasses.replace(harvest, gains=harvest.gains * factor, mean=harvest.mean * factor)
+    return varied.replace(harvest=rescaled)
+
+
 class ScenarioOptions:
     """The options that were given. Any that contradict each other, or lack another, are refused."""
 
-    options: Mapping[str, Any]
-
-    def __post_init__(self) -> None:
-        options = self.options
+    def __init__(self, all_options: Mapping[str, Any]) -> None:
+        given = {key: value for key, value in all_options.items() if value not in (None, "", [], ())}
+        self.options = options = {key: value for key, value in given.items() if value is not False}  # A 0 is given.
         if len(self._picked(*_NETWORKS)) != 1:
             raise InputError("give exactly one of SCENARIO, --positions, --links, --graph, --line and --parents")
         for key, needed in _NEEDS.items():
@@ -73,13 +91,13 @@ class ScenarioOptions:
     def input_files(self) -> list[Path]:
         return [values.split_sheet(path)[0] for path in self._picked(*_TABLES, "graph").values()]
 
-    def _table(self, key: str) -> tuple[Path, dict[str, Any]]:
-        """A table's path, and the keywords that say how to open it."""
+    def _table(self, key: str) -> dict[str, Any]:
+        """The keywords that say how to open a table."""
         path, sheet = values.split_sheet(self.options[key])
         workbooks = [file for file in self.input_files() if file.suffix.lower() in _WORKBOOK_ENDINGS]
         if sheet is None and (path in workbooks or not workbooks):
             sheet = self.options.get("sheet")
-        return path, {"sheet": sheet, **self._picked("encoding")}
+        return {"path": path, "sheet": sheet, **self._picked("encoding")}
 
     def build(self) -> tuple[Scenario, dict[str, Any]]:
         """The scenario, and its amounts of energy as they were converted."""
@@ -98,17 +116,20 @@ class ScenarioOptions:
         if self._picked(*_TRACES):
             built = self._with_weather(built)
         elif original is not None:
-            built = keeping_power(original, built)
+            built = _keeping_power(original, built)
         if "harvest_scale" in self.options:
             scale = values.by_node("harvest_scale", self.options["harvest_scale"], built, usual=1.0)
             built = built.replace(harvest=dataclasses.replace(harvest_of(built, "--harvest-scale"), scale=scale))
         return built, energies
 
     def _energies(self, original: Scenario | None) -> dict[str, Any]:
-        amounts, unit = self._picked(*_AMOUNTS), self.options.get("unit")
+        amounts, unit = self._picked(*storage.AMOUNTS), self.options.get("unit")
         if original is not None and original.unit_joules is not None:
-            if unit is not None:
-                amounts = {**values.amounts_in_joules(original, original.unit_joules), **amounts}
+            if unit is not None and original.censor is not None:
+                raise InputError("--unit cannot change the unit of a scenario with cost matrices")
+            for key in storage.AMOUNTS if unit is not None else ():  # They keep their size under a new unit.
+                joules = getattr(original, key) * original.unit_joules
+                amounts.setdefault(key, ",".join(f"{amount:.15g} J" for amount in joules))
             unit = unit or f"{original.unit_joules!r} J"
         return values.parse_energies(amounts, self.options.get("volts"), unit)
 
@@ -116,10 +137,9 @@ class ScenarioOptions:
         settings = self._picked("name", "retries", "reroute", "epoch_seconds")
         for key, text in self._picked("delivery", "source_probability").items():
             settings[key] = values.parse_numbers(key, text)
-        if "names" in self.options:
-            settings["names"] = values.split_list(self.options["names"])
-        if "importance" in self.options:
-            settings["importance"] = values.parse_distribution(self.options["importance"])
+        for key, parse in {"names": values.split_list, "importance": values.parse_distribution}.items():
+            if key in self.options:
+                settings[key] = parse(self.options[key])
         return settings
 
     def _network(self, settings: dict[str, Any]) -> Scenario:
@@ -131,10 +151,9 @@ class ScenarioOptions:
         if "graph" in self.options:
             return Scenario.from_graph(self.options["graph"], **settings)
         if "links" in self.options:
-            path, opening = self._table("links")
-            return Scenario.from_links(path, **opening, **settings)
-        path, opening = self._table("positions")
-        return Scenario.from_positions(path, **opening, **settings)
+            return Scenario.from_links(**self._table("links"), **settings)
+        table = self._table("positions")
+        return Scenario.from_positions(table.pop("path"), **table, **settings)
 
     def _given_tree(self, settings: dict[str, Any]) -> Scenario:
         if "sink" in self.options:
@@ -142,28 +161,30 @@ class ScenarioOptions:
         if "line" in self.options:
             built = Scenario.line(self.options["line"], **settings)
         else:
-            built = values.tree_of(self.options["parents"], settings)
+            parents = np.atleast_1d(values.parse_numbers("parents", self.options["parents"]))
+            # Only as many sinks as are used, so that a slip such as -12 is still refused.
+            if (count := len(np.unique(parents[parents < 0]))) > 1:
+                settings.setdefault("sinks", [f"sink{number + 1}" for number in range(count)])
+            built = Scenario.tree(parents, **settings)
         if set(self.options.get("sink", ())) & set(built.names):
             raise InputError("with --line or --parents, --sink only names the sink, so it cannot be a node's name")
         return built
 
     def _with_readings(self, built: Scenario) -> Scenario:
-        path, opening = self._table("readings")
         keywords = self._picked(*_OF_READINGS, "time_column", "time_format")
         keywords["where"] = values.parse_selection(self.options.get("where", ()))
-        return built.with_readings(path, **opening, **keywords, missing=self._missing_codes())
+        return built.with_readings(**self._table("readings"), **keywords, missing=self._missing_codes())
 
     def _with_weather(self, built: Scenario) -> Scenario:
         (kind,) = self._picked(*_TRACES)
-        path, keywords = self._table(kind)
+        keywords = {**self._table(kind), "missing": self._missing_codes()}
         keywords |= {_OF_TRACES[key]: value for key, value in self._picked(*_OF_TRACES).items()}
-        keywords["missing"] = self._missing_codes()
         if "readings" not in self.options:  # Or they speak of the readings.
             keywords |= self._picked("time_column", "time_format")
         if kind == "power":
-            return built.with_power(path, **keywords)
+            return built.with_power(**keywords)
         area, efficiency = values.parse_area(self.options["panel_area"]), values.parse_share(self.options["efficiency"])
-        return built.with_irradiance(path, panel_area=area, efficiency=efficiency, **keywords)
+        return built.with_irradiance(panel_area=area, efficiency=efficiency, **keywords)
 
     def _missing_codes(self) -> list[str]:
         return [code for text in self.options.get("missing", ()) for code in values.split_codes(text)]

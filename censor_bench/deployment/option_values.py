@@ -5,17 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from censor_env import InputError, Scenario, physical_units
 from censor_env.files import blame, check_known
 
 from ..commands.flags import flag
-
-
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Without those that were left out. A 0 counts as given."""
-    return {key: value for key, value in options.items() if value is not False and value not in (None, "", [], ())}
 
 
 def split_list(text: str) -> list[str]:
@@ -95,23 +88,14 @@ def split_sheet(given: Path) -> tuple[Path, str | None]:
     return (Path(path), sheet) if mark and not given.exists() and Path(path).is_file() else (given, None)
 
 
-def amounts_in_joules(original: Scenario, unit_joules: float) -> dict[str, str]:
-    """The scenario's amounts as options, so that they keep their size under a new unit."""
-    if original.censor is not None:
-        raise InputError("--unit cannot change the unit of a scenario with cost matrices")
-    keys = "energy", "sense", "receive", "transmit", "overhear", "idle"
-    return {key: ",".join(f"{units * unit_joules:.15g} J" for units in getattr(original, key)) for key in keys}
-
-
 def parse_energies(amounts: dict[str, str], volts: float | None, unit: str | None) -> dict[str, Any]:
     for key, text in amounts.items():
         if re.search(r"\d,0\d", text):
             raise InputError(f"--{key} {text}: commas separate the nodes' values; write numbers as 10000 or 0.05")
     if unit is None and volts is None and not any(re.search(r"\d\s*[^\W\deE_]", text) for text in amounts.values()):
         return {key: parse_numbers(key, text) for key, text in amounts.items()}
-    return physical_units(
-        **{key: one_or_all(split_list(text)) for key, text in amounts.items()}, volts=volts, unit=unit
-    )
+    listed = {key: one_or_all(split_list(text)) for key, text in amounts.items()}
+    return physical_units(**listed, volts=volts, unit=unit)
 
 
 def parse_distribution(text: str) -> dict[str, Any]:
@@ -129,12 +113,3 @@ def parse_distribution(text: str) -> dict[str, Any]:
                 raise InputError(f"{key} must be a number, not {value!r}") from None
             distribution[key] = values if key in ("values", "probabilities") else one_or_all(values)
     return distribution
-
-
-def tree_of(text: str, settings: dict[str, Any]) -> Scenario:
-    parents = np.atleast_1d(parse_numbers("parents", text))
-    # Only as many sinks as are used, so that a slip such as -12 is still refused.
-    count = len(np.unique(parents[parents < 0]))
-    sinks = [f"sink{number + 1}" for number in range(count)] if count > 1 else ["sink"]
-    settings = {"sinks": sinks, **settings}
-    return Scenario.tree(parents, **settings)

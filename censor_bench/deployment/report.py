@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from baselines.regret import Decomposition
 from censor_env import Scenario
 
 from ..output.report import Section
 from ..output.tables import Table
-from .answers import DELIVERY_REMARK, NodeAnswers, delivery_chances, measure_columns, units_remarks
+from .answers import DELIVERY_REMARK, NodeAnswers, route_columns, units_remarks
 
 _MOST_ROWS = 300
 
@@ -18,12 +16,11 @@ def node_section(
     scenario: Scenario, shrink: int, decompositions: Mapping[str, Decomposition], featured: Sequence[str]
 ) -> Section:
     """The table has the `featured` policies, and the CSV has all."""
-    delivery, unknown = delivery_chances(scenario), np.full(scenario.num_nodes, np.nan)
     answers = {
-        name: NodeAnswers(scenario, delivery, own.sent, unknown if own.lifetimes is None else shrink * own.lifetimes)
+        name: NodeAnswers(scenario, own.sent, None if own.lifetimes is None else shrink * own.lifetimes)
         for name, own in decompositions.items()
     }
-    columns = {"Node": scenario.names, **NodeAnswers(scenario, delivery, unknown, unknown).route_columns()}
+    columns = {"Node": scenario.names, **route_columns(scenario)}
     for name in filter(answers.__contains__, featured):
         columns |= {f"{name}: {title.lower()}": texts for title, texts in answers[name].policy_columns().items()}
     rows = list(zip(*columns.values(), strict=True))
@@ -32,19 +29,13 @@ def node_section(
     paragraphs = [
         f"{DELIVERY_REMARK} Shares sent and lifetimes are means over the first episodes. The CSV has {extent}.",
         *units_remarks(scenario),
-        *_silences(answers),
     ]
+    for nodes in dict.fromkeys(own.silenced for own in answers.values() if own.silenced):
+        policies = ", ".join(name for name, own in answers.items() if own.silenced == nodes)
+        paragraphs.append(f"Never sends under {policies}: {nodes}.")
     records = [
-        {"policy": name, "node": node, **record, **measure_columns(scenario)}
+        {"policy": name, "node": node, **record}
         for name, own in answers.items()
         for node, record in zip(scenario.names, own.records(), strict=True)
     ]
     return Section("nodes", "Node by node", paragraphs, table=Table(list(columns), rows[:_MOST_ROWS]), records=records)
-
-
-def _silences(answers: Mapping[str, NodeAnswers]) -> list[str]:
-    policies_by_nodes: dict[str, list[str]] = {}
-    for name, own in answers.items():
-        if own.never_sends.any():
-            policies_by_nodes.setdefault(own.silenced(), []).append(name)
-    return [f"Never sends under {', '.join(names)}: {nodes}." for nodes, names in policies_by_nodes.items()]

@@ -1,7 +1,5 @@
 """What kind of file the user gave, by its content, so that one that we don't read is named as such."""
 
-import dataclasses
-import functools
 import os
 import re
 from pathlib import Path
@@ -48,62 +46,50 @@ _OPENINGS = {
 }
 
 
-def _text_format(head: str) -> str:
+def _format_of(content: bytes, ending: str) -> str:
+    """By the first bytes, and only where those say nothing by the name's ending."""
+    start = content[:16_384]
+    if binary := next((name for pattern, name in _SIGNATURES.items() if re.match(pattern, start)), None):
+        return binary
+    # Dropping what is not ASCII leaves the markup of any encoding, UTF-16 included.
+    head = start.decode("ascii", "ignore").replace("\0", "").replace("\r", "\n").lstrip()
     if re.match(r"<[?!a-zA-Z][^<>]*>\s*(?:<|$)|<\?xml|<!|<\w+\s+xmlns", head):
         elements = re.sub(r"(?s)<!--.*?(?:-->|$)|<!DOCTYPE[^>\[]*\[.*?\]\s*>", "", head)
         root = re.search(r"<(?:\w+:)?(\w+)", elements)
         return _XML_ROOTS.get(root[1].lower() if root else "", "XML")
-    return next((name for pattern, name in _OPENINGS.items() if re.match(pattern, head, re.DOTALL)), TEXT)
+    found = next((name for pattern, name in _OPENINGS.items() if re.match(pattern, head, re.DOTALL)), TEXT)
+    if found == "JSON" and (ending == ".geojson" or b'"FeatureCollection"' in content):
+        return GEOJSON
+    return {".gml": GML, ".graphml": GRAPHML, ".geojson": GEOJSON}.get(ending, TEXT) if found == TEXT else found
 
 
-@dataclasses.dataclass(frozen=True)
 class Source:
     """A user's file. It is read once, as it may be a pipe."""
 
-    path: PathLike
-    encoding: str | None = None
-    sheet: str | None = None
-
-    def __post_init__(self) -> None:
-        check_type("the file", self.path, str | os.PathLike, "a path")
-        check_type("encoding=", self.encoding, str | None, "a name such as 'cp1251'")
-        check_type("sheet=", self.sheet, str | None, "a name")
-
-    @functools.cached_property
-    def content(self) -> bytes:
-        return read_bytes(self.path)
-
-    @functools.cached_property
-    def format(self) -> str:
-        """By the first bytes, and only where those say nothing by the name's ending."""
-        head = self.content[:16_384]
-        if binary := next((name for pattern, name in _SIGNATURES.items() if re.match(pattern, head)), None):
-            return binary
-        # Dropping what is not ASCII leaves the markup of any encoding, UTF-16 included.
-        found = _text_format(head.decode("ascii", "ignore").replace("\0", "").replace("\r", "\n").lstrip())
-        ending = Path(self.path).suffix.lower()
-        if found == "JSON" and (ending == ".geojson" or b'"FeatureCollection"' in self.content):
-            return GEOJSON
-        return {".gml": GML, ".graphml": GRAPHML, ".geojson": GEOJSON}.get(ending, TEXT) if found == TEXT else found
+    def __init__(self, path: PathLike, encoding: str | None = None, sheet: str | None = None) -> None:
+        check_type("the file", path, str | os.PathLike, "a path")
+        check_type("encoding=", encoding, str | None, "a name such as 'cp1251'")
+        check_type("sheet=", sheet, str | None, "a name")
+        self.path, self.encoding, self.sheet = path, encoding, sheet
+        self.content = read_bytes(path)
+        self.format = _format_of(self.content, Path(path).suffix.lower())
 
     def require(self, formats: tuple[str, ...], wanted: str) -> None:
         """Refuse any other format. `wanted` describes these to the user."""
         if self.sheet is not None and self.format != WORKBOOK:
             raise InputError(f"{self.path}: not a workbook, so it has no sheet {self.sheet!r} (sheet=)")
-        if self.format in formats:
-            return
-        if self.format in _READER_OF:
-            advice = f"which is read by {_READER_OF[self.format]}"
-        else:
-            advice = "a format that censor-env does not read"
-        raise InputError(f"{self.path}: this is {self.format}, {advice}; here it needs {wanted}")
+        if self.format not in formats:
+            reader = _READER_OF.get(self.format)
+            advice = f"which is read by {reader}" if reader else "a format that censor-env does not read"
+            raise InputError(f"{self.path}: this is {self.format}, {advice}; here it needs {wanted}")
 
     def text(self) -> str:
         return decode_text(self.path, self.content, self.encoding)
 
     def xml_text(self) -> str:
         """The text, once it is known that parsing it cannot take unbounded memory."""
-        text = decode_text(self.path, self.content, self.encoding, xml=True)
+        declared = re.match(rb"""(?i)<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)""", self.content)
+        text = decode_text(self.path, self.content, declared[1].decode() if declared else self.encoding)
         for what, opening in {"entity": "<!ENTITY", "attribute": "<!ATTLIST"}.items():
             if opening in text:
                 raise InputError(f"{self.path}: XML {what} definitions are not read, as they can expand without limit")

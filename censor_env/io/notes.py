@@ -1,5 +1,6 @@
 """What the readers tell the user: `note` for what was understood, and `warn` for a guess or something left out."""
 
+import collections
 import contextlib
 import logging
 import warnings
@@ -36,16 +37,16 @@ def collected_notes() -> Iterator[list[str]]:
 
 
 class Tally:
-    """Counts the lines that share a fault, so that one warning speaks for all."""
+    """Counts the lines that share a fault, so that one warning speaks for all. A fault's text has {} for the count."""
 
-    def __init__(self, path: object, what: str) -> None:
-        self._path, self._what = path, what  # `what` has {} for the count.
-        self._first_line = self.count = 0
+    def __init__(self) -> None:
+        self._counts: dict[str, int] = collections.defaultdict(int)
+        self._first_lines: dict[str, int] = {}
 
-    def add(self, line: int) -> None:
-        self.count += 1
-        self._first_line = self._first_line or line
+    def add(self, line: int, fault: str) -> None:
+        self._counts[fault] += 1
+        self._first_lines.setdefault(fault, line)
 
-    def warn(self) -> None:
-        if self.count:
-            warn(f"{self._path}: {self._what.format(f'{self.count:,}')}, the first on line {self._first_line}")
+    def warn(self, path: object) -> None:
+        for fault, count in self._counts.items():
+            warn(f"{path}: {fault.format(f'{count:,}')}, the first on line {self._first_lines[fault]}")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..files import check_known
+from ..files import check_known, check_type
 
 MAX_NODES = 100_000
 MAX_LINKS = 5_000_000
@@ -49,23 +49,15 @@ def from_table(kind: type[_Record], given: object, what: str = "key") -> _Record
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r:.60}")
+    check_type(name, value, bool | np.bool_, "true or false")
     return bool(value)
 
 
-def _as_whole(value: object) -> int | None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return None
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    return int(math.floor(value)) if math.isfinite(value) and value % 1 == 0 else None
-
-
-def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
-    whole = value if type(value) is int else _as_whole(value)
-    if whole is None:
+def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    is_real = type(value) is int or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    if not (is_real and abs(value) < math.inf and value % 1 == 0):
         raise InputError(f"{name} must be a whole number, not {value!r}")
+    whole = int(value)
     if whole < low:
         raise InputError(f"{name} must be at least {low:,}, not {_shown(whole)}")
     if whole > high:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constructors import Scenario
+from .description import Description
 from .distributions import Replay
 from .facts import largest_payments
 
@@ -12,12 +12,12 @@ _FEWEST_EPOCHS = 100  # In a phase of the traffic, or a slot
 _LARGEST_FACTOR = 1e18
 
 
-def messages_a_battery(scenario: Scenario) -> float:
+def messages_a_battery(scenario: Description) -> float:
     """How many the weakest battery can pay for, which is about the fewest epochs that any policy lasts."""
     return float((scenario.energy / largest_payments(scenario))[scenario.energy > 0].min(initial=np.inf))
 
 
-def recording_epochs(scenario: Scenario) -> float:
+def recording_epochs(scenario: Description) -> float:
     """How long one pass over the longest recording takes; 0 if none is replayed."""
     passes = [
         len(distribution.values) / rate
@@ -29,7 +29,7 @@ def recording_epochs(scenario: Scenario) -> float:
 
 
 def shrink_limit(
-    scenario: Scenario,
+    scenario: Description,
     least_messages: float = FEWEST_MESSAGES,
     least_epochs: float = _FEWEST_EPOCHS,
     *,
@@ -55,8 +55,3 @@ def shrink_limit(
             life = scenario.harvest.epochs if scenario.harvest else messages_a_battery(scenario)
             limits.append(life / one_pass / _FEWEST_PASSES)
     return float(max(min(limits), 1))
-
-
-def timeline_shrink_limit(scenario: Scenario) -> float:
-    """`shrink_limit`, whatever it leaves of the batteries."""
-    return shrink_limit(scenario, least_messages=0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import MAX_FILE_BYTES, PathLike, check_version
+from ..files import MAX_FILE_BYTES, PathLike, write_file
 from .distributions import Importance
 from .harvest import Harvest
 from .measure import Measure
@@ -18,18 +18,9 @@ from .regimes import Regimes
 from .traffic import Change
 
 FORMAT_VERSION = 3
+AMOUNTS = ("energy", "sense", "receive", "transmit", "overhear", "idle")
 _FIRST_VERSIONS = {"measure": 2, "harvest": 2, "regimes": 3}  # Of the keys that version 1 lacks
-PER_NODE = {
-    "energy",
-    "sense",
-    "receive",
-    "transmit",
-    "overhear",
-    "idle",
-    "delivery",
-    "source_probability",
-    "importance",
-}
+PER_NODE = {*AMOUNTS, "delivery", "source_probability", "importance"}
 _HEADER = "# A censor-env scenario. Nodes are numbered from 0 in the order of `names`; -1 is the sink.\n"
 _INDENT = "    "
 _NEEDS_ESCAPE = re.compile(r'["\\\x00-\x08\x0a-\x1f\x7f]')
@@ -106,21 +97,13 @@ def _toml_table(table: Mapping[str, Any], prefix: str = "") -> str:
     return "".join(lines + sections)
 
 
-def to_toml(settings: Mapping[str, object]) -> bytes:
+def save(settings: Mapping[str, object], path: PathLike, overwrite: bool) -> None:
     try:
         content = (_HEADER + _toml_table(document(settings))).encode()
     except UnicodeEncodeError as error:
         raise InputError(f"a name holds {error.object[error.start]!r}, which UTF-8 cannot store") from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"the scenario's file would be over the limit of {MAX_FILE_BYTES // 2**20} MiB for reading it")
-    return content
-
-
-def holds(path: PathLike, content: bytes) -> bool:
     file = Path(path)
-    return file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content
-
-
-def settings_from(document: dict[str, Any]) -> dict[str, Any]:
-    check_version(document.pop("version", None), FORMAT_VERSION)
-    return document
+    if not (file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content):
+        write_file(path, content, overwrite=overwrite)

@@ -34,7 +34,8 @@ class NodeNames:
         """The node of a heading such as "shed_temp" or "Temp (shed)"."""
         before, found, after = re.split(f"(?i)({re.escape(quantity)})|$", without_unit(heading), maxsplit=1)
         name = (before + after).strip(" _-.:/") or heading[len(found or "") :].strip(" ()[]")
-        return self.in_heading(name) if found else None
+        node = self.in_heading(name) if found else None
+        return None if node is None or is_number(heading) or stamp_kind(heading) else node  # 30 is not node 0's "3".
 
     def share_in(self, table: FileTable, column: int) -> float:
         """The share of a column's first cells that name a node."""

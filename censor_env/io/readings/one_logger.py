@@ -5,47 +5,42 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ...scenario import checks
+from ..notes import warn
 from ..tables.delimiters import FileRow, is_number
 from ..tables.headings import NODE, heading_key, heading_words, without_unit
 from ..tables.table import FileTable
-from ..tables.time_columns import SECONDS_IN, TimeColumns, column_kind, holds_calendar_numbers, is_time_heading
-from ..tables.times import as_numbers
+from ..tables.time_columns import SECONDS_IN, TimeColumns, as_numbers, holds_calendar_numbers, is_time_heading
 from .node_names import NodeNames
-
-
-def _counts_up(table: FileTable, column: int) -> bool:
-    """Whether a column rises as a count or a time does: in whole numbers, or from 0."""
-    cells = table.cells_in(column)
-    values = as_numbers(cells)
-    return len(cells) > 1 and bool((np.diff(values) > 0).all()) and (all(map(str.isdecimal, cells)) or values[0] == 0)
 
 
 def only_quantity(table: FileTable, taken: Collection[int | None]) -> int:
     """The column of readings, where the user named none."""
-    spare = [c for c in range(table.width) if c not in taken and column_kind(table, c) in (None, "number")]
+    spare = [column for column in table.columns_besides(taken) if table.kind(column) in (None, "number")]
     numeric = [column for column in spare if any(re.match(r"[-+]?[\d.]", cell) for cell in table.cells_in(column))]
-    if len(numeric) > 1 and numeric[0] == 0 and (holds_calendar_numbers(table, 0) or _counts_up(table, 0)):
+    first = as_numbers(cells := table.cells_in(0))
+    counts_up = len(first) > 1 and (np.diff(first) > 0).all() and (all(map(str.isdecimal, cells)) or first[0] == 0)
+    if len(numeric) > 1 and numeric[0] == 0 and (holds_calendar_numbers(table, 0) or counts_up):
         del numeric[0]
     named = {column: without_unit(table.heading(column)) for column in numeric}
     untimed = [column for column, name in named.items() if name in ("", "T") or not is_time_heading(name)]
-    for candidates in (spare, numeric, [column for column in untimed if heading_key(named[column]) != "id"]):
+    quantities = [column for column in untimed if heading_key(named[column]) != "id"]
+    beside_a_time = spare[1:] if table.heading(0) and 0 in spare and is_time_heading(table.heading(0)) else []
+    for candidates in (spare, numeric, quantities, beside_a_time):
         if len(candidates) == 1:
             return candidates[0]
-    headings = table.header or [str(number + 1) for number in range(table.width)]
-    raise table.error(table.top, f"name the column of readings (column=), one of {checks.listed(headings)}")
+    raise table.error(table.top, f"name the column of readings (column=), one of {table.choices()}")
 
 
 def require_one_node(
-    table: FileTable, rows: Sequence[FileRow], nodes: NodeNames, times: TimeColumns, taken: Collection[int | None]
+    table: FileTable, rows: Sequence[FileRow], nodes: NodeNames, times: TimeColumns, others: Sequence[int]
 ) -> None:
-    """Refuse `rows` in which a column that was not recognised seems to tell several nodes apart."""
+    """Refuse `rows` in which one of the `others`, the unrecognised columns, seems to tell several nodes apart."""
     stamps = [times.stamp(row) for row in rows]
     times_repeat = bool(times.columns) and 4 * len(set(stamps)) <= 3 * len(rows)
-    for column in sorted(set(range(min(table.width, 100))) - set(taken)):
+    for column in others:
         cells = [row.cell(column) for row in rows]
         labels = set(cells) - {""}
-        are_words = column_kind(table, column) is None
+        are_words = table.kind(column) is None
         if len(labels) < 2 or not (are_words or all(map(str.isdecimal, labels))):
             continue
         recurs = len(labels) < len(rows)
@@ -58,15 +53,23 @@ def require_one_node(
             raise table.error(table.top, f"{table.label(column)} may tell several nodes apart; {advice}")
 
 
-def without_temperature(table: FileTable, times: TimeColumns, taken: Collection[int | None]) -> TimeColumns:
-    """Among quantities, a column headed T is a temperature, and one headed t is a time only if it looks like one."""
+def without_temperature(
+    table: FileTable, times: TimeColumns, taken: Collection[int | None], strict: bool
+) -> TimeColumns:
+    """Among quantities, a column headed T is a temperature, and one headed t is a time only if it looks like one.
+
+    A t that does not is refused if `strict`, and else keeps the file's order with a warning.
+    """
     heading = table.heading(times.columns[0]) if times.is_one_text else ""
     cells = table.cells_in(times.columns[0]) if heading else []
     if heading_key(heading) != "t" or not all(map(is_number, cells)) or heading_words(heading) & set(SECONDS_IN):
         return times
     if (np.diff(as_numbers(cells)) > 0).all() or holds_calendar_numbers(table, times.columns[0]):
         return times
-    if heading.startswith("T"):
-        return TimeColumns.find(table, {*taken, *times.columns})
-    advice = 'say so with time_column="t", or else time_column="none"'
-    raise table.error(table.top, f"{heading!r} may be the time, which would reorder the readings; {advice}")
+    if not heading.startswith("T"):
+        advice = 'say so with time_column="t", or else time_column="none"'
+        doubt = table.error(table.top, f"{heading!r} may be the time, which would reorder the readings; {advice}")
+        if strict:
+            raise doubt
+        warn(str(doubt))
+    return TimeColumns.find(table, {*taken, *times.columns})

@@ -16,14 +16,8 @@ from ...scenario.measure import Measure
 from ..formats import Source
 from ..notes import warn
 from ..tables.delimiters import as_texts
-from .options import ReadingOptions, Where
-from .series import Recording, read_readings
-
-
-def _measure(rule: str, window: int, where: Where) -> Measure:
-    window = checks.whole_number("window", window, 1)
-    selection = " and ".join(f"{key}={' or '.join(as_texts(value))}" for key, value in where.items())
-    return Measure(rule, window if rule == "deviation" else None, where=selection or None)
+from .layouts import ReadingOptions
+from .series import read_readings
 
 
 def _distance_from_running_mean(readings: FloatArray, window: int) -> FloatArray:
@@ -38,42 +32,37 @@ def _distance_from_running_mean(readings: FloatArray, window: int) -> FloatArray
     return np.round(np.abs(values - running_mean), 9 - magnitude)
 
 
-def _importance(recording: Recording, measure: Measure) -> FloatArray:
-    if measure.rule != "value":
-        return _distance_from_running_mean(recording.values, measure.window or 1)
-    if (recording.values < 0).any():
-        raise InputError(
-            f"{recording.path}, line {recording.lines[recording.values < 0].min()}: a negative reading cannot be an "
-            "importance; use the rule= 'deviation' or 'change', or missing= if it stands for no reading"
-        )
-    return recording.values
-
-
 def traffic_settings(
     scenario: Description, source: Source, options: ReadingOptions, rule: str, window: int, replay: bool
 ) -> dict[str, Any]:
     """The scenario's new keywords, from a file of readings. Nodes with readings share the others' traffic."""
-    measure, rates = _measure(rule, window, options.where or {}), scenario.source_probability
+    window, rates = checks.whole_number("window", window, 1), scenario.source_probability
+    where = " and ".join(f"{key}={' or '.join(as_texts(value))}" for key, value in (options.where or {}).items())
+    measure = Measure(rule, window if rule == "deviation" else None, where=where or None)
     sources = [name for name, rate in zip(scenario.names, rates, strict=True) if rate]
-    order_matters = replay or rule != "value"
-    recordings, heading = read_readings(source, scenario.names, sources, options, order_matters)
-    importance = list(scenario.importance)
-    for node, name in enumerate(scenario.names):
-        if name in recordings:
-            values = _importance(recordings[name], measure).tolist()
-            events = np.flatnonzero(recordings[name].is_event).tolist()
-            importance[node] = Replay(values, events) if replay else Empirical(values)
-    if not replay and any(recording.is_event.any() for recording in recordings.values()):
+    log, heading = read_readings(source, scenario.names, sources, options, order_matters=replay or rule != "value")
+    importance, is_event = dict(zip(scenario.names, scenario.importance, strict=True)), np.array(log.events, bool)
+    for name, (values, rows) in log.series.items():
+        if rule != "value":
+            values = _distance_from_running_mean(values, measure.window or 1)
+        elif (values < 0).any():
+            raise InputError(
+                f"{log.path}, line {log.lines[rows[values < 0].min()]}: a negative reading cannot be an importance; "
+                "use the rule= 'deviation' or 'change', or missing= if it stands for no reading"
+            )
+        importance[name] = Replay(values, np.flatnonzero(is_event[rows]).tolist()) if replay else Empirical(values)
+    if not replay and any(is_event[rows].any() for _, rows in log.series.values()):
         warn("the event labels are not kept, because the readings are not replayed")
     if scenario.regimes is not None and scenario.regimes.importance is not None:
         warn("the readings go unused in each regime that has an importance of its own")
-    if unused := [name for name, rate in zip(scenario.names, rates, strict=True) if name in recordings and not rate]:
+    if unused := [name for name, rate in zip(scenario.names, rates, strict=True) if name in log.series and not rate]:
         warn(f"readings go unused where source_probability is 0: {checks.listed(unused)}")
-    if relays := [name for name in sources if name not in recordings]:
+    if relays := [name for name in sources if name not in log.series]:
         warn(f"{len(relays)} node(s) have no readings, and only relay: {checks.listed(relays)}")
-        kept = rates * [name in recordings for name in scenario.names]
+        kept = rates * [name in log.series for name in scenario.names]
         rates = np.minimum(kept * rates.sum() / (kept.sum() or 1), 1)
-    return {"importance": importance, "source_probability": rates, "measure": replace(measure, column=heading)}
+    measure = replace(measure, column=heading)
+    return {"importance": list(importance.values()), "source_probability": rates, "measure": measure}
 
 
 def sampling_settings(scenario: Description, seconds: ArrayLike) -> dict[str, Any]:

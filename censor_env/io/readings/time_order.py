@@ -1,13 +1,14 @@
 """The order into which their times put a node's readings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
-from ..notes import warn
+from ..notes import note, warn
 from ..tables.dates import DAY, UNKNOWN_YEAR
+from .recordings import ReadingLog
 
 _CALENDAR_FROM = 1e7  # Seconds since 1970; anything less may restart.
 _KNOWN_YEARS_FROM = (UNKNOWN_YEAR + 1 - 1970) * 365.4 * DAY
@@ -40,9 +41,12 @@ def _clocks_went_back(times: FloatArray) -> bool:
     return bool((at_night & in_season & repeated).all() and once_a_year)
 
 
-def order_in_time(times: FloatArray) -> IntArray | None:
+def _order_in_time(times: FloatArray) -> IntArray | None:
     """The order of one node's readings, or None if its times start again, so that the file's order must do."""
-    steps, as_given = np.diff(times), np.arange(len(times))
+    as_given, is_known = np.arange(len(times)), ~np.isnan(times)
+    latest_known = np.maximum.accumulate(np.where(is_known, as_given, is_known.argmax()))
+    times = np.nan_to_num(times[latest_known])  # A reading without a time stays behind the one before it.
+    steps = np.diff(times)
     if (steps >= 0).all():
         return as_given
     is_calendar = times.min() > _CALENDAR_FROM
@@ -57,14 +61,11 @@ def order_in_time(times: FloatArray) -> IntArray | None:
     return np.argsort(times, kind="stable")
 
 
-def settle_date_order(place: object, orders: dict[str, list[IntArray | None]]) -> str:
+def _settle_date_order(place: object, orders: dict[str, list[IntArray | None]]) -> str:
     """The order of day and month to go by, given each node's order of readings under each that is possible."""
-    (first, first_orders), *others = orders.items()
-
-    def agree(ours: Sequence[IntArray | None], theirs: Sequence[IntArray | None]) -> bool:
-        return all(np.array_equal(one, other) for one, other in zip(ours, theirs, strict=True))  # type: ignore[arg-type]
-
-    if all(agree(first_orders, other) for _, other in others):
+    first = next(iter(orders))
+    pairs = (pair for found in orders.values() for pair in zip(orders[first], found, strict=True))
+    if all(np.array_equal(*pair) for pair in pairs):  # type: ignore[arg-type]
         return first
     doubt = f"{place}: the dates can be read as {' or '.join(orders)}, which orders the readings differently"
     in_order = [key for key, found in orders.items() if all(one is None or (np.diff(one) == 1).all() for one in found)]
@@ -72,3 +73,26 @@ def settle_date_order(place: object, orders: dict[str, list[IntArray | None]]) -
         raise InputError(f"{doubt}; say which with time_format=")
     warn(f"{doubt}; took {in_order[0]}, which keeps the file's order (time_format=)")
     return in_order[0]
+
+
+def sort_by_time(log: ReadingLog, possible: Mapping[str, FloatArray], label: str) -> None:
+    """Sort each series by the `possible` times of the log's stamps, which are from the columns that `label` names."""
+    stamps = log.stamp_of_row
+    orders = {
+        spelling: [_order_in_time(times[stamps[series.rows]]) for series in log.series.values()]
+        for spelling, times in possible.items()
+    }
+    spelling = _settle_date_order(log.path, orders)
+    if len(unread := np.flatnonzero(np.isnan(possible[spelling][stamps]))):
+        example = log.stamps[stamps[unread[0]]].replace("\t", " ")
+        warn(
+            f"{log.path}, line {log.lines[unread[0]]}: {example!r:.40} is not understood as a time, so "
+            f"{len(unread):,} row(s) keep their place in the file; see time_format= and time_column="
+        )
+    if any(order is None for order in orders[spelling]):
+        warn(f"{log.path}: the times in {label} go back and start again, so the file's order is kept (time_column=)")
+    for node, order in zip(log.series, orders[spelling], strict=True):
+        if order is not None:
+            log.series[node] = log.series[node].at(order)
+    was_in_order = all((np.diff(series.rows) > 0).all() for series in log.series.values())
+    note(f"Order: {'the file follows' if was_in_order else 'sorted by'} the time in {label}")

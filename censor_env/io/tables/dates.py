@@ -5,6 +5,7 @@ apart. A general parser such as dateutil's would not do: it swaps day and month 
 takes GMT+0100 for west of Greenwich, and refuses 24:00.
 """
 
+import contextlib
 import datetime
 import functools
 import math
@@ -50,15 +51,12 @@ def to_seconds(stamp: str, spelling: str, local: bool = False) -> float:
 
     `spelling` is one of `DATE_ORDERS`, or a pattern for strptime. With `local`, a time zone is not subtracted.
     """
-    try:
+    with contextlib.suppress(ValueError):
         if "%" in spelling:
             return _since_1970(datetime.datetime.strptime(stamp, spelling), local)
         if _ISO.match(stamp):
             return _since_1970(datetime.datetime.fromisoformat(stamp), local)
-    except ValueError:
-        if "%" in spelling:
-            return math.nan
-    if len(stamp) > _LONGEST_STAMP:
+    if "%" in spelling or len(stamp) > _LONGEST_STAMP:
         return math.nan
     text = _normalised(stamp)
     clock = _CLOCK.search(text)

@@ -65,10 +65,6 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == SPACES or (delimiter == "\t" and "\t" not in line) else line.split(delimiter)
 
 
-def _count_numbers(lines: Sequence[str], delimiter: str) -> int:
-    return sum(is_number(cell.strip()) for line in lines for cell in _split(line, delimiter))
-
-
 def _holds_spaced_numbers(line: str) -> bool:
     words = (cell.split() for cell in line.split("\t") if "," not in cell)
     return any(len(group) > 1 and all(map(is_number, group)) for group in words)
@@ -91,16 +87,17 @@ def choose_delimiter(path: PathLike, text: str) -> str:
     if not marks and _has_header_with_commas(upper, lines):
         return ","  # Although dates such as 5 May 2024 would yield more numbers between spaces
     commas = [","] * any("," in line for line in lines)
-    return max(marks + commas if marks else [*commas, SPACES, "|"], key=lambda mark: _count_numbers(lines, mark))
+    candidates = marks + commas if marks else [*commas, SPACES, "|"]
+    return max(candidates, key=lambda mark: sum(is_number(c.strip()) for line in lines for c in _split(line, mark)))
 
 
-def _quoted_cells(line: str, later: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
-    def record() -> Iterator[str]:
-        yield line.replace("\t", " ").lstrip() if delimiter == SPACES else line
-        yield from (text for _, text in later)  # Only a line break within quotes gets this far.
-        raise csv.Error
-
-    return next(csv.reader(record(), delimiter=delimiter, skipinitialspace=True))
+def _quoted_cells(place: str, line: str, later: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
+    first = line.replace("\t", " ").lstrip() if delimiter == SPACES else line
+    record = itertools.chain([first], (text for _, text in later), [None])  # The None fails a quote that is left open.
+    try:
+        return next(csv.reader(record, delimiter=delimiter, skipinitialspace=True))  # type: ignore[arg-type]
+    except csv.Error:
+        raise InputError(f"{place}: a quote opens here and is never closed") from None
 
 
 def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[FileRow]:
@@ -110,13 +107,10 @@ def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[FileRow]:
         if _NO_CELLS.match(line):
             continue
         comment = _COMMENT.match(line.lstrip(" ")) if "#" in line else None
-        if comment:
-            cells = _split(line.lstrip(" ")[comment.end() :], delimiter)
+        if comment or '"' not in line:
+            cells = _split(line.lstrip(" ")[comment.end() :] if comment else line, delimiter)
         else:
-            try:
-                cells = _quoted_cells(line, lines, delimiter) if '"' in line else _split(line, delimiter)
-            except csv.Error:
-                raise InputError(f"{path}, line {number}: a quote opens here and is never closed") from None
+            cells = _quoted_cells(f"{path}, line {number}", line, lines, delimiter)
         cells = list(map(str.strip, cells))
         while cells and not cells[-1]:
             cells.pop()
@@ -133,19 +127,16 @@ class Grid:
             raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines")
         self.delimiter = delimiter or choose_delimiter(path, text)
         self.later = split_rows(path, text, self.delimiter)
-        self.sample = self._take_sample()
-        self.content = [row for row in self.sample if not row.comment]
+        self.sample: list[FileRow] = []
+        self.content: list[FileRow] = []  # The sample without its comments
+        cells = 0
+        for row in self.later:
+            if not row.comment or len(self.sample) < SAMPLE_ROWS:
+                self.sample.append(row)
+                cells += len(row.cells)
+            if not row.comment:
+                self.content.append(row)
+            if len(self.content) >= SAMPLE_ROWS or (len(self.content) > 10 and cells > 200_000):
+                break
         if not self.content:
             raise InputError(f"{path}: the file is empty; it has no rows of data")
-
-    def _take_sample(self) -> list[FileRow]:
-        sample: list[FileRow] = []
-        rows = cells = 0
-        for row in self.later:
-            if not row.comment or len(sample) < SAMPLE_ROWS:
-                sample.append(row)
-                rows += not row.comment
-                cells += len(row.cells)
-            if rows >= SAMPLE_ROWS or (rows > 10 and cells > 200_000):
-                break
-        return sample

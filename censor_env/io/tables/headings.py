@@ -44,9 +44,11 @@ def heading_words(heading: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
-def check_roles(columns: Columns, roles: Collection[str]) -> None:
+def check_roles(columns: Columns, roles: Collection[str]) -> set[str]:
+    """Refuse an unknown role, and return the `chosen_headings`."""
     check_type("columns=", columns, Mapping, "a mapping from roles to headings")
     check_known(columns, roles, "role in columns=")
+    return chosen_headings(columns.values())
 
 
 def has_heading(cells: Sequence[str], synonyms: Collection[str]) -> bool:
@@ -55,17 +57,18 @@ def has_heading(cells: Sequence[str], synonyms: Collection[str]) -> bool:
 
 def chosen_headings(choices: Iterable[str | int | None]) -> set[str]:
     """The keys of those of the user's choices that are not columns' numbers."""
-    return {heading_key(str(choice)) for choice in choices if choice and not str(choice).isdecimal()}
+    return {
+        heading_key(str(choice)) for choice in choices if choice and choice != "none" and not str(choice).isdecimal()
+    }
 
 
 def could_change_network(heading: str) -> bool:
     return bool(heading_words(heading) & _NETWORK_WORDS)
 
 
-def report_ignored(place: object, what: str, ignored: Iterable[str], also_relevant: Collection[str] = ()) -> None:
+def report_ignored(place: object, what: str, ignored: Sequence[str], also_relevant: Collection[str] = ()) -> None:
     """List what was not read, with a warning for any of it that could have changed the network."""
-    headings = [heading for heading in ignored if heading]
-    if headings:
-        note(f"Ignored {what}: {checks.listed(headings, 12)}")
-    if relevant := [heading for heading in headings if heading in also_relevant or could_change_network(heading)]:
+    if ignored:
+        note(f"Ignored {what}: {checks.listed(ignored, 12)}")
+    if relevant := [heading for heading in ignored if heading in also_relevant or could_change_network(heading)]:
         warn(f"{place}: these {what} are not read, though they could change the network: {checks.listed(relevant, 12)}")

@@ -30,22 +30,19 @@ _OTHER_CODES = (-99, -127, -128, -273.15, -888, -777, -666, -1111, -5555, -6666,
 _SMALL_CODES = (99.9, 99.99, 255)  # Readings too may have these values.
 
 
-def code_texts(declared: Codes | None) -> list[str]:
-    return [] if declared is None else [code.strip().casefold() for code in as_texts(declared)]
-
-
-def code_numbers(texts: Iterable[str]) -> list[float]:
-    return [to_float(text) for text in texts if NUMBER.fullmatch(text)]
+def declared_codes(missing: Codes | None) -> tuple[set[str], list[float]]:
+    """The user's codes as texts, and the values of those that are numbers."""
+    texts = set() if missing is None else {code.strip().casefold() for code in as_texts(missing)}
+    return texts, [to_float(text) for text in texts if NUMBER.fullmatch(text)]
 
 
 class ReadingParser:
     """Turns cells into numbers, and into NaN where they say that a reading is missing."""
 
     def __init__(self, table: FileTable, declared: Codes | None) -> None:
-        texts = code_texts(declared)
+        texts, self._numbers = declared_codes(declared)
+        self._table, self._words = table, _WORDS | texts
         self.guesses_codes = "none" not in texts
-        self._table, self._words = table, _WORDS | set(texts)
-        self._numbers = set(code_numbers(texts))
         self.unit: str | None = None  # If the cells have one
         self._known: dict[str, float] = {}
 

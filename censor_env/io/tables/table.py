@@ -1,5 +1,6 @@
 """The one reader of tables: it finds the header under any titles, and blames a file and line for each bad cell."""
 
+import collections
 import itertools
 import math
 import re
@@ -7,9 +8,11 @@ import statistics
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from ...errors import InputError
+from ...files import blame
 from ...scenario import checks
 from ..formats import TEXT, WORKBOOK, Source
 from ..notes import note, warn
+from .dates import stamp_kind
 from .delimiters import MISSING, NUMBER, SPACES, FileRow, Grid, is_number, node_name, to_float
 from .headings import UNIT, heading_key, heading_words
 from .workbooks import sheet_texts
@@ -31,7 +34,8 @@ def open_grid(source: Source, recognise: Callable[[list[str]], bool]) -> Grid:
     source.require((TEXT, WORKBOOK), "a table, as text or in a workbook")
     if source.format == TEXT:
         return Grid(source.path, source.text())
-    sheets = sheet_texts(source)
+    with blame(source.path):
+        sheets = sheet_texts(source.content, source.sheet)
     if not sheets:
         raise InputError(f"{source.path}: the file is empty; it has no rows of data")
     grids = {name: Grid(f"{source.path}, sheet {name!r}", text, ",") for name, text in sheets.items()}
@@ -60,12 +64,9 @@ class FileTable:
 
         header = self._find_header(grid.sample, is_header)
         self.header = None if header is None else self._headings(header)
-        if header is None:
-            self.titles = self._leading_titles(grid.content)
-            self.sample = grid.content[len(self.titles) :]
-        else:
-            self.titles = []
-            self.sample = [row for row in grid.content if row.line > header.line]
+        may_have_titles = header is None and any(_numeric_columns(self.typical))
+        self.titles = list(itertools.takewhile(self._is_title, grid.content)) if may_have_titles else []
+        self.sample = [row for row in grid.content[len(self.titles) :] if header is None or row.line > header.line]
         self._unit_rows = [] if header is None else list(itertools.takewhile(self._holds_units, self.sample[:-1][:3]))
         del self.sample[: len(self._unit_rows)]
         if not self.sample:
@@ -118,28 +119,19 @@ class FileTable:
         text_columns = _numeric_columns(self.typical).count(False)
         return not numbers or len(words) - numbers >= max(text_columns + 2, numbers)
 
-    def _leading_titles(self, content: list[FileRow]) -> list[FileRow]:
-        return list(itertools.takewhile(self._is_title, content)) if any(_numeric_columns(self.typical)) else []
-
     def _holds_units(self, row: FileRow) -> bool:
         """Whether the row has words over the numbers: known units, or any at all if it names no node."""
         if any(_NUMBER_LIKE.match(cell) and not _KNOWN_UNIT.fullmatch(cell) for cell in row.cells):
             return False
         if not row.cells[0] and set(row.cells) == {"", "-"}:
             return True
-        over_numbers: list[str] = []
-        over_names: list[str] = []
-        for cell, below in zip(row.cells, self._fullest_typical_row().cells, strict=False):
-            if cell.casefold() not in MISSING:
-                (over_numbers if _NUMBER_LIKE.match(below) else over_names).append(cell)
-        if any(map(_KNOWN_UNIT.fullmatch, over_numbers)):
-            return True
-        return bool(over_numbers) and not over_names and len(row.cells) > 1
-
-    def _fullest_typical_row(self) -> FileRow:
-        """The typical one may have a code for "missing" where others have a number."""
-        alike = [row for row in self.sample if len(row.cells) == len(self.typical.cells)]
-        return max([self.typical, *alike], key=lambda row: sum(map(is_number, row.cells[:100])))
+        # The typical row may have a code for "missing" where others have a number.
+        alike = [other for other in self.sample if len(other.cells) == len(self.typical.cells)]
+        fullest = max([self.typical, *alike], key=lambda other: sum(map(is_number, other.cells[:100])))
+        filled = [pair for pair in zip(row.cells, fullest.cells, strict=False) if pair[0].casefold() not in MISSING]
+        over_numbers = [cell for cell, below in filled if _NUMBER_LIKE.match(below)]
+        names_no_node = len(over_numbers) == len(filled) > 0 and len(row.cells) > 1
+        return names_no_node or any(map(_KNOWN_UNIT.fullmatch, over_numbers))
 
     def error(self, row: FileRow, cause: str) -> InputError:
         if self.header is None and row is self.top:
@@ -156,8 +148,15 @@ class FileTable:
         """For a message."""
         return repr(self.heading(column)) if self.heading(column) else f"column {column + 1}"
 
+    def choices(self) -> str:
+        """What the user can call the columns, for a message."""
+        return checks.listed(self.header or [str(column + 1) for column in range(self.width)])
+
+    def columns_besides(self, taken: Collection[int | None]) -> list[int]:
+        return [column for column in range(self.width) if column not in taken]
+
     def other_headings(self, taken: Collection[int | None]) -> list[str]:
-        return [self.heading(column) for column in range(len(self.header or ())) if column not in taken]
+        return list(filter(None, map(self.heading, self.columns_besides(taken))))
 
     def column_with(self, words: Collection[str]) -> int | None:
         """The only column whose heading has one of these words."""
@@ -174,6 +173,11 @@ class FileTable:
         fitting = [row for row in self.titles if len(self._headings(row)) == self.width]
         worded = [row for row in fitting if not all(map(_KNOWN_UNIT.fullmatch, filter(None, row.cells)))]
         return next(iter(worded[::-1] + fitting), None)
+
+    def kind(self, column: int) -> str | None:
+        """What most of its first cells hold: "number", "moment", "date", "clock", or None for other text."""
+        kinds = ["number" if is_number(cell) else stamp_kind(cell) for cell in self.cells_in(column)[:7]]
+        return collections.Counter(kinds).most_common(1)[0][0] if kinds else None
 
     def is_distinct(self, column: int) -> bool:
         """Whether no cell of the sample repeats in this column."""
@@ -211,10 +215,8 @@ class FileTable:
         """The rows of data. They can be read once. Only in a `ragged` table may they be wider than the header."""
         if self.titles:
             quoted = "; ".join(f"line {row.line}, {' '.join(row.cells)!r:.60}" for row in self.titles[-3:])
-            warn(
-                f"{self.path}: found no known header, so the columns are read in their usual order; "
-                f"skipped as a title: {quoted}"
-            )
+            assumed = "found no known header, so the columns are read in their usual order"
+            warn(f"{self.path}: {assumed}; skipped as a title: {quoted}")
         last = self.top
         for row in itertools.chain(self.sample, self._later):
             if row.comment or row.cells in self._repeated:  # Files that were joined repeat their header.
@@ -240,10 +242,8 @@ class FileTable:
         if _MAYBE_THOUSANDS.fullmatch(cell):
             usual = self._decimal_marks or ({".", ","} if self.delimiter == ";" else {"."})
             if cell[-4] not in usual or len(self._decimal_marks) > 1:
-                plain = cell[:-4] + cell[-3:]
-                raise self.error(
-                    row, f"{what} is {cell!r}, which is ambiguous: write {plain}, or {cell}0 for a fraction"
-                )
+                advice = f"write {cell[:-4] + cell[-3:]}, or {cell}0 for a fraction"
+                raise self.error(row, f"{what} is {cell!r}, which is ambiguous: {advice}")
             if cell[-4] == "." and self._points_in_doubt:
                 self._points_in_doubt = False
                 warn(f"{self.path}, line {row.line}: {cell} is read as a fraction, not thousands")

@@ -1,15 +1,18 @@
-"""Which of a table's columns say when a row was measured."""
+"""Which of a table's columns say when a row was measured, and their stamps as seconds."""
 
+import array
 import collections
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from ...arrays import FloatArray
-from .dates import DAY, digits_spelling, stamp_kind
-from .delimiters import FileRow, is_number
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from ...errors import InputError
+from .dates import DATE_ORDERS, DAY, UNKNOWN_YEAR, digits_spelling, to_seconds
+from .delimiters import NUMBER, FileRow, is_number, to_float
 from .headings import heading_key, heading_words
 from .table import FileTable
-from .times import as_numbers, possible_times, seconds_from_parts
 
 # The likeliest first
 _STAMP_HEADINGS = (
@@ -34,10 +37,11 @@ _PART_HEADINGS = {
     "minute": ("minute", "minutes"),
     "second": ("second", "seconds", "sec"),
 }
-_OF_THE_DATE, _OF_THE_DAY = ("year", "month", "day"), ("hour", "minute", "second")
 _COUNTERS = ("", "index", "record", "entryid", "row", "seq", "seqno", "sequence", "unnamed0")
 _TIME_KEYS = {*_COUNTERS, *(key for keys in _PART_HEADINGS.values() for key in keys)}
 _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")  # From 2001 to 2033, in seconds to nanoseconds
+_PAST_THE_HOUR = re.compile(r":(?:(?<=[ T]\d\d:)|(?<=[ T]\d:))([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?![\d:.,])")
+_SHORT_FIELD_FIRST = re.compile(r"(?<![\d:])\d\d?(?P<mark>[-/. ]) ?\d\d?(?P=mark) ?(?P<last>\d+)(?![\d:])")
 
 
 def heads_stamps(heading: str) -> bool:
@@ -58,12 +62,6 @@ def is_time_heading(heading: str) -> bool:
     return has_time_word or heading_key(heading) in _TIME_KEYS or heads_stamps(heading)
 
 
-def column_kind(table: FileTable, column: int) -> str | None:
-    """What most of its first cells hold: "number", "moment", "date", "clock", or None for other text."""
-    kinds = ["number" if is_number(cell) else stamp_kind(cell) for cell in table.cells_in(column)[:7]]
-    return collections.Counter(kinds).most_common(1)[0][0] if kinds else None
-
-
 def holds_calendar_numbers(table: FileTable, column: int) -> bool:
     """Whether it holds Unix times, or dates whose digits run together."""
     cells = table.cells_in(column)
@@ -76,15 +74,15 @@ def _parts_among(table: FileTable, columns: Collection[int]) -> dict[str, int]:
 
 
 def _columns_by_kind(table: FileTable, taken: Collection[int | None]) -> dict[str | None, list[int]]:
-    """Under each `column_kind`, those that vary come first, and then those with the likeliest heading."""
+    """Under each `FileTable.kind`, those that vary come first, and then those with the likeliest heading."""
 
     def rank(column: int) -> tuple[bool, int]:
         key, is_constant = heading_key(table.heading(column)), len(set(table.cells_in(column))) == 1
         return is_constant, _STAMP_HEADINGS.index(key) if key in _STAMP_HEADINGS else len(_STAMP_HEADINGS)
 
     by_kind = collections.defaultdict(list)
-    for column in sorted(set(range(min(table.width, 100))) - set(taken), key=rank):
-        by_kind[column_kind(table, column)].append(column)
+    for column in sorted(table.columns_besides(taken)[:100], key=rank):
+        by_kind[table.kind(column)].append(column)
     return by_kind
 
 
@@ -97,16 +95,14 @@ class TimeColumns:
     """
 
     def __init__(self, table: FileTable, texts: Sequence[int], parts: Mapping[str, int]) -> None:
-        kinds = {column_kind(table, column) for column in texts}
-        needed: list[str] = []
-        if kinds <= {"clock"}:
-            needed += _OF_THE_DATE
-        if kinds.isdisjoint({"clock", "moment"}):
-            needed += _OF_THE_DAY
-        self._table, self._texts = table, list(texts)
-        self._parts = {part: parts[part] for part in needed if part in parts}
+        kinds = {table.kind(column) for column in texts}
+        of_the_date = ["year", "month", "day"] if kinds <= {"clock"} else []
+        of_the_day = ["hour", "minute", "second"] if kinds.isdisjoint({"clock", "moment"}) else []
+        self._texts = list(texts)
+        self._parts = {part: parts[part] for part in of_the_date + of_the_day if part in parts}
         self.columns = [*texts, *self._parts.values()]
         self.is_one_text = len(self._texts) == len(self.columns) == 1
+        self.label = " and ".join(map(table.label, self.columns))
 
     @classmethod
     def chosen(cls, table: FileTable, choice: str | int | None) -> "TimeColumns":
@@ -115,7 +111,7 @@ class TimeColumns:
             return cls(table, [], {})
         choices = [str(choice)] if choice in (table.header or ()) else str(choice).split(",")
         columns = [table.chosen(one) for one in choices]
-        parts = _parts_among(table, [column for column in columns if column_kind(table, column) == "number"])
+        parts = _parts_among(table, [column for column in columns if table.kind(column) == "number"])
         return cls(table, [column for column in columns if column not in parts.values()], parts)
 
     @classmethod
@@ -135,11 +131,10 @@ class TimeColumns:
         dates = sorted(by_kind["date"], key=lambda column: column in headed_time)[:1]  # 10.30.00 may pass for a date.
         clocks, parts = by_kind["clock"][:1], _parts_among(table, numbers)
         time_beside_date = next((column for column in headed_time if column not in dates), None)
-        if dates and not clocks and time_beside_date is not None:
-            if time_beside_date in numbers:
-                parts["hour"] = time_beside_date
-            else:
-                clocks = [time_beside_date]
+        if dates and not clocks and time_beside_date in numbers:
+            parts["hour"] = time_beside_date
+        elif dates and not clocks and time_beside_date is not None:
+            clocks = [time_beside_date]
         if clocks and set(table.cells_in(clocks[0] + 1)) in ({"AM"}, {"PM"}, {"AM", "PM"}):
             clocks.append(clocks[0] + 1)
         if dates or clocks or "day" in parts or not headed:
@@ -152,17 +147,90 @@ class TimeColumns:
             return row.cell(self.columns[0])
         return "\t".join([row.cell(column) for column in self.columns])
 
-    def label(self) -> str:
-        return " and ".join(map(self._table.label, self.columns))
-
     def possible_times(self, stamps: Sequence[str], spelling: str | None, local: bool = False) -> dict[str, FloatArray]:
         """Like the function of this name, for what `stamp` returned."""
         if self.is_one_text:
             return possible_times(stamps, spelling, local)
         rows, text_count = [stamp.split("\t") for stamp in stamps], len(self._texts)
         parts = {part: as_numbers([row[index] for row in rows]) for index, part in enumerate(self._parts, text_count)}
-        seconds = seconds_from_parts(parts, len(rows))
+        seconds = _seconds_from_parts(parts, len(rows))
         if not self._texts:
             return {"": seconds}
         texts = [" ".join(row[:text_count]) for row in rows]
         return {order: times + seconds for order, times in possible_times(texts, spelling, local).items()}
+
+
+def possible_times(stamps: Sequence[str], spelling: str | None, local: bool = False) -> dict[str, FloatArray]:
+    """The stamps in seconds, NaN where unreadable, under each spelling that leaves the fewest unread.
+
+    Numbers that are no dates stay as they are, in whatever unit, under the spelling "".
+    """
+    if isinstance(spelling, str) and "%" in spelling:
+        try:
+            return {spelling: np.array([to_seconds(stamp, spelling, local) for stamp in stamps])}
+        except re.error:  # As strptime fails on a field that comes twice
+            raise InputError(f"time_format= {spelling!r} repeats a field; the month is %m and the minute %M") from None
+    if spelling not in (None, *DATE_ORDERS):
+        raise InputError(f"time_format= must be dmy, mdy, ymd or a pattern such as '%d.%m.%Y %H:%M', not {spelling!r}")
+    orders = _date_orders([stamp for stamp in stamps[:50] if stamp])
+    if not orders:
+        return {"": as_numbers(stamps)}
+    hours, hour_of_stamp, seconds_past = _by_whole_hours(stamps)
+    found = {
+        order: np.array([to_seconds(hour, order, local) for hour in hours])[hour_of_stamp] + seconds_past
+        for order in ([spelling] if spelling else orders)
+    }
+    unread = {order: np.isnan(times).sum() for order, times in found.items()}
+    return {order: times for order, times in found.items() if unread[order] == min(unread.values())}
+
+
+def _date_orders(stamps: Sequence[str]) -> Sequence[str]:
+    """The orders of day, month and year that are worth trying; none for numbers that are no dates."""
+    if 2 * sum(map(is_number, stamps)) > len(stamps):
+        return {"ymd": ["ymd"], "dmy": ["dmy", "mdy"], None: []}[digits_spelling(stamps)]
+    # Only a date of three numbers, whose first is short, can be read in several ways.
+    dates = [date for date in map(_SHORT_FIELD_FIRST.search, stamps) if date]
+    dates = [date for date in dates if not re.search(r"\d{4}\D+$", date.string[: date.start()])]
+    if all(date["mark"] == "." for date in dates):
+        return ["dmy"]
+    return DATE_ORDERS if any(len(date["last"]) == 2 for date in dates) else ["dmy", "mdy"]
+
+
+def _by_whole_hours(stamps: Sequence[str]) -> tuple[list[str], IntArray, FloatArray]:
+    """The distinct stamps with their minutes and seconds set to 0, and each stamp's index and seconds past that.
+
+    Reading a date is slow, and a million stamps have few hours.
+    """
+    hours: dict[str, int] = {}
+    indices, past = array.array("q"), array.array("d")
+    for stamp in stamps:
+        hour, seconds = stamp, 0.0
+        if clock := _PAST_THE_HOUR.search(stamp):
+            hour = f"{stamp[: clock.start()]}:00{stamp[clock.end() :]}"
+            seconds = 60 * int(clock[1]) + float(clock[2] or 0)
+        indices.append(hours.setdefault(hour, len(hours)))
+        past.append(seconds)
+    return list(hours), np.array(indices), np.array(past)
+
+
+def as_numbers(cells: Sequence[str]) -> FloatArray:
+    """NaN where a cell is no number."""
+    return np.array([to_float(cell) if NUMBER.fullmatch(cell) else np.nan for cell in cells])
+
+
+def _seconds_from_parts(parts: Mapping[str, FloatArray], count: int) -> FloatArray:
+    """From `count` values of any of "year", "month", "day", "hour", "minute" and "second"."""
+    zero = np.zeros(count)
+    hours = parts.get("hour", zero)
+    if (hours > 24).any() and (np.nan_to_num(hours) % 100 < 60).all():  # Loggers write 930 or 93000 for 9:30.
+        hours = hours / 100 if (hours > 2400).any() else hours
+        hours = hours // 100 + hours % 100 / 60
+    seconds = 3600 * hours + 60 * parts.get("minute", zero) + parts.get("second", zero)
+    if "day" in parts:
+        seconds += DAY * (parts["day"] - 1)
+    if "year" not in parts and "month" not in parts:
+        return seconds
+    months_since_1970 = 12 * (parts.get("year", zero + UNKNOWN_YEAR) - 1970) + parts.get("month", zero + 1) - 1
+    is_known = np.abs(months_since_1970) < 1e5
+    months = np.where(is_known, months_since_1970, 0).astype(int).astype("datetime64[M]")
+    return np.where(is_known, seconds + months.astype("datetime64[s]").astype(float), np.nan)

@@ -1,4 +1,7 @@
-"""The process that `workbooks` starts: a workbook on standard input, and its sheets as JSON on standard output."""
+"""The process that `workbooks` starts: a workbook on standard input, and JSON on standard output.
+
+That holds each sheet's name and CSV text, or else the text of an error.
+"""
 
 import contextlib
 import csv
@@ -6,10 +9,8 @@ import datetime
 import io
 import json
 import sys
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 
 def _cell_text(value: object) -> str:
@@ -20,7 +21,7 @@ def _cell_text(value: object) -> str:
     return str(value).replace("\r", " ").replace("\n", " ")
 
 
-def _sheet_text(sheet: "CalamineSheet", room: int) -> str:
+def _sheet_text(sheet: CalamineSheet, room: int) -> str:
     text = io.StringIO()
     text.write("\n" * (sheet.start[0] if sheet.start else 0))  # So that errors give the sheet's own row numbers
     writer = csv.writer(text, lineterminator="\n")
@@ -32,8 +33,6 @@ def _sheet_text(sheet: "CalamineSheet", room: int) -> str:
 
 
 def _sheet_texts(content: bytes, wanted: str | None, room: int) -> dict[str, str]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     tables = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if wanted is None:
@@ -49,21 +48,16 @@ def _sheet_texts(content: bytes, wanted: str | None, room: int) -> dict[str, str
     return {name: text for name, text in texts.items() if text.strip(',"\n ')}
 
 
-def _answer(sheet: str | None, memory: int, characters: int) -> dict[str, object]:
-    from python_calamine import CalamineError
-
+if __name__ == "__main__":
+    wanted, memory, characters = json.loads(sys.argv[1])
     with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has this limit.
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     try:
-        return {"sheets": _sheet_texts(sys.stdin.buffer.read(), sheet, characters)}
+        print(json.dumps(_sheet_texts(sys.stdin.buffer.read(), wanted, characters)))
     except ValueError as error:
-        return {"error": str(error)}
+        print(json.dumps(str(error)))
     except (CalamineError, OSError) as error:
-        return {"error": f"the workbook is damaged, locked or past a limit ({error}); save the sheet as CSV"}
-
-
-if __name__ == "__main__":
-    print(json.dumps(_answer(**json.loads(sys.argv[1]))))
+        print(json.dumps(f"the workbook is damaged, locked or past a limit ({error}); save the sheet as CSV"))

@@ -17,7 +17,6 @@ from pathlib import Path
 from ... import files
 from ...errors import InputError
 from ...scenario import checks
-from ..formats import Source
 
 _EXPORTER = Path(__file__).with_name("workbook_export.py")
 _BASE_MEMORY, _MEMORY_A_BYTE = 256 * 2**20, 16
@@ -44,27 +43,18 @@ def _unpacked_size(content: bytes) -> int:
         raise InputError(f"the workbook is damaged, cut short or locked ({error})") from None
 
 
-def _export(content: bytes, sheet: str | None) -> dict[str, str]:
+def sheet_texts(content: bytes, sheet: str | None) -> dict[str, str]:
+    """The sheet that was asked for, or else every visible one that holds anything. A line is a row."""
     memory = _BASE_MEMORY + _MEMORY_A_BYTE * _unpacked_size(content)
     if importlib.util.find_spec("python_calamine") is None:
         raise ImportError("workbooks need python-calamine: pip install 'censor-env[files]', or save the sheet as CSV")
-    request = json.dumps({"sheet": sheet, "memory": memory, "characters": files.MAX_FILE_BYTES})
+    request = json.dumps([sheet, memory, files.MAX_FILE_BYTES])
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path)), "RUST_BACKTRACE": "0"}
     command = [sys.executable, "-P", str(_EXPORTER), request]
     finished = subprocess.run(command, input=content, capture_output=True, env=environment)
     if finished.returncode:
-        raise InputError(
-            f"the workbook needs more than its limit of {memory // 2**20:,} MiB of memory; "
-            "delete any stray cell far from the table, or save the sheet as CSV"
-        )
-    answer = json.loads(finished.stdout)
-    if "error" in answer:
-        raise InputError(answer["error"])
-    return answer["sheets"]
-
-
-def sheet_texts(source: Source) -> dict[str, str]:
-    """The sheet that was asked for, or else every visible one that holds anything. A line is a row."""
-    content = source.content
-    with files.blame(source.path):
-        return _export(content, source.sheet)
+        advice = "delete any stray cell far from the table, or save the sheet as CSV"
+        raise InputError(f"the workbook needs more than its limit of {memory // 2**20:,} MiB of memory; {advice}")
+    if isinstance(answer := json.loads(finished.stdout), str):
+        raise InputError(answer)
+    return answer

@@ -48,9 +48,8 @@ def read_cooja(source: Source, radio_range: float) -> Placement:
 def _report_radio_medium(source: Source, medium: Element, radio_range: float) -> None:
     ours = {"transmitting_range": radio_range, "success_ratio_tx": 1, "success_ratio_rx": 1}
     settings = {key: (medium.findtext(key) or "").strip() for key in ours}
-    different = [
-        f"{key} {text}" for key, text in settings.items() if NUMBER.fullmatch(text) and to_float(text) != ours[key]
-    ]
+    numbers = {key: text for key, text in settings.items() if NUMBER.fullmatch(text)}
+    different = [f"{key} {text}" for key, text in numbers.items() if to_float(text) != ours[key]]
     kind = (medium.text or "").strip().rpartition(".")[2]
     if different or not kind.startswith("UDGM"):
         described = ", ".join(filter(None, [kind, *different]))

@@ -36,13 +36,6 @@ def _has_more_decimals(points: FloatArray, decimals: int) -> bool:
     return bool((np.round(points, decimals) != points).any())
 
 
-def _could_be_degrees(points: FloatArray) -> bool:
-    """Whether they are in the bounds of latitude and longitude, in either order, and neither whole nor all alike."""
-    smaller, larger = np.sort(np.abs(points).max(axis=0))
-    in_bounds = smaller <= 90 and larger <= (360 if _has_more_decimals(points, 2) else 180)
-    return bool(in_bounds and _has_more_decimals(points, 0) and np.ptp(points, axis=0).any())
-
-
 def check_not_degrees(place: object, nodes: FloatArray, sinks: FloatArray, radio_range: float) -> None:
     """Refuse, or warn of, undeclared coordinates that look like degrees.
 
@@ -51,7 +44,9 @@ def check_not_degrees(place: object, nodes: FloatArray, sinks: FloatArray, radio
     """
     has_many_decimals = _has_more_decimals(nodes[:, :2], 2)
     points = (nodes if has_many_decimals and len(nodes) > 1 else np.vstack([nodes, sinks]))[:, :2]
-    if not _could_be_degrees(points):
+    smaller, larger = np.sort(np.abs(points).max(axis=0))  # Latitude and longitude may come in either order.
+    in_bounds = smaller <= 90 and larger <= (360 if _has_more_decimals(points, 2) else 180)
+    if not (in_bounds and _has_more_decimals(points, 0) and np.ptp(points, axis=0).any()):
         return
     diameter = float(np.hypot(*np.ptp(points, axis=0)))
     from_origin = np.abs(points.mean(axis=0)).max()

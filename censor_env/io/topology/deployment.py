@@ -1,11 +1,10 @@
 """Named nodes and their links, on the way to a `Scenario`."""
 
-import dataclasses
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -61,8 +60,7 @@ def _for_kept_nodes(settings: Mapping[str, Any], kept: BoolArray) -> dict[str, A
     return result
 
 
-@dataclasses.dataclass(frozen=True)
-class Placement:
+class Placement(NamedTuple):
     """Where a file says that its nodes stand."""
 
     names: Sequence[str]
@@ -71,8 +69,7 @@ class Placement:
     y_first: bool = False  # Whether the file has the second coordinate before the first
 
 
-@dataclasses.dataclass(frozen=True)
-class Deployment:
+class Deployment(NamedTuple):
     """`sinks` and the ends of `links` are indices into `names`, and `positions` has a row for each name."""
 
     name: str
@@ -80,7 +77,7 @@ class Deployment:
     sinks: Sequence[int]
     links: topology.Links
     positions: FloatArray | None = None
-    one_way_hint: str = ""
+    hint: str = ""  # For the error if no link leads to a sink
 
     def _reaches_a_sink(self) -> BoolArray:
         from scipy.sparse import csgraph, csr_array
@@ -100,7 +97,7 @@ class Deployment:
         if not kept.all():
             stranded = topology.cut_off_error([self.names[node] for node in nodes], kept)
             if not kept.any():
-                hint = "; is the radio range too short?" if self.positions is not None else self.one_way_hint
+                hint = "; is the radio range too short?" if self.positions is not None else self.hint
                 raise InputError(f"{stranded}; no link leads to a sink" + hint)
             if not drop_unreachable:
                 raise InputError(f"{stranded}; to leave them out, use drop_unreachable=True")
@@ -123,13 +120,7 @@ class Deployment:
         }
 
 
-def from_pairs(
-    name: str,
-    names: Sequence[str],
-    sink: Sink,
-    pairs: Mapping[tuple[str, str], float],
-    positions: FloatArray | None = None,
-) -> Deployment:
+def from_pairs(name: str, names: Sequence[str], sink: Sink, pairs: Mapping[tuple[str, str], float]) -> Deployment:
     """From the probability of each sender and receiver. Self-pairs and zeros are no links."""
     index = {name: node for node, name in enumerate(names)}
     sender, receiver = (np.array([index[pair[end]] for pair in pairs], np.int64) for end in (0, 1))
@@ -138,4 +129,4 @@ def from_pairs(
     is_link = (sender != receiver) & (probability > 0)
     order = order[is_link[order]]
     links = topology.Links(sender[order], receiver[order], probability[order])
-    return Deployment(name, names, find_sinks(sink, names), links, positions)
+    return Deployment(name, names, find_sinks(sink, names), links)

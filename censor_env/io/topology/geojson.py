@@ -58,36 +58,29 @@ def _points_of(geometry: Mapping[str, Any]) -> list[list[float]]:
         raise InputError(f"not valid GeoJSON: {coordinates!r:.40} are no coordinates") from None
 
 
-def _placement(document: Mapping[str, Any], source: Source, columns: Columns) -> Placement:
-    bare = {"geometry": document} if "coordinates" in document else document
-    features, points, skipped = [], [], 0
-    for feature in _member(document, "features", list) or [bare]:
-        own = _points_of(_member(feature, "geometry", dict))
-        skipped += not own
-        features += [feature] * len(own)
-        points += own
-        if len(points) > MAX_PLACES:
-            raise InputError(TOO_MANY_NODES)
-    if not points:
-        raise InputError("no feature is a Point")
-    if skipped:
-        warn(f"{source.path}: skipped {skipped:,} feature(s) that are not points")
-    dimensions = 2 if columns.get("z") == "none" else min(3, *map(len, points))
-    if dimensions < max(map(len, points)) == 3 and "z" not in columns:
-        warn(f"{source.path}: only some points have a height, so all heights are left out")
-    key, names = _feature_names(features, columns.get("name"))
-    note("Positions: GeoJSON points, names from " + (repr(key) if key else "their numbers from 0"))
-    others = dict.fromkeys(other for feature in features for other in feature.get("properties") or () if other != key)
-    report_ignored(source.path, "properties", others)
-    declared = _member(_member(document, "crs", dict), "properties", dict)  # Before RFC 7946
-    system = _member(declared, "name", str) or LONGITUDE_LATITUDE
-    return Placement(names, [point[:dimensions] for point in points], "lon,lat" if system.endswith("CRS84") else system)
-
-
 def read_geojson(source: Source, columns: Columns) -> Placement:
     check_roles(columns, ["name", "z"])
     text = source.text()
     with blame(source.path):
         if text.count("{") + text.count("[") > 50 * MAX_PLACES:
             raise InputError(f"more than the limit of {50 * MAX_PLACES:,} objects and lists")
-        return _placement(parse_json(text), source, columns)
+        document = parse_json(text)
+        bare = {"geometry": document} if "coordinates" in document else document
+        given = _member(document, "features", list) or [bare]
+        of_each = [_points_of(_member(feature, "geometry", dict)) for feature in given]
+        points = [point for own in of_each for point in own]
+        features = [feature for feature, own in zip(given, of_each, strict=True) for _ in own]
+        if not 0 < len(points) <= MAX_PLACES:
+            raise InputError(TOO_MANY_NODES if points else "no feature is a Point")
+        key, names = _feature_names(features, columns.get("name"))
+        declared = _member(_member(document, "crs", dict), "properties", dict)  # Before RFC 7946
+        system = _member(declared, "name", str) or LONGITUDE_LATITUDE
+    if skipped := of_each.count([]):
+        warn(f"{source.path}: skipped {skipped:,} feature(s) that are not points")
+    dimensions = 2 if columns.get("z") == "none" else min(3, *map(len, points))
+    if dimensions < max(map(len, points)) == 3 and "z" not in columns:
+        warn(f"{source.path}: only some points have a height, so all heights are left out")
+    note("Positions: GeoJSON points, names from " + (repr(key) if key else "their numbers from 0"))
+    others = dict.fromkeys(other for feature in features for other in feature.get("properties") or () if other != key)
+    report_ignored(source.path, "properties", list(filter(None, others)))
+    return Placement(names, [point[:dimensions] for point in points], "lon,lat" if system.endswith("CRS84") else system)

@@ -1,5 +1,6 @@
 """NetworkX graphs, and GraphML and GML files."""
 
+import contextlib
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,7 +15,7 @@ from ..notes import note, warn
 from ..tables.delimiters import MISSING, node_name
 from ..tables.headings import Columns, check_roles, heading_key, report_ignored
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Sink, from_pairs, sink_list, stem
-from .link_quality import Quality, best_heading, is_signal, meaning
+from .link_quality import Pair, Quality, is_signal, meaning, quality_headings
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,51 +29,42 @@ def _check_size(nodes: int, edges: int) -> None:
     checks.whole_number("the number of links", edges, 0, checks.MAX_LINKS)
 
 
-def _count(pattern: str, text: str) -> int:
-    return sum(1 for _ in re.finditer(pattern, text))
-
-
 def _graphml_defaults(text: str) -> dict[str, dict[str, str]]:
     """For nodes and for edges. NetworkX overlooks those of a key that is for "all", which is what no `for` means."""
     root = parse_xml(text)
     if len(root.findall(".//{*}graph")) > 1 and "yfiles.foldertype" not in text:
         raise InputError("it holds several graphs, or graphs within nodes; save one flat graph")
-    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+    defaults: dict[str, dict[str, str]] = {"node_default": {}, "edge_default": {}}
     for key in root.iterfind("{*}key[@attr.name]"):
-        for domain, own in defaults.items():
+        for domain in ("node", "edge"):
             if key.get("for", "all") in (domain, "all") and (default := key.findtext("{*}default")):
-                own[key.attrib["attr.name"]] = default.strip()
+                defaults[f"{domain}_default"][key.attrib["attr.name"]] = default.strip()
     return defaults
 
 
-def _read_graphml(source: Source) -> "nx.Graph":
+def _strict_gml(text: str) -> str:
+    """As NetworkX wants it."""
+    if not re.search(r"\bmultigraph\s+1", text):  # Few writers declare their parallel edges.
+        text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
+    text = re.sub(r"(?<=\s)([-+]?\d+)([eE][-+]?\d+)(?=[\s\]])(?=[^\"\n]*$)", r"\1.\2", text, flags=re.M)  # 1e-05
+    return text.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _parse(source: Source) -> "nx.Graph":
     import networkx as nx
 
-    text = source.xml_text()
+    source.require((GRAPHML, GML), "GraphML or GML")
+    is_gml = source.format == GML
+    text, opening = (source.text(), r"\b{}\s*\[") if is_gml else (source.xml_text(), r"<(?:\w+:)?{}\s")
     with blame(source.path):
-        _check_size(_count(r"<(?:\w+:)?node\s", text), _count(r"<(?:\w+:)?edge\s", text))
-        defaults = _graphml_defaults(text)
+        _check_size(*(sum(1 for _ in re.finditer(opening.format(part), text)) for part in ("node", "edge")))
+        defaults = {} if is_gml else _graphml_defaults(text)
         try:
-            graph = nx.parse_graphml(text)
-        except (nx.NetworkXError, KeyError, AttributeError, TypeError, ValueError, RecursionError) as error:
-            raise InputError(f"not valid GraphML: {error}") from None
-    graph.graph.update(node_default=defaults["node"], edge_default=defaults["edge"])
-    return graph
-
-
-def _read_gml(source: Source) -> "nx.Graph":
-    import networkx as nx
-
-    text = source.text()
-    with blame(source.path):
-        _check_size(_count(r"\bnode\s*\[", text), _count(r"\bedge\s*\[", text))
-        if not re.search(r"\bmultigraph\s+1", text):  # Few writers declare their parallel edges.
-            text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
-        text = re.sub(r"(?<=\s)([-+]?\d+)([eE][-+]?\d+)(?=[\s\]])(?=[^\"\n]*$)", r"\1.\2", text, flags=re.M)  # 1e-05
-        try:
-            return nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label=None)
+            graph = nx.parse_gml(_strict_gml(text), label=None) if is_gml else nx.parse_graphml(text)
         except (nx.NetworkXError, LookupError, AttributeError, TypeError, ValueError, RecursionError) as error:
-            raise InputError(f"not valid GML: {error}") from None
+            raise InputError(f"not valid {source.format}: {error}") from None
+    graph.graph.update(defaults)
+    return graph
 
 
 def _attribute_names(all_attributes: Iterable[Mapping[Any, object]]) -> list[str]:
@@ -111,13 +103,10 @@ class _EdgeQuality:
         check_known(chosen.values(), keys, "attribute of the edges")
         counts = {str(meaning(key)): key for key in keys if meaning(key) in ("sent", "received")} | chosen
         self.counts = (counts["sent"], counts["received"]) if {"sent", "received"} <= counts.keys() else None
-        self.qualities: dict[str, Quality] = {}
-        if "quality" in chosen:
-            self.qualities[chosen["quality"]] = Quality.of(chosen["quality"], declared)
-        candidates = [] if chosen else list(keys)
-        while (best := best_heading(candidates)) is not None:  # Some edges may have `pdr` and others `etx`.
-            key = candidates.pop(best)
-            self.qualities[key] = Quality.of(key, declared)
+        # Some edges may have `pdr` and others `etx`.
+        usual = [] if chosen else [keys[index] for index in quality_headings(keys)]
+        measures = [chosen["quality"]] if "quality" in chosen else usual
+        self.qualities = {key: Quality(key, declared) for key in measures}
         if declared and not self.qualities:
             found = checks.listed(keys) or "nothing"
             raise InputError(f'quality= needs columns={{"quality": "NAME"}}; the edges have {found}')
@@ -148,11 +137,11 @@ def _number(key: str, text: str) -> float:
 
 def _links(
     graph: "nx.Graph", names: Mapping[Hashable, str], place: object, columns: Columns, declared: str | None
-) -> dict[tuple[str, str], float]:
+) -> dict[Pair, float]:
     defaults = graph.graph.get("edge_default", {})
     keys = _attribute_names([defaults, *(attributes for *_, attributes in graph.edges(data=True))])
     quality = _EdgeQuality(keys, columns, declared)
-    links: dict[tuple[str, str], float] = {}
+    links: dict[Pair, float] = {}
     unmeasured = 0
     for sender, receiver, attributes in graph.edges(data=True):
         pair = names[sender], names[receiver]
@@ -169,14 +158,12 @@ def _links(
     if quality.used and unmeasured:
         warn(f"{place}: {unmeasured:,} edge(s) have no {checks.listed(list(quality.used))}, and are taken as perfect")
     for key, kind in quality.qualities.items():
-        if key in quality.used and not declared and (doubt := kind.doubt(list(links.values()))):
-            warn(f"{place}: {doubt}")
+        if key in quality.used:
+            kind.warn_if_misread(place, links.values())
     ignored = [key for key in keys if key not in quality.used and key not in _DRAWING]
     if ignored and not quality.used:
-        warn(
-            f"{place}: every link is taken as perfect, as the edges' {checks.listed(ignored, 12)} are not read; "
-            'to read one, use columns={"quality": "NAME"} and quality='
-        )
+        cause = f"every link is taken as perfect, as the edges' {checks.listed(ignored, 12)} are not read"
+        warn(f'{place}: {cause}; to read one, use columns={{"quality": "NAME"}} and quality=')
     else:
         rivals = [key for key in ignored if meaning(key) or is_signal(key) or heading_key(key) in ("weight", "cost")]
         report_ignored(place, "attributes of the edges", ignored, rivals)
@@ -201,25 +188,18 @@ def deployment(graph: "nx.Graph | PathLike", sink: Sink, columns: Columns, quali
     import networkx as nx
 
     check_roles(columns, ["name", "quality", "sent", "received"])
-    if isinstance(graph, nx.Graph):
-        return _from_graph(graph, sink, str(graph.name or "graph"), "the graph", columns, quality, prefer_labels=False)
-    check_type("graph", graph, str | os.PathLike, "a NetworkX graph or the path of a GraphML or GML file")
-    source = Source(graph)
-    source.require((GRAPHML, GML), "GraphML or GML")
-    is_gml = source.format == GML  # Its ids are mere numbers.
-    parsed = _read_gml(source) if is_gml else _read_graphml(source)
-    with blame(graph):
-        return _from_graph(parsed, sink, stem(graph), graph, columns, quality, prefer_labels=is_gml)
-
-
-def _from_graph(
-    graph: "nx.Graph", sink: Sink, title: str, place: object, columns: Columns, quality: str | None, prefer_labels: bool
-) -> Deployment:
-    _check_size(len(graph), graph.number_of_edges() * (1 if graph.is_directed() else 2))
-    key, names = _node_names(graph, sink, str(columns["name"]) if "name" in columns else None, prefer_labels)
-    checks.distinct_names("names", names)
-    note(f"Nodes: named by their {key!r}")
-    attributes = _attribute_names(own for _, own in graph.nodes(data=True))
-    report_ignored(place, "attributes of the nodes", [one for one in attributes if one != key and one not in _DRAWING])
-    links = _links(graph, dict(zip(graph, names, strict=True)), place, columns, quality)
-    return from_pairs(title, names, sink, links, _positions(graph))
+    check_type("graph", graph, nx.Graph | str | os.PathLike, "a NetworkX graph or the path of a GraphML or GML file")
+    source = None if isinstance(graph, nx.Graph) else Source(graph)
+    parsed: nx.Graph = _parse(source) if source else graph
+    title, place = (stem(source.path), source.path) if source else (str(parsed.name or "graph"), "the graph")
+    with blame(place) if source else contextlib.nullcontext():
+        _check_size(len(parsed), parsed.number_of_edges() * (1 if parsed.is_directed() else 2))
+        chosen = str(columns["name"]) if "name" in columns else None
+        is_gml = source is not None and source.format == GML  # Its ids are mere numbers.
+        key, names = _node_names(parsed, sink, chosen, prefer_labels=is_gml)
+        checks.distinct_names("names", names)
+        note(f"Nodes: named by their {key!r}")
+        attributes = _attribute_names(own for _, own in parsed.nodes(data=True))
+        report_ignored(place, "attributes of the nodes", [one for one in attributes if one not in (key, *_DRAWING)])
+        links = _links(parsed, dict(zip(parsed, names, strict=True)), place, columns, quality)
+        return from_pairs(title, names, sink, links)._replace(positions=_positions(parsed))

@@ -1,14 +1,18 @@
-"""The ways in which a link's quality is written down, and the chance of delivery that each means."""
+"""The ways in which a link's ends and quality are written down, and the chance of delivery that each means."""
 
-import dataclasses
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 from ...errors import InputError
 from ...files import check_known
+from ..notes import warn
+from ..tables.delimiters import MISSING, FileRow
 from ..tables.headings import heading_key, heading_words
+from ..tables.table import FileTable
 
+Pair: TypeAlias = tuple[str, str]  # A sender and a receiver
+NO_LINK = MISSING | {"x", "inf", "infinity", "\u221e"}
 _DESCRIPTIONS = {"probability": "a delivery ratio", "percent": "a percentage delivered"}
 _DESCRIPTIONS |= {"loss": "a loss rate", "loss-percent": "a percentage lost", "etx": "ETX", "etx128": "ETX in 128ths"}
 QUALITIES = tuple(_DESCRIPTIONS)  # In pairs, the most direct first
@@ -26,6 +30,26 @@ _RUN_TOGETHER = re.compile(r"(?:p|pkt|packet|frame|link)?(loss|drop|error)(rate|
 _SIGNAL_WORDS = {"rssi", "rss", "lqi", "snr", "sinr", "gain", "db", "dbm", "pathloss", "path", "attenuation", "power"}
 _OTHER_WORDS = {"std", "stdev", "stddev", "sd", "var", "variance", "ber", "bit", "bytes", "length", "time", "size"}
 _RATE_WORDS = {"rate", "ratio", "fraction", "probability", "prob", "percent", "percentage", "pct"}
+
+
+def _end_headings(*words: str) -> tuple[str, ...]:
+    return tuple(word + ending for word in words for ending in ("", "id", "node", "nodeid", "mac", "addr", "address"))
+
+
+SENDER = _end_headings("sender", "src", "source", "from", "tx", "transmitter", "origin")
+RECEIVER = _end_headings("receiver", "dst", "dest", "destination", "target", "to", "rx")
+ENDS = [
+    (SENDER, RECEIVER),
+    (_end_headings("child", "node", "mote"), _end_headings("parent", "neighbor", "neighbour", "nexthop")),
+    *(((f"{word}{a}",), (f"{word}{b}",)) for word in ("node", "mote", "id") for a, b in ("ab", "12", "ij", "uv")),
+]
+
+
+class Measurement(NamedTuple):
+    row: FileRow
+    pair: Pair
+    delivery: float | None  # None for a blank or a self-pair
+    weight: float = 1.0
 
 
 def is_signal(heading: str) -> bool:
@@ -62,36 +86,30 @@ def speaks_of_failure(text: str) -> bool:
     return bool(words & {"loss", "losses", "plr", "etx"}) and not words & {*_SUCCESS_WORDS, "no", "without"}
 
 
-def best_heading(headings: Sequence[str]) -> int | None:
-    """Which of these gives the quality most directly: a delivery ratio, else a loss, else ETX."""
+def quality_headings(headings: Sequence[str]) -> list[int]:
+    """Which of these give the quality, the most direct first: a delivery ratio, then a loss, then ETX."""
 
     def rank(index: int) -> tuple[int, int]:
         key = heading_key(headings[index])
         usual = _PROBABILITY.index(key) if key in _PROBABILITY else len(_PROBABILITY)
         return QUALITIES.index(str(meaning(headings[index]))) // 2, usual
 
-    return min((index for index, text in enumerate(headings) if meaning(text) in QUALITIES), key=rank, default=None)
+    return sorted((index for index, text in enumerate(headings) if meaning(text) in QUALITIES), key=rank)
 
 
-@dataclasses.dataclass(frozen=True)
 class Quality:
-    """What the numbers are: one of `QUALITIES`. Contiki and RPL count ETX in 128ths."""
+    """What the numbers under a heading are: one of `QUALITIES`. Contiki and RPL count ETX in 128ths."""
 
-    kind: str
-
-    def __post_init__(self) -> None:
+    def __init__(self, heading: str, declared: str | None) -> None:
+        found, self._is_declared = meaning(heading), bool(declared)
+        self.kind = declared or (found if found in QUALITIES else "probability")
         check_known([self.kind], QUALITIES, "quality")
-
-    @classmethod
-    def of(cls, heading: str, declared: str | None) -> "Quality":
-        found = meaning(heading)
-        return cls(declared or (found if found in QUALITIES else "probability"))
 
     def delivery(self, value: float, with_percent_sign: bool = False) -> float:
         """The probability that one transmission arrives."""
         if self.kind.startswith("etx"):
             transmissions = value / (128 if self.kind == "etx128" else 1)
-            if not (transmissions >= 1 or value == 0) or math.isnan(value):
+            if not (transmissions >= 1 or value == 0):
                 raise InputError(f"the ETX is {value:g}, but a message takes at least one transmission (quality=)")
             return 1 / transmissions if value else 0.0  # Tables write 0 where there is no link.
         share = value / 100 if with_percent_sign or self.kind.endswith("percent") else value
@@ -103,14 +121,24 @@ class Quality:
             raise InputError(f"{cause}; {advice}")
         return round(1 - share, 15) if is_loss else share
 
-    def doubt(self, deliveries: Sequence[float]) -> str | None:
-        """Why the links may not mean what they were taken for."""
-        best = max(deliveries, default=0.0)
+    def in_cell(self, table: FileTable, row: FileRow, pair: Pair, cell: str) -> float | None:
+        if cell.casefold() in NO_LINK or pair[0] == pair[1]:
+            return None
+        value = table.number(row, cell.removesuffix("%").rstrip(), "the probability")
+        try:
+            return self.delivery(value, cell.endswith("%"))
+        except InputError as error:
+            raise table.error(row, str(error)) from None
+
+    def warn_if_misread(self, place: object, deliveries: Iterable[float]) -> None:
+        """Links that are all very poor may not mean what their heading said."""
+        best = 0 if self._is_declared else max(deliveries, default=0)
         if self.kind == "percent" and 0 < best <= 0.01:
-            return 'the heading has a %, so no link is read as better than 1%; for fractions, use quality="probability"'
+            doubt = "the heading has a %, so no link is read as better than 1%"
+            warn(f'{place}: {doubt}; for fractions, use quality="probability"')
         if self.kind == "etx" and 0 < best <= 1 / 128:
-            return 'every ETX is 128 or more; if they are in 128ths, as in Contiki and RPL, use quality="etx128"'
-        return None
+            doubt = "every ETX is 128 or more"
+            warn(f'{place}: {doubt}; if they are in 128ths, as in Contiki and RPL, use quality="etx128"')
 
     def __str__(self) -> str:
         return _DESCRIPTIONS[self.kind]

@@ -6,18 +6,9 @@ from collections.abc import Mapping, Sequence
 from ...errors import InputError
 from ..formats import Source
 from ..notes import note
+from ..tables import headings
 from ..tables.delimiters import MISSING, NUMBER, FileRow, is_number
-from ..tables.headings import (
-    NAME,
-    Columns,
-    check_roles,
-    chosen_headings,
-    could_change_network,
-    has_heading,
-    heading_key,
-    heading_words,
-    report_ignored,
-)
+from ..tables.headings import NAME, Columns, has_heading, heading_key, heading_words
 from ..tables.table import FileTable, open_grid
 from .coordinates import parse_angle
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Placement
@@ -69,8 +60,10 @@ def _axes(table: FileTable, columns: Columns) -> dict[str, int]:
         named_last = table.width > 2 and is_number(table.typical.cells[0]) and not is_number(table.typical.cells[-1])
         usual = None if table.width == 2 else table.width - 1 if named_last else 0
         name = table.chosen(columns["name"]) if "name" in columns else usual
+        if name is not None and table.width == 2:
+            raise table.error(table.top, "two columns cannot hold a name, x and y; leave the name out of columns=")
         roles = ["x", "y"] if columns.get("z") == "none" else ["x", "y", "z"]
-        return dict(zip(roles, (column for column in range(table.width) if column != name), strict=False))
+        return dict(zip(roles, table.columns_besides([name]), strict=False))
     found = {role: _role_column(table, columns, role) for role in _HEADINGS}
     has_degrees, has_distances = None not in (found["lon"], found["lat"]), None not in (found["x"], found["y"])
     if has_degrees and has_distances and not columns.keys() & {"x", "y"}:
@@ -89,7 +82,7 @@ def _name_column(table: FileTable, columns: Columns, axes: Sequence[int]) -> int
     """The one with a usual heading, or else the first of the table, or else the first that tells the rows apart."""
     if "name" in columns:
         return None if columns["name"] == "none" else table.chosen(columns["name"])
-    others = [column for column in range(table.width) if column not in axes]
+    others = table.columns_besides(axes)
     keys = {column: heading_key(table.heading(column)) for column in others}
     headed = sorted((column for column in others if keys[column] in NAME), key=lambda column: NAME.index(keys[column]))
     distinct = [column for column in others if table.cells_in(column) and table.is_distinct(column)]
@@ -99,7 +92,7 @@ def _name_column(table: FileTable, columns: Columns, axes: Sequence[int]) -> int
     if worded or table.header is None:
         return next(iter(worded + distinct), None)
     for column in distinct:
-        if all(cell.isdecimal() for cell in table.cells_in(column)) and not could_change_network(table.heading(column)):
+        if all(map(str.isdecimal, table.cells_in(column))) and not headings.could_change_network(table.heading(column)):
             advice = f'say so with columns={{"name": {column + 1}}}, or else columns={{"name": "none"}}'
             raise table.error(table.top, f"{table.label(column)} may hold the nodes' names; {advice}")
     return None
@@ -133,8 +126,7 @@ def _coordinate(table: FileTable, row: FileRow, column: int, role: str) -> float
 
 
 def read_position_table(source: Source, columns: Columns) -> Placement:
-    check_roles(columns, ["name", *_HEADINGS])
-    chosen = chosen_headings(choice for choice in columns.values() if choice != "none")
+    chosen = headings.check_roles(columns, ["name", *_HEADINGS])
 
     def is_header(cells: list[str]) -> bool:
         if has_heading(cells, _HEADINGS["x"]) and has_heading(cells, _HEADINGS["y"]):
@@ -166,7 +158,7 @@ def read_position_table(source: Source, columns: Columns) -> Placement:
     names = "the rows' numbers from 0" if name_column is None else table.label(name_column)
     note(f"Positions: names from {names}, " + ", ".join(f"{role} from {table.label(c)}" for role, c in axes.items()))
     taken = [name_column, *axes.values()]
-    report_ignored(table.path, "columns", table.other_headings(taken), _rival_names(table, name_column))
+    headings.report_ignored(table.path, "columns", table.other_headings(taken), _rival_names(table, name_column))
     if "lon" in axes:
         return Placement(list(lines), points, "lon,lat")
     has_unit = bool(heading_words(table.heading(axes["x"])) & _METRES_IN.keys())

@@ -1,20 +1,19 @@
 """From a file of irradiance or of power to a `Harvest` in a scenario's units."""
 
-import dataclasses
 import re
 
 import numpy as np
 
 from ...arrays import FloatArray
 from ...errors import InputError
-from ...files import PathLike, blame, check_known, check_type
+from ...files import PathLike, check_known, check_type
 from ...scenario import checks
 from ...scenario.description import Description
-from ...scenario.harvest import Harvest
+from ...scenario.harvest import MAX_TRACE_VALUES, Harvest
 from ..formats import Source
 from ..notes import note, warn
 from ..tables.dates import DAY
-from ..tables.missing import code_numbers, code_texts, looks_like_code, usual_codes
+from ..tables.missing import declared_codes, looks_like_code, usual_codes
 from ..units import TOLERANCE
 from . import slots
 from .power_traces import Samples, WeatherOptions, read_trace_table
@@ -31,37 +30,27 @@ _UNIT = re.compile(rf"(?<![^\W_])([{''.join(_PREFIXES)}]?)([Ww]h|[Ww]|J)(?:atts?
 _NOT_POWER = re.compile(r"(?i)(?<![^\W_])(k?lu?x|[uµ]mol|m?[av]|m?ah)(?![^\W_])")
 
 
-@dataclasses.dataclass(frozen=True)
-class _Unit:
-    size: float  # In W or J, for each m² of irradiance
-    is_energy: bool  # Over each row's step
-
-    @classmethod
-    def of(cls, samples: Samples, declared: str | None, is_irradiance: bool) -> "_Unit":
-        text, example = declared or samples.unit, "W/m2" if is_irradiance else "mW"
-        found = _UNIT.search(text)
-        if found is None and is_irradiance and not declared and not _NOT_POWER.search(text):
-            if 0 < (peak := np.nanmax(samples.values, initial=0)) < _BRIGHTEST_IN_KILOWATTS:
-                cause = f"the irradiance has no unit, and its peak of {peak:g} could be the sun's or a lamp's"
-                raise InputError(f'{samples.path}: {cause}; give the trace\'s unit="kW/m2" or W/m2')
-            note("  It has no unit, and is taken to be in W/m2 (the trace's unit=)")
-            return cls(1.0, False)
-        if found is None:
-            cause = f"found no unit of power or energy in {text!r}"
-            raise InputError(f'{samples.path}: {cause}; if it has one, give the trace\'s unit="{example}"')
-        prefix, base, area = found.groups()
-        if bool(area) != is_irradiance:
-            raise InputError(
-                f"{samples.path}: {found[0]} is a unit for {'with_irradiance()' if area else 'with_power()'}"
-            )
-        size = _PREFIXES[prefix] * (3600 if base.endswith("h") else 1) * (1e4 if area == "cm" else 1)
-        return cls(size, base not in "Ww")
+def _unit(samples: Samples, declared: str | None, is_irradiance: bool) -> tuple[float, bool]:
+    """Its size in W or J, for each m² of irradiance; and whether it is an energy over each row's step."""
+    path, text, example = samples.path, declared or samples.unit, "W/m2" if is_irradiance else "mW"
+    found = _UNIT.search(text)
+    if found is None and is_irradiance and not declared and not _NOT_POWER.search(text):
+        if 0 < (peak := np.nanmax(samples.values, initial=0)) < _BRIGHTEST_IN_KILOWATTS:
+            cause = f"the irradiance has no unit, and its peak of {peak:g} could be the sun's or a lamp's"
+            raise InputError(f'{path}: {cause}; give the trace\'s unit="kW/m2" or W/m2')
+        note("  It has no unit, and is taken to be in W/m2 (the trace's unit=)")
+        return 1.0, False
+    if found is None:
+        cause = f"found no unit of power or energy in {text!r}"
+        raise InputError(f'{path}: {cause}; if it has one, give the trace\'s unit="{example}"')
+    prefix, base, area = found.groups()
+    if bool(area) != is_irradiance:
+        raise InputError(f"{path}: {found[0]} is a unit for {'with_irradiance()' if area else 'with_power()'}")
+    return _PREFIXES[prefix] * (3600 if base.endswith("h") else 1) * (1e4 if area == "cm" else 1), base not in "Ww"
 
 
 def _without_codes(path: object, values: FloatArray) -> FloatArray:
     known = values[~np.isnan(values)]
-    if not len(known):
-        return values
     codes = {*usual_codes(known, known), *(value for value in np.unique(known[known < 0]) if looks_like_code(value))}
     is_code = np.isin(values, list(codes))
     if codes:
@@ -104,47 +93,32 @@ def _slot_length(epoch_seconds: float, asked: float | None) -> tuple[float, int]
     raise InputError(f"{cause}; choose a longer slot (slot_seconds=), or sampling periods that divide it")
 
 
-def _episode_slots(path: object, trace_slots: int, day: int, days: float | None) -> int:
-    if days is None:
-        return min(_USUAL_DAYS * day, trace_slots)
-    wanted = max(round(checks.positive("days", days) * day), 1)
-    if wanted > trace_slots:
-        raise InputError(f"{path}: the trace has {trace_slots / day:.4g} days, shorter than an episode of {days:g}")
-    return wanted
-
-
-def _read(scenario: Description, source: Source, options: WeatherOptions, is_irradiance: bool) -> Samples:
-    column = options.get("column")
-    if kind := weather_format(source):
-        if not is_irradiance:
-            raise InputError(f"{source.path}: this is {kind}, which is read by with_irradiance()")
-        return read_weather_file(source, kind, None if column is None else str(column))
-    return read_trace_table(source, scenario.names, options, is_irradiance)
-
-
 def _mean_power(
     samples: Samples, options: WeatherOptions, slot_seconds: float, is_irradiance: bool
 ) -> tuple[FloatArray, float]:
     """In W or W/m², with a row for each slot; and the hour at which the first begins."""
     path, seconds = samples.path, slots.as_one_year(samples.seconds)
-    unit, declared = _Unit.of(samples, options.get("unit"), is_irradiance), code_texts(options.get("missing"))
+    size, is_energy = _unit(samples, options.get("unit"), is_irradiance)
+    declared, codes = declared_codes(options.get("missing"))
     series = []
     for values in samples.values.T:
-        values = np.where(np.isin(values, code_numbers(declared)), np.nan, values)
+        values = np.where(np.isin(values, codes), np.nan, values)
         moments, values = slots.in_order(path, seconds, values if "none" in declared else _without_codes(path, values))
-        if unit.is_energy:
+        if is_energy:
             _check_not_cumulative(path, values, is_declared=bool(options.get("unit")))
         steps = slots.usual_steps(moments)
-        power = _non_negative(path, unit.size * values / (steps if unit.is_energy else 1), is_irradiance)
+        power = _non_negative(path, size * values / (steps if is_energy else 1), is_irradiance)
         series.append((moments, steps, power))
     start, end = max(moments[0] for moments, *_ in series), min(moments[-1] + steps[-1] for moments, steps, _ in series)
     steps = series[0][1]
     note(f"  It covers {slots.duration_text(max(end - start, 0))}, with {slots.describe_steps(steps)}")
     if np.median(steps) > 6 * 3600:
         warn(f"{path}: with {slots.describe_steps(steps)}, the trace cannot tell day from night")
-    with blame(path):
-        edges = slots.slot_edges(start, end, slot_seconds, len(series))
-    means = [slots.slot_means(path, moments, power, edges, options.get("gaps")) for moments, _, power in series]
+    count = int((end - start) / slot_seconds + 0.01)
+    what = f"{path}: the number of values in the trace, at one a slot"
+    checks.whole_number(what, count * len(series), 1, MAX_TRACE_VALUES)
+    edges = start + slot_seconds * np.arange(count + 1)
+    means = [slots.slot_means(path, *one, edges, options.get("gaps")) for one in series]
     return np.column_stack(means), start % DAY / 3600
 
 
@@ -152,22 +126,30 @@ def harvest_from(scenario: Description, path: PathLike, options: WeatherOptions,
     """`area` is a panel's in m², times its efficiency; None for a trace of power."""
     check_known(options, WeatherOptions.__annotations__, "keyword")
     check_type("the trace's unit=", options.get("unit"), str | None, "a text such as 'mW'")
-    source = Source(path, options.get("encoding"), options.get("sheet"))
     if scenario.unit_joules is None:
-        raise InputError(
-            "weather needs physical units: physical_units(energy=) with costs in J, or physical_units(unit=)"
-        )
+        advice = "physical_units(energy=) with costs in J, or physical_units(unit=)"
+        raise InputError(f"weather needs physical units: {advice}")
     if scenario.epoch_seconds is None:
         raise InputError("weather needs to know how long an epoch is: use with_sampling() or epoch_seconds=")
     slot_seconds, slot = _slot_length(scenario.epoch_seconds, options.get("slot_seconds"))
     is_irradiance, day = area is not None, round(DAY / slot_seconds)
-    power, hour = _mean_power(_read(scenario, source, options, is_irradiance), options, slot_seconds, is_irradiance)
+    source = Source(path, options.get("encoding"), options.get("sheet"))
+    if (kind := weather_format(source)) is None:
+        samples = read_trace_table(source, scenario.names, options, is_irradiance)
+    elif is_irradiance:
+        samples = read_weather_file(source, kind, options.get("column"))
+    else:
+        raise InputError(f"{path}: this is {kind}, which is read by with_irradiance()")
+    power, hour = _mean_power(samples, options, slot_seconds, is_irradiance)
     if is_irradiance:
         note(f"  Irradiance: a mean of {power.mean():.4g} W/m2, and {power.max():.4g} in the brightest slot")
     # By the slot's whole epochs, so that the power is kept although they are rounded.
     gains = power * (area or 1) * slot * scenario.epoch_seconds / scenario.unit_joules
     gains = np.round(gains, 8 - int(np.log10(gains.max() or 1)))  # Keeps the scenario's file short.
-    episode = _episode_slots(source.path, len(gains), day, options.get("days"))
+    days = options.get("days")
+    episode = min(_USUAL_DAYS * day, len(gains)) if days is None else max(round(checks.positive("days", days) * day), 1)
+    if episode > len(gains):
+        raise InputError(f"{path}: the trace has {len(gains) / day:.4g} days, shorter than an episode of {days:g}")
     one_or_each = gains[:, 0] if gains.shape[1] == 1 else gains
     return Harvest.trace(one_or_each, slot=slot, slots=episode, day=day, hour=hour, scale=options.get("scale", 1))
 

@@ -13,18 +13,19 @@ from ...scenario import checks
 from ..formats import Source
 from ..notes import Tally, note
 from ..readings.node_names import NodeNames
-from ..readings.recordings import MAX_READINGS
+from ..readings.recordings import GAPPED_ROWS, MAX_READINGS
 from ..tables.dates import DAY, digits_spelling, stamp_kind
 from ..tables.delimiters import SPACES, FileRow, is_number
 from ..tables.headings import chosen_headings, has_heading, heading_words, without_unit
 from ..tables.missing import Codes, ReadingParser
 from ..tables.table import FileTable, open_grid
-from ..tables.time_columns import SECONDS_IN, TimeColumns, column_kind, is_time_heading
+from ..tables.time_columns import SECONDS_IN, TimeColumns, is_time_heading
 
 _IRRADIANCE_KEYS = ("poa", "poaglobal", "gti", "ghi", "g", "irradiance", "solarradiation", "globalradiation")
 _IRRADIANCE_WORDS = {"ghi", "irradiance", "radiation", "solar", "insolation", "globalstrahlung", "rad", "srad"}
 _POWER_KEYS = ("power", "p", "harvest", "pv", "pvpower", "energy")
 _POWER_WORDS = {"power", "harvest", "harvested", "leistung", "watts"}
+_GIVE_THE_STEP = "give the seconds between two rows with step_seconds="
 
 
 class Samples(NamedTuple):
@@ -51,37 +52,24 @@ class WeatherOptions(TypedDict, total=False):
     sheet: str | None
 
 
-def _value_column(table: FileTable, times: TimeColumns, is_irradiance: bool) -> int:
-    keys, words = (_IRRADIANCE_KEYS, _IRRADIANCE_WORDS) if is_irradiance else (_POWER_KEYS, _POWER_WORDS)
-    headings = table.header or []
-    numeric = [
-        column
-        for column in range(table.width)
-        if column not in times.columns
-        and (column_kind(table, column) == "number" or any(cell[0].isdigit() for cell in table.cells_in(column)))
-        and not (headings and is_time_heading(headings[column]))
-    ]
-    for column in (table.column(keys), table.column_with(words), numeric[0] if len(numeric) == 1 else None):
-        if column is not None:
-            return column
-    choices = checks.listed(headings or [str(column + 1) for column in range(table.width)])
-    what = "irradiance" if is_irradiance else "power"
-    raise table.error(table.top, f"name the column of {what} (the trace's column=), one of {choices}")
-
-
-def _columns(
-    table: FileTable, times: TimeColumns, nodes: NodeNames, chosen: str | int | None, is_irradiance: bool
-) -> list[int]:
-    """One for all nodes, or one for each."""
-    if chosen is not None:
-        return [table.chosen(chosen)]
+def _value_columns(table: FileTable, times: TimeColumns, nodes: NodeNames, is_irradiance: bool) -> list[int]:
+    """One for each node, or one for all, where the user named none."""
     by_node = {nodes.in_heading(heading): column for column, heading in enumerate(table.header or ())}
-    if absent := [name for name in nodes.names if name not in by_node]:
-        if len(absent) == len(nodes.names):
-            return [_value_column(table, times, is_irradiance)]
+    absent = [name for name in nodes.names if name not in by_node]
+    if not absent:
+        return [by_node[name] for name in nodes.names]
+    if len(absent) < len(nodes.names):
         cause = f"some nodes have a column, but {checks.listed(absent, 10)} have none"
         raise table.error(table.top, f"{cause}; give each one, or choose one for all with the trace's column=")
-    return [by_node[name] for name in nodes.names]
+    keys, words = (_IRRADIANCE_KEYS, _IRRADIANCE_WORDS) if is_irradiance else (_POWER_KEYS, _POWER_WORDS)
+    timed = [column for column, heading in enumerate(table.header or ()) if is_time_heading(heading)]
+    untimed = table.columns_besides([*times.columns, *timed])
+    numeric = [c for c in untimed if table.kind(c) == "number" or any(cell[0].isdigit() for cell in table.cells_in(c))]
+    for column in (table.column(keys), table.column_with(words), numeric[0] if len(numeric) == 1 else None):
+        if column is not None:
+            return [column]
+    what = "irradiance" if is_irradiance else "power"
+    raise table.error(table.top, f"name the column of {what} (the trace's column=), one of {table.choices()}")
 
 
 def _seconds_per_unit(table: FileTable, times: TimeColumns, counts: FloatArray) -> float:
@@ -92,7 +80,7 @@ def _seconds_per_unit(table: FileTable, times: TimeColumns, counts: FloatArray) 
         return SECONDS_IN[min(units)]
     if 30_000 < size < 60_000 and 0 < np.median(np.abs(np.diff(counts))) < 0.25:  # A spreadsheet's days since 1900
         return DAY
-    raise InputError(f"{table.path}: {times.label()} has no unit; give the seconds between two rows with step_seconds=")
+    raise InputError(f"{table.path}: {times.label} has no unit; {_GIVE_THE_STEP}")
 
 
 def _seconds(
@@ -136,32 +124,30 @@ def read_trace_table(source: Source, names: Sequence[str], options: WeatherOptio
     table = FileTable(open_grid(source, is_header), is_header)
     chosen = None if heading is None else table.chosen(heading)
     times = TimeColumns.find(table, [chosen]) if time_heading is None else TimeColumns.chosen(table, time_heading)
-    columns = _columns(table, times, nodes, heading, is_irradiance)
+    columns = _value_columns(table, times, nodes, is_irradiance) if chosen is None else [chosen]
     if step is None and not times.columns:
-        raise InputError(
-            f"{table.path}: found no column of times; give the seconds between two rows with step_seconds="
-        )
+        raise InputError(f"{table.path}: found no column of times; {_GIVE_THE_STEP}")
 
     parse, values, stamps, lines = ReadingParser(table, options.get("missing")), array.array("d"), [], array.array("q")
-    short = Tally(table.path, "skipped {} short row(s), in which spaces do not show what is missing")
+    short = Tally()
     for row in table.rows():
         if len(values) >= MAX_READINGS:
             raise table.error(row, f"more than the limit of {MAX_READINGS:,} readings")
         if _is_footnote(row):
             continue
         if table.delimiter == SPACES and len(row.cells) < len(table.typical.cells):
-            short.add(row.line)
+            short.add(row.line, GAPPED_ROWS)
             continue
         values.extend(parse(row, row.cell(column)) for column in columns)
         stamps.append(times.stamp(row))
         lines.append(row.line)
-    short.warn()
+    short.warn(table.path)
 
     if step is None:
         seconds = _seconds(table, times, stamps, lines, options.get("time_format"))
     else:
         seconds = np.arange(len(stamps), dtype=float) * checks.positive("the trace's step", step)
-    timing = f"with the time in {times.label()}" if step is None else "in order"
+    timing = f"with the time in {times.label}" if step is None else "in order"
     origin = table.label(columns[0]) if len(columns) == 1 else "a column for each node"
     note(f"Weather: {len(stamps):,} rows of {origin}, {timing}")
     units = {table.heading(column).removeprefix(without_unit(table.heading(column))) for column in columns}

@@ -24,7 +24,7 @@ _OPENINGS = {
 }
 _PVGIS_ROW, _HOURS_A_YEAR = re.compile(rb"\n\d{8}:"), 8_760
 _GLOBAL = ("G(i)", "G(h)", "GHI (W/m^2)", "ghi")
-_ON_A_PLANE = ("Gb(i)", "Gd(i)", "Gr(i)")  # Beam, diffuse and reflected
+_ON_A_PLANE = ["Gb(i)", "Gd(i)", "Gr(i)"]  # Beam, diffuse and reflected
 _MOST_CHARACTERS = 64 * 2**20  # pandas takes many times as much memory.
 
 
@@ -66,18 +66,17 @@ def _seconds(kind: str, frame: "DataFrame") -> FloatArray:
     return days + 3600 * (frame["Time (HH:MM)"].str.split(":").str[0].to_numpy(float) - 1)
 
 
-def _columns(headings: list[str], chosen: str | None) -> list[str]:
+def _columns(headings: list[str], chosen: str | int | None) -> list[str]:
+    options = [[str(chosen)]] if chosen is not None else [*([heading] for heading in _GLOBAL), _ON_A_PLANE]
+    for columns in options:
+        if set(columns) <= set(headings):
+            return columns
     if chosen is not None:
-        if chosen not in headings:
-            raise InputError(f"no column is headed {chosen!r}; there are {checks.listed(headings)}")
-        return [chosen]
-    usual: list[str] = [heading for heading in _GLOBAL if heading in headings]
-    if not usual and not set(_ON_A_PLANE) <= set(headings):
-        raise InputError(f"name the column of irradiance (the trace's column=), one of {checks.listed(headings)}")
-    return usual[:1] or list(_ON_A_PLANE)
+        raise InputError(f"no column is headed {str(chosen)!r}; there are {checks.listed(headings)}")
+    raise InputError(f"name the column of irradiance (the trace's column=), one of {checks.listed(headings)}")
 
 
-def read_weather_file(source: Source, kind: str, column: str | None) -> Samples:
+def read_weather_file(source: Source, kind: str, column: str | int | None) -> Samples:
     """In W/m²: global irradiance on the panel's plane if the file has that, and else on the horizontal."""
     text = source.text()
     if len(text) > _MOST_CHARACTERS or text.count("\n") > MAX_LINES:
@@ -87,9 +86,8 @@ def read_weather_file(source: Source, kind: str, column: str | None) -> Samples:
         seconds = _seconds(kind, frame)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         cause = str(error).splitlines()[0][:120] if str(error) else type(error).__name__
-        raise InputError(
-            f"{source.path}: not a whole {kind} file ({cause}); if it was cut or edited, keep only its header and rows"
-        ) from None
+        advice = "if it was cut or edited, keep only its header and rows"
+        raise InputError(f"{source.path}: not a whole {kind} file ({cause}); {advice}") from None
     try:
         columns = _columns([str(heading) for heading in frame.columns], column)
         values = frame[columns].to_numpy(float).sum(axis=1)

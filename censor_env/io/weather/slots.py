@@ -5,8 +5,6 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...files import check_known
-from ...scenario import checks
-from ...scenario.harvest import MAX_TRACE_VALUES
 from ..notes import note, warn
 from ..tables.dates import DAY, UNKNOWN_YEAR
 
@@ -88,14 +86,15 @@ def _typical(means: FloatArray, is_whole: BoolArray, day: int) -> FloatArray:
     return typical
 
 
-def slot_means(path: object, moments: FloatArray, power: FloatArray, edges: FloatArray, gaps: str | None) -> FloatArray:
+def slot_means(
+    path: object, moments: FloatArray, steps: FloatArray, power: FloatArray, edges: FloatArray, gaps: str | None
+) -> FloatArray:
     """The mean power between each two `edges`: the difference of the cumulative energy, over the slot's length.
 
     Each sample holds for its step (a zero-order hold), so energy is conserved whether slots are longer or shorter.
     """
     if gaps is not None:
         check_known([gaps], GAP_FILLINGS, "filling for gaps=")
-    steps = usual_steps(moments)
     ends = moments + steps
     gap_lengths = np.append(moments[1:] - ends[:-1], max(edges[-1] - ends[-1], 0))
     gap_lengths[gap_lengths < 1e-6 * steps] = 0
@@ -116,9 +115,7 @@ def slot_means(path: object, moments: FloatArray, power: FloatArray, edges: Floa
     return np.maximum(means, 0)
 
 
-def _report_gaps(
-    path: object, starts: FloatArray, lengths: FloatArray, is_long: BoolArray, filling: str | None
-) -> None:
+def _report_gaps(path: object, starts: FloatArray, lengths: FloatArray, is_long: BoolArray, gaps: str | None) -> None:
     if short := np.count_nonzero(lengths[~is_long]):
         total = duration_text(lengths[~is_long].sum())
         warn(f"{path}: bridged {short:,} short gap(s), {total} in all, with the mean of the values on either side")
@@ -126,15 +123,9 @@ def _report_gaps(
         return
     longest = f"the longest is {duration_text(lengths.max())}, from {_moment_text(starts[lengths.argmax()])}"
     found = f"{is_long.sum():,} long gap(s), {duration_text(lengths[is_long].sum())} in all; {longest}"
-    if filling is None:
+    if gaps is None:
         raise InputError(
             f'{path}: the trace has {found}. Fill them with gaps="typical", from the same hours of the nearest days, '
             'or with gaps="zero", as for a logger that sleeps at night'
         )
-    warn(f"{path}: filled with {filling} values: {found}")
-
-
-def slot_edges(start: float, end: float, slot_seconds: float, columns: int) -> FloatArray:
-    slots = int((end - start) / slot_seconds + 0.01)
-    checks.whole_number("the number of values in the trace, at one a slot", slots * columns, 1, MAX_TRACE_VALUES)
-    return start + slot_seconds * np.arange(slots + 1)
+    warn(f"{path}: filled with {gaps} values: {found}")

@@ -88,6 +88,7 @@ def test_one_source_among_relays(bench, tmp_path, relays):
         ("time,temp,rh\n" + SHUFFLED, {}, "name the column of readings.*'temp', 'rh'"),
         (SHUFFLED, {}, "name the column of readings"),
         ("time,temp,rh\n" + SHUFFLED, {"column": "humidity"}, "no column is headed 'humidity'.*'rh'"),
+        ("time,rh\n" + rows("{n},{h}"), {"column": "humidity"}, "no column is headed 'humidity'.*'rh'"),
         ("time,temp,rh\n" + SHUFFLED, {"column": "rh", "scenario": Scenario.line(2)}, "2 sources.*source_probability="),
         ("time,knoten,rh\n" + rows("{n},7,{h}") + rows("{n},8,{h}"), {"column": "rh"}, "'knoten' may tell several"),
         ("time,logger_sn,rh\n" + rows("{n},X{odd},{h}"), {"column": "rh"}, "'logger_sn' may tell several"),
@@ -100,3 +101,26 @@ def test_one_source_among_relays(bench, tmp_path, relays):
 def test_what_could_mean_two_things_is_refused(read, text, options, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text, **options)
+
+
+@pytest.mark.filterwarnings("ignore:.*(found no known header|not among the nodes)")
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("who,rh\n" + rows("0,{h}") + rows("1,{t}"), {}),
+        ("who,rh\n" + rows("0,{h}") + rows("1,{t}"), {"column": 2}),
+        ("time,who,rh\n" + rows("2024-05-01 0{n}:00,a,{h}") + rows("2024-05-01 0{n}:00,b,{t}"), {"names": ["a"]}),
+        ("time,a_10,a_20\n" + rows("{n},{h},{t}"), {"names": ["a"], "column": "10"}),
+        ("hour,response time\n" + rows("1{n},{h}"), {}),
+    ],
+)
+def test_a_table_that_the_release_read_for_one_node_is_read_alike(read, text, options):
+    scenario = read(text, Scenario.line(1, names=options.pop("names", None)), **options)
+    assert list(scenario.importance[0].values) == HUMIDITY
+
+
+def test_a_doubtful_time_beside_the_only_quantity_keeps_the_order_with_a_warning(read):
+    with pytest.warns(UserWarning, match="'t' may be the time"):
+        scenario = read("t,rh\n" + rows("{t},{h}"))
+    assert list(scenario.importance[0].values) == HUMIDITY
+    assert scenario.measure == Measure("value")  # As released, so that saving it again changes no file

@@ -47,3 +47,9 @@ def test_content_of_positions(tmp_path, name, old, new):
     (tmp_path / name).write_text((CASES / name).read_text().replace(old, new))
     with pytest.raises(InputError, match=f"{name}: (not valid GeoJSON|mote)"):
         Scenario.from_positions(tmp_path / name, sink="gw", radio_range=120)
+
+
+def test_a_name_among_two_columns_of_positions(tmp_path):
+    (tmp_path / "motes.csv").write_text("0,11.5\n3,12\n")
+    with pytest.raises(InputError, match="line 1: two columns cannot hold a name, x and y"):
+        Scenario.from_positions(tmp_path / "motes.csv", sink=(0, 0), radio_range=20, columns={"name": 1})
