@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 LOWEST := build/lowest
+ZOO := build/zoo
 
 .PHONY: run test slow lint docs lowest
 
@@ -11,8 +12,8 @@ run: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
 
-slow: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
+slow: $(READY) $(ZOO)/installed
+	ZOO_PYTHON=$(abspath $(ZOO))/bin/python $(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -34,4 +35,10 @@ lowest:
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,multiagent,speed,files,weather,docs,dev]'
+	touch $@
+
+# RL Baselines3 Zoo needs an older python-dateutil than our other packages bring.
+$(ZOO)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(ZOO)
+	$(ZOO)/bin/pip install --quiet --constraint constraints.txt --editable '.[train]' rl_zoo3
 	touch $@

@@ -6,6 +6,7 @@ import re
 import sys
 import tomllib
 import typing
+from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -48,8 +49,7 @@ def test_packages_enter_each_other_by_their_entry_modules(imports):
 
 def test_few_private_names_are_reached_into_and_each_with_its_reason():
     """Ruff refuses the others."""
-    sources = [path.read_text("utf-8") for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
-    exceptions = re.findall(r"#.*noqa(?:$|:.*SLF.*)", "\n".join(sources), re.MULTILINE)
+    exceptions = re.findall(r"#.*noqa(?:$|:.*SLF.*)", "\n".join(sources().values()), re.MULTILINE)
     assert 0 < len(exceptions) <= 10
     assert [line for line in exceptions if not re.search(r"SLF001 \(.+\)", line)] == []
 
@@ -112,3 +112,23 @@ def test_the_contributors_page_names_only_what_exists():
         assert not name or re.search(rf"(def|class) {name}\b|\b{name}\b[\w, ]* = ", (ROOT / path).read_text("utf-8")), (
             name
         )
+
+
+def sources():
+    return {path: path.read_text("utf-8") for package in PACKAGES for path in (ROOT / package).rglob("*.py")}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(re.findall(r"^class ([A-Z]\w*)", "\n".join(sources().values()), re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_library_names_no_flag_of_the_command_line():
+    library = {path: text for path, text in sources().items() if path.is_relative_to(ROOT / "censor_env")}
+    assert [path.name for path, text in library.items() if re.search(r"(?<![\w-])--[a-z]{2}", text)] == []
+
+
+def test_every_public_name_has_an_example():
+    modules = map(importlib.import_module, PUBLIC_MODULES)
+    members = {name: getattr(module, name) for module in modules for name in module.__all__}
+    assert [name for name, member in members.items() if callable(member) and ">>>" not in (member.__doc__ or "")] == []
