@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 # The policies for batteries that only drain, and those for nodes that harvest
 NAMES = ("ns", "st", "sf", "ct", "gct", "fluid", "adaptive", "dp", "constant", "bottleneck")
 HARVESTING_NAMES = ("ns", "constant", "balanced", "fixed", "planner", "adaptive", "dp", "bid-price")
-ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES))
+_ON_REQUEST = ("fixed", "bid-price", "memoryless", "gateway-only")  # These play on any scenario, if asked for.
+ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES + _ON_REQUEST))
 _OPTIONS = {"gct": ["replan", "amend"], "fluid": ["replan"], "dp": ["discount", "max_bytes"]}
 
 
@@ -49,7 +50,7 @@ def estimated_seconds(name: str, scenario: ScenarioLike) -> "Seconds":
 
 
 def _require_meaning(name: str, scenario: Scenario) -> None:
-    if name in _meaningful(scenario) or name in ("fixed", "bid-price"):  # Elsewhere these play only if asked for.
+    if name in _meaningful(scenario) or name in _ON_REQUEST:
         return
     if scenario.harvest is None:
         cause = f"is for nodes that harvest energy, and {scenario.name!r} has no harvest"
@@ -62,7 +63,8 @@ def make(name: str, scenario: ScenarioLike, **options: Unpack[Options]) -> Basel
     """Build a baseline policy for a scenario.
 
     Args:
-        name: One of `NAMES`, or with a harvest one of `HARVESTING_NAMES`. "fixed" and "bid-price" work on any scenario.
+        name: One of `NAMES`, or with a harvest one of `HARVESTING_NAMES`. "fixed", "bid-price", "memoryless" and
+            "gateway-only" work on any scenario.
         scenario: A `Scenario`, or anything that `Scenario.load` takes.
         **options: "gct" and "fluid" take `replan=True`, to plan again after each death. "gct" takes `amend=False`, to
             keep to the paper's algorithms even where other slopes would collect more. "dp" takes the options of
@@ -94,6 +96,7 @@ def _solve_for(name: str, scenario: Scenario, options: dict[str, Any]) -> Baseli
     from .policies import st_sf_ct
     from .policies.adaptive.policy import AdaptivePolicy
     from .policies.bid_price.policy import BidPricePolicy
+    from .policies.bid_price.restricted import RestrictedPolicy, watching_gateways, without_memory
     from .policies.bottleneck import bottleneck_policy
     from .policies.constant import best_constant
     from .policies.fixed import best_fixed
@@ -126,6 +129,10 @@ def _solve_for(name: str, scenario: Scenario, options: dict[str, Any]) -> Baseli
             return PlannerPolicy(scenario, scenario.harvest)
         case "bid-price":
             return BidPricePolicy(scenario)
+        case "memoryless":
+            return RestrictedPolicy(scenario, without_memory(scenario))
+        case "gateway-only":
+            return RestrictedPolicy(scenario, watching_gateways(scenario))
         case "bottleneck":
             return bottleneck_policy(scenario)
     known = scenario if solvable(scenario) else as_planned(scenario)

@@ -52,9 +52,9 @@ def seconds_for(name: str, scenario: Scenario) -> Seconds:
         case "planner" if scenario.harvest is not None:
             a_slot = 2e-5 + 2e-6 * nodes + 3e-8 * len(scenario.routing.links.sender)
             return Seconds(0.01, a_slot * scenario.harvest.slots)
-        case "bid-price":
-            epochs = longest_life(scenario)
-            return Seconds(1 + 0.1 * nodes, 1e-7 * epochs)
+        case "bid-price" | "memoryless" | "gateway-only":
+            epochs, trials = longest_life(scenario), 0 if name == "bid-price" else 100
+            return Seconds(1 + 0.1 * nodes + 2e-7 * trials * max(epochs, 1e5), 1e-7 * epochs)
         case "bottleneck":
             return Seconds(seconds_for("fluid", scenario).to_make / 2 + min(0.01 * nodes, 0.5))
         case "dp":

@@ -18,7 +18,7 @@ _TRIALS_A_STAGE = 40
 _MOST_DIRECTIONS = 10
 
 
-def _pattern_search(
+def pattern_search(
     earned: Callable[[FloatArray], float], start: FloatArray, directions: list[FloatArray], factor: float
 ) -> FloatArray:
     """Scale the entries that each direction marks, for as long as that helps. Then again, in finer steps."""
@@ -34,7 +34,7 @@ def _pattern_search(
     return best
 
 
-def _largest(weights: FloatArray) -> IntArray:
+def largest(weights: FloatArray) -> IntArray:
     """The nodes of positive weight, the largest first."""
     return np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), _MOST_DIRECTIONS)]
 
@@ -46,10 +46,10 @@ def _best_budgeted(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Pl
     def earned_on(budgets: FloatArray) -> float:
         return earned_by(plan_for_budgets(scenario, budgets))
 
-    budgets = _pattern_search(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
-    scarcest = _largest(plan_for_budgets(scenario, budgets).prices * budgets)
+    budgets = pattern_search(earned_on, balanced_budgets(scenario, harvest), [np.ones(len(nodes))], 1.4)
+    scarcest = largest(plan_for_budgets(scenario, budgets).prices * budgets)
     directions = [1.0 * (nodes == node) for node in scarcest]
-    return plan_for_budgets(scenario, _pattern_search(earned_on, budgets, directions, 1.4))
+    return plan_for_budgets(scenario, pattern_search(earned_on, budgets, directions, 1.4))
 
 
 @once_per_scenario
@@ -71,9 +71,9 @@ def best_fixed(scenario: Scenario) -> Plan:
     def earned_at(thresholds: FloatArray) -> float:
         return earned_by(plan._replace(thresholds=thresholds))
 
-    subtrees = [1.0 * tree.relays_for(node, nodes) for node in _largest((tree.size - 1) * (tree.size < len(nodes)))]
-    sources = [1.0 * (nodes == node) for node in _largest(scenario.mean_traffic.source_probability / tree.depth)]
+    subtrees = [1.0 * tree.relays_for(node, nodes) for node in largest((tree.size - 1) * (tree.size < len(nodes)))]
+    sources = [1.0 * (nodes == node) for node in largest(scenario.mean_traffic.source_probability / tree.depth)]
     thresholds = plan.thresholds
     for directions, factor in (([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)):
-        thresholds = _pattern_search(earned_at, thresholds, directions, factor)
+        thresholds = pattern_search(earned_at, thresholds, directions, factor)
     return plan._replace(thresholds=thresholds)

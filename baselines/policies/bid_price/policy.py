@@ -47,11 +47,16 @@ class BidPricePolicy(WeatherPolicy):
         beliefs, levels = Beliefs(*(rows[:1].copy() for rows in self._beliefs)), self._levels(energy)[None].copy()
         if beliefs.memory["epoch"][0] < 0:
             beliefs.memory[["epoch", "slot"]] = 0
-        thresholds, epoch = np.empty((self.scenario.num_nodes, 1)), beliefs.memory["epoch"][0]
-        for source, threshold in enumerate(thresholds):  # An epoch that has been seen already teaches nothing.
-            seen = np.array([[epoch, source, 0, _HIDDEN]])
-            bids.thresholds_after(self._plan, beliefs, seen, levels, np.zeros(1), threshold)
-        return thresholds[:, 0]
+        epoch = beliefs.memory["epoch"][0]  # An epoch that has been seen already teaches nothing.
+        seen = [np.array([[epoch, source, 0, _HIDDEN]]) for source in range(self.scenario.num_nodes)]
+        return np.concatenate([self._thresholds_after(beliefs, each, levels, np.zeros(1)) for each in seen])
+
+    def _thresholds_after(
+        self, beliefs: Beliefs, seen: IntArray, energy: IntArray, importance: FloatArray
+    ) -> FloatArray:
+        thresholds = np.empty(len(energy))
+        bids.thresholds_after(self._plan, beliefs, seen, energy, importance, thresholds)
+        return thresholds
 
     def _decide(self, energy: IntArray, sources: IntArray, importance: FloatArray, starts: BoolArray) -> IntArray:
         if len(self._beliefs.memory) != len(energy):
@@ -63,16 +68,20 @@ class BidPricePolicy(WeatherPolicy):
         if fresh.any():
             for rows, blank in zip(self._beliefs, blank_beliefs(self._plan, 1), strict=True):
                 rows[fresh] = blank
-        thresholds = np.empty(len(energy))
-        bids.thresholds_after(self._plan, self._beliefs, seen, energy, importance, thresholds)
-        return (importance >= thresholds).astype(np.int64)
+        return (importance >= self._thresholds_after(self._beliefs, seen, energy, importance)).astype(np.int64)
 
     def play(self, batch: EpisodeBatch) -> None:
         planned, played = self.scenario.harvest, batch.scenario.harvest
         if (planned and (planned.slot, planned.slots)) != (played and (played.slot, played.slots)):
             raise InputError(f"bid-price was made for other harvest slots than those of {batch.scenario.name!r}")
         require_same_regimes(self.scenario, batch.scenario)
-        sees_regime = self.scenario.regimes is not None and self.scenario.regimes.observed
+        self._play(batch, self._sees_regime)
+
+    @property
+    def _sees_regime(self) -> bool:
+        return self.scenario.regimes is not None and self.scenario.regimes.observed
+
+    def _play(self, batch: EpisodeBatch, sees_regime: bool) -> None:
         beliefs = blank_beliefs(self._plan, batch.count)
         batch.run(rollout.play, self._plan, beliefs, sees_regime, blank_noise(self._plan, 0))
 
