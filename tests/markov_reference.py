@@ -6,7 +6,8 @@ import itertools
 import clairvoyant
 import numpy as np
 
-from censor_env import Change, Harvest, Regimes
+from censor_env import Change, Harvest, Regimes, Scenario
+from censor_env.importance import Exponential
 
 KINDS = ("radio", "lossy", "overhearing", "matrix", "rerouting")
 HARVESTS = (None, "trace", "fractions", "random")
@@ -75,3 +76,20 @@ def optimum(scenario, gains=None, drops=True, horizon=120):
         for energy, regime in itertools.product(every_energy, range(regimes.count)):
             value(energy, epoch, regime)
     return sum(chance * value(tuple(capacity), 0, regime) for regime, chance in enumerate(regimes.initial))
+
+
+def line_with_regimes(case):
+    """Three cases for which an independent program gave reference values."""
+    transitions, means, capacity, gain, rates = {
+        "storms": ([[0.95, 0.05], [0.2, 0.8]], [1, 8], 120, 16, None),
+        "seasons": ([[0.97, 0.03], [0.05, 0.95]], [1, 10], 80, 12, None),
+        "warning": (
+            [[0.96, 0.04, 0], [0, 0.85, 0.15], [0.4, 0, 0.6]],
+            [1, 1, 10],
+            160,
+            24,
+            [None, [0.7, 0.1, 0.1, 0.1], None],
+        ),
+    }[case]
+    regimes = Regimes(transitions, 8, [Exponential(mean) for mean in means], rates)
+    return Scenario.line(4, energy=capacity, harvest=Harvest.trace([gain] * 240, slot=8, slots=240), regimes=regimes)

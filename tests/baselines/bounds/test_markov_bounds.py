@@ -3,7 +3,7 @@
 import clairvoyant
 import numpy as np
 import pytest
-from markov_reference import KINDS, tiny_markov_scenario
+from markov_reference import KINDS, line_with_regimes, tiny_markov_scenario
 
 import baselines
 from baselines.bounds.by_battery import relaxation, resolution
@@ -67,9 +67,9 @@ def test_each_recorded_day_has_its_own_bound():
     assert baselines.yardstick(scenario, episodes=6, seed=3).per_episode == pytest.approx(optima, rel=1e-3)
 
 
-@pytest.mark.parametrize(("task", "value"), [("short-storms", 2813.3), ("long-seasons", 3725.9), ("warning", 2416.5)])
+@pytest.mark.parametrize(("task", "value"), [("storms", 2813.3), ("seasons", 3725.9), ("warning", 2416.5)])
 def test_the_reference_values_for_regimes(task, value):
-    ceiling = baselines.yardstick(SUITES[2].tasks[task].scoring)
+    ceiling = baselines.yardstick(line_with_regimes(task))
     assert ceiling.method == "batteries" and ceiling.value == pytest.approx(value, rel=1e-4)
 
 

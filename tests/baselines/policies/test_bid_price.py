@@ -3,7 +3,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from markov_reference import tiny_markov_scenario
+from markov_reference import line_with_regimes, tiny_markov_scenario
 from reference import diamond, play_by_hand
 
 import baselines
@@ -72,9 +72,9 @@ def test_it_plays_every_kind_of_tiny_network(seed):
     assert result.mean <= baselines.yardstick(scenario).value + 2 * result.ci95
 
 
-@pytest.mark.parametrize("task", ["short-storms", "long-seasons", "warning"])
+@pytest.mark.parametrize("task", ["storms", "seasons", "warning"])
 def test_it_earns_nearly_all_of_the_bound_under_hidden_regimes(task):
-    row = share(SUITES[2].tasks[task].scoring, 100)
+    row = share(line_with_regimes(task), 100)
     assert 0.99 < row.share < 1 + row.share_ci95 and row.share_ci95 < 0.002
 
 

@@ -252,7 +252,7 @@ def test_versions_are_chosen_by_flag_or_by_folder_and_never_mixed(suite, bench):
 
 @pytest.mark.parametrize(
     ("name", "mean_importance"),
-    [("short-storms", (4 + 8) / 5), ("long-seasons", (5 + 3 * 10) / 8), ("warning", (30 + 8 + 3 * 10) / 41)],
+    [("short-storms", (4 + 8) / 5), ("warning", (10 + 1 + 10) / 12)],
 )
 def test_the_traffic_of_a_task_with_regimes_is_that_of_its_stationary_distribution(name, mean_importance):
     scenario = SUITES[2].tasks[name].scoring.replace(sense=0, receive=0, transmit=0)
