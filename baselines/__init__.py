@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .bounds.fluid import upper_bound
     from .bounds.yardstick import Yardstick, yardstick
     from .dp.exact import ExactSolution, solve_exact
+    from .dp.tabular import TabularMdp, to_tabular
     from .policies.gct import GctPlan, plan_gct
 else:
     __getattr__ = lazy_exports(
@@ -43,6 +44,8 @@ else:
             "yardstick": ".bounds.yardstick",
             "ExactSolution": ".dp.exact",
             "solve_exact": ".dp.exact",
+            "TabularMdp": ".dp.tabular",
+            "to_tabular": ".dp.tabular",
             "GctPlan": ".policies.gct",
             "plan_gct": ".policies.gct",
         },
@@ -53,10 +56,12 @@ __all__ = [
     "NAMES",
     "ExactSolution",
     "GctPlan",
+    "TabularMdp",
     "Yardstick",
     "make",
     "plan_gct",
     "solve_exact",
+    "to_tabular",
     "upper_bound",
     "yardstick",
 ]

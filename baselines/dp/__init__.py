@@ -7,4 +7,7 @@ one_battery.py      the same over one battery, with all other energy priced
 outcomes.py         the transition probabilities, from the simulator
 optimal_policy.py   thresholds and rollouts from a solved table
 exact.py            `solve_exact`, which checks a scenario and runs the above
+tabular.py          `to_tabular`: the same problem as a finite MDP, for other solvers
+state_space.py      its states and transitions
+binning.py          its bins of importance
 """

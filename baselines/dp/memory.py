@@ -53,7 +53,13 @@ def _free_memory() -> float:
     return max(free, 1e6)
 
 
-def _magnitude(logarithm: float) -> str:
+def available_bytes(max_bytes: float | None) -> float:
+    """The user's limit, or most of what is free."""
+    return 0.8 * _free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
+
+
+def magnitude(logarithm: float) -> str:
+    """A number for a message, from its decimal logarithm."""
     return f"{10**logarithm:,.0f}" if logarithm < 12 else f"{10 ** (logarithm % 1):.1f}e{int(logarithm)}"
 
 
@@ -61,8 +67,8 @@ def value_table(scenario: Scenario, max_bytes: float | None = None, layers: int 
     """Zeros, for `layers` times every energy vector."""
     log_states = float(np.log10(scenario.energy + 1.0).sum()) + math.log10(layers)
     log_bytes = log_states + math.log10(_BYTES_PER_STATE)
-    need = f"its {_magnitude(log_states)} states need {_magnitude(max(log_bytes - 6, 0))} MB of memory"
-    available = 0.8 * _free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
+    need = f"its {magnitude(log_states)} states need {magnitude(max(log_bytes - 6, 0))} MB of memory"
+    available = available_bytes(max_bytes)
     if log_bytes > math.log10(available):
         raise TooLargeError(scenario, f"{need}, and there is room for {available / 1e6:,.0f} MB")
     most_nodes = MAX_REROUTING_NODES if scenario.reroute else MAX_NODES
