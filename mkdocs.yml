@@ -17,6 +17,7 @@ nav:
       - Use other libraries: recipes.md
       - Use your own network: own-networks.md
       - Run a sweep: sweeps.md
+      - tabular.md
       - Example scripts: scripts.md
       - Contribute: contributing.md
   - Explanation:
