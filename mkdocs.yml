@@ -58,7 +58,7 @@ theme:
   font: false
   palette: { primary: blue grey, accent: teal }
   icon: { logo: material/access-point-network }
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.sections, navigation.footer, toc.integrate, content.code.copy, search.highlight]
 extra_css: [site/style.css]
 extra:
   polyfills: [site/iframe-worker.js]
@@ -68,7 +68,7 @@ markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 3 }
   - pymdownx.arithmatex: { generic: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
 
 plugins:
@@ -83,6 +83,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             separate_signature: true

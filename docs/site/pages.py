@@ -34,6 +34,7 @@ OTHER_NAMES = {
 }
 # In the tutorial, what the code before it printed or drew
 OUTPUT = re.compile(r"^```text\n.*?^```\n\n?|^!\[[^\n]*\n\n?", re.DOTALL | re.MULTILINE)
+_FLAG_OR_EXAMPLE = re.compile(r"(?<=Example: )censor-bench .*|(?<![`\w])--[a-z][\w-]*")
 _LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#\s]+")
 
 
@@ -128,5 +129,5 @@ def _meaning(parameter: typer.core.TyperArgument | typer.core.TyperOption) -> st
 
 
 def _as_text(help_text: str) -> str:
-    """Help is plain text, in which only flags are set as code."""
-    return re.sub(r"(?<![`\w])--[a-z][\w-]*", r"`\g<0>`", html.escape(help_text, quote=False))
+    """Help is plain text, in which only flags and examples are set as code."""
+    return _FLAG_OR_EXAMPLE.sub(r"`\g<0>`", html.escape(help_text, quote=False))
