@@ -35,6 +35,7 @@ OTHER_NAMES = {
 # In the tutorial, what the code before it printed or drew
 OUTPUT = re.compile(r"^```text\n.*?^```\n\n?|^!\[[^\n]*\n\n?", re.DOTALL | re.MULTILINE)
 _FLAG_OR_EXAMPLE = re.compile(r"(?<=Example: )censor-bench .*|(?<![`\w])--[a-z][\w-]*")
+_API_LINK = re.compile(r"(?<=\]\()api\.md#([\w.]+)")
 _LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#\s]+")
 
 
@@ -55,7 +56,14 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
             markdown += "".join(f"\n- [`{module}`](api/{module}.md): {_summary(module)}" for module in MODULES)
         case "tutorial.md":
             markdown = markdown.replace("`tutorial.ipynb`", "[`tutorial.ipynb`](tutorial.ipynb)", 1)
+    markdown = _API_LINK.sub(lambda link: _target_in_api(link[1]), markdown)
     return _LINK.sub(lambda link: _target_in_site(link[0]), markdown)
+
+
+def _target_in_api(name: str) -> str:
+    """A link to api.md#baselines.make leads to that name, on its module's page."""
+    module = max((module for module in MODULES if name.startswith(module)), key=len)
+    return f"api/{module}.md" if name == module else f"api/{module}.md#{name}"
 
 
 def _target_in_site(target: str) -> str:
