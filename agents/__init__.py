@@ -1,6 +1,6 @@
 """The answers from learning.
 
-Training a network needs the extra `train`. Learning prices, and playing any trained agent, do not.
+Training a network needs the extra `train`. Learning prices or a model, and playing any trained agent, do not.
 """
 
 import importlib

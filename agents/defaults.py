@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from censor_env import InputError, Scenario
-from censor_env.core import MACRO_STEPS, MacroStepping
+from censor_env.core import MACRO_STEPS, MacroStepping, longest_life, messages_a_battery
 
 from .lookahead import LEVELS
 from .pricing.experience import require_few_nodes
@@ -19,6 +19,10 @@ _LONGEST_STEPPED_EPISODE = 1_000_000
 _TRAINING_WORK, _SELECTION_WORK = 4e9, 2e7
 _MOST_VALUES = 200_000_000  # In a buffer of observations
 _TAKE_PRICED_REWARDS = ("ppo", "a2c", "dqn")
+_OF_ANY_ALGORITHM = {"seed", "epochs", "steps", "lanes", "checkpoints", "selection_episodes", "threads"}
+_SMALL_BATTERY = 15  # Messages. With more, constant prices come within about a point of the optimum.
+_MODEL_SUITS = {"nodes": 20, "slots": 1_000, "epochs": 20_000}
+_MODEL_TAKES = {"nodes": 200, "slots": 2_500, "regimes": 16}
 
 _COMMON = {
     "seed": 0, "gamma": 1.0, "gae_lambda": 0.8, "entropy": 0.0, "noise": 0.1, "final_noise": 0.04, "width": 64,
@@ -41,6 +45,10 @@ _TUNED: dict[tuple[str, str], dict[str, Any]] = {
         "steps": 256_000, "lanes": 128, "rollout": 1, "learning_rate": 3e-3, "stretches": 40, "random_starts": 0.9,
     },
     ("prices", "original"): {"rollout": 1, "noise": 0.5, "final_noise": 0.02, "random_starts": 0.0},
+    ("model-based", "original"): {
+        "steps": 2**18, "lanes": 16, "rollout": 1, "noise": 0.25, "final_noise": 0.25, "random_starts": 0.0,
+        "checkpoints": 8,
+    },
     ("ppo", "priced"): {
         "steps": 400_000, "lanes": 256, "rollout": 16, "batch_size": 1_024, "updates": 4, "learning_rate": 3e-3,
         "gamma": 0.0, "entropy": 0.02, "random_starts": 0.9,
@@ -85,9 +93,29 @@ def default_algo(scenario: Scenario, given: Mapping[str, Any]) -> str:
         return given["algo"]
     if "env" in given or "reward" in given:
         return "ppo"
+    if given.keys() <= _OF_ANY_ALGORITHM and _suits_a_model(scenario):
+        return "model-based"
     if given.get("epochs"):
         return "prices"  # It makes the most of few epochs.
     return "ppo" if scenario.harvest is None else "search"
+
+
+def _model_sizes(scenario: Scenario) -> dict[str, float]:
+    harvest, regimes = scenario.harvest, scenario.regimes
+    return {
+        "nodes": scenario.num_nodes,
+        "slots": harvest.slots if harvest else 0,
+        "regimes": regimes.count if regimes and regimes.observed else 0,
+        "epochs": longest_life(scenario),
+    }
+
+
+def _suits_a_model(scenario: Scenario) -> bool:
+    """Whether prices should follow the state, in a problem small enough for tables, whose routes stay the same."""
+    sizes = _model_sizes(scenario)
+    fits = all(sizes[name] <= most for name, most in (_MODEL_TAKES | _MODEL_SUITS).items())
+    state_matters = bool(scenario.harvest or scenario.regimes) or messages_a_battery(scenario) <= _SMALL_BATTERY
+    return fits and state_matters and not scenario.reroute
 
 
 def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
@@ -101,7 +129,7 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
     scale = scale_of(played, may_simulate=not budget)
     is_small = scenario.num_nodes <= _FEW_NODES and scale.epochs * shrink <= _SHORT_EPISODE
     env = offered[0] if is_small else offered[-1]
-    if env == "original" and algo != "prices" and scale.epochs * shrink > _LONGEST_STEPPED_EPISODE:
+    if env == "original" and algo not in WITHOUT_NETWORK and scale.epochs * shrink > _LONGEST_STEPPED_EPISODE:
         raise InputError(
             f"an episode of {scenario.name!r} can last over {_LONGEST_STEPPED_EPISODE:,} epochs, too long for one "
             "decision a step; use algo=prices, or ppo or sac with env=threshold, or smaller batteries"
@@ -122,6 +150,8 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
         values["steps"] = min(values["steps"], _steps_within(values, played))
     settings = TrainingSettings(**values)
     _require_room(settings, scenario.num_nodes)
+    if algo == "model-based":
+        _require_room_for_a_model(settings, scenario)
     return settings
 
 
@@ -189,6 +219,9 @@ def _sized(values: Mapping[str, Any], scale: Scale, scenario: Scenario) -> dict[
         steps, episodes = np.clip(8_000 * nodes, 200_000, 2_000_000), _SELECTION_WORK / 4 / scale.work
         sized["checkpoints"] = 10
         sized["lanes"] = _sub_environments_for_prices(values.get("steps", values["epochs"] or steps), scale, scenario)
+    elif values["algo"] == "model-based":
+        whole_episodes = values["lanes"] * scenario.harvest.epochs if scenario.harvest else 0
+        steps, episodes = np.clip(whole_episodes, values["steps"], 2_000_000), _SELECTION_WORK / 20 / scale.work
     elif values["targets"] == "stretch":
         step_work = scale.work / values["stretches"] + 100 * nodes
         steps, episodes = min(values["steps"], _TRAINING_WORK / 2 / step_work), _SELECTION_WORK / 4 / scale.work
@@ -236,3 +269,14 @@ def _require_room(settings: TrainingSettings, nodes: int) -> None:
             )
     if settings.algo in ("ppo", "a2c") and settings.lanes * settings.rollout < 2:
         raise InputError("lanes times rollout must be at least 2")
+
+
+def _require_room_for_a_model(settings: TrainingSettings, scenario: Scenario) -> None:
+    if settings.shrink > 1:
+        raise InputError("model-based reads the batteries in units, so it takes no shrink=")
+    sizes = _model_sizes(scenario)
+    for name, most in _MODEL_TAKES.items():
+        if sizes[name] > most:
+            raise InputError(f"model-based is for at most {most:,} {name}, not {sizes[name]:,}; use algo=prices")
+    if scenario.harvest and settings.steps / scenario.harvest.slot * scenario.num_nodes > _MOST_VALUES / 10:
+        raise InputError(f"the gains of {settings.steps:,} steps are too many for model-based to keep; use fewer")

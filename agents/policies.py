@@ -13,6 +13,7 @@ from censor_env.files import PathLike, blame
 
 from .learners.wiring import mixing_matrix, node_actions, watched_columns
 from .lookahead import LEVELS, every_threshold, thresholds_of, value_of
+from .model_based.policy import ModelBasedPolicy
 from .pricing.harvesting import HarvestPricePolicy
 from .pricing.policy import PricePolicy
 from .settings import WITHOUT_NETWORK, TrainingSettings
@@ -129,6 +130,8 @@ def policy_from(weights: Weights, scenario: Scenario, settings: TrainingSettings
         return MacroStepValuePolicy(scenario, weights, settings.stretches)
     if settings.algo == "value":
         return ValuePolicy(scenario, weights)
+    if settings.algo == "model-based":
+        return ModelBasedPolicy(scenario, weights)
     if settings.algo in WITHOUT_NETWORK and scenario.harvest is not None:
         return HarvestPricePolicy(scenario, weights, settings.stretches)
     if settings.algo == "prices":

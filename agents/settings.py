@@ -17,8 +17,9 @@ ENVIRONMENTS = {
     "value": ("original",),
     "prices": ("original",),
     "search": ("threshold",),
+    "model-based": ("original",),
 }
-WITHOUT_NETWORK = ("prices", "search")
+WITHOUT_NETWORK = ("prices", "search", "model-based")
 _CHOICES = {
     "algo": tuple(ENVIRONMENTS),
     "env": ("original", "threshold"),

@@ -16,6 +16,7 @@ from censor_env.files import PathLike, blame
 from .defaults import choose, default_algo
 from .extra import require_extra
 from .learners.base import Learner
+from .learners.model_based import ModelBasedLearner
 from .learners.prices import PriceLearner
 from .learners.search import SearchLearner
 from .policies import load, policy_from
@@ -46,8 +47,8 @@ def train(
             is left as it is, and one that has not begun begins.
         overwrite: Replace the run that the folder holds.
         progress: Show a bar on standard error.
-        settings: `algo` ("ppo", "a2c", "dqn", "sac", "value", "prices" or "search"), `seed`, `steps`, and the other
-            options of `censor-bench train`. Those left out, or None, are chosen to suit the scenario.
+        settings: `algo` ("ppo", "a2c", "dqn", "sac", "value", "prices", "search" or "model-based"), `seed`, `steps`,
+            and the other options of `censor-bench train`. Those left out, or None, are chosen to suit the scenario.
 
     Example:
         >>> line = Scenario.line(2, energy=400)
@@ -123,6 +124,8 @@ def _own_generators(threads: int) -> Iterator[None]:
 def _learner(scenario: Scenario, settings: TrainingSettings) -> Learner:
     if settings.algo == "prices":
         return PriceLearner(scenario, settings)
+    if settings.algo == "model-based":
+        return ModelBasedLearner(scenario, settings)
     if settings.algo == "search":
         return SearchLearner(scenario, settings)
     if settings.algo == "value":

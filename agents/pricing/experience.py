@@ -132,10 +132,14 @@ class Experience(OwnsItsArrays):
         """The paper's Q: the chance that a sent message arrives."""
         return _ratio(self.arrived, self.sent)
 
+    def censoring_costs(self) -> FloatArray:
+        """The paper's C0, as [source][payer], with silence as the last source."""
+        return _ratio(self.paid[:, CENSOR], self.tries[:, CENSOR, None] - self.unpaid[:, CENSOR])
+
     def fixed_drain(self) -> FloatArray:
         """What an epoch costs each node when nothing is sent."""
         witnessed = self.tries[:, :, None] - self.unpaid
-        censoring = _ratio(self.paid[:, CENSOR], witnessed[:, CENSOR])
+        censoring = self.censoring_costs()
         in_silence = censoring[-1]
         for_a_message = np.where(witnessed[:-1, CENSOR] > 0, censoring[:-1] - in_silence, 0)
         return np.maximum(in_silence + self.rates() @ for_a_message, 0)

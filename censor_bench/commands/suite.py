@@ -20,7 +20,7 @@ def suite(
         list[str] | None,
         typer.Option(
             help="Algorithms to train: mine.py:learn or package.module:learn, whose code is run, or our ppo, "
-            "priced-ppo, prices and train. NAME= in front names one in the tables."
+            "priced-ppo, prices, model-based and train. NAME= in front names one in the tables."
         ),
     ] = None,
     policies: Annotated[

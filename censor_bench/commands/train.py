@@ -28,7 +28,7 @@ def train(
     ] = None,
     algo: Annotated[
         str | None,
-        typer.Option(help="ppo (the default), a2c, dqn, sac, value, prices (with --epochs) or search (with harvest)."),
+        typer.Option(help="model-based, ppo, a2c, dqn, sac, value, prices or search; by default, the one that suits."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same run; 0 by default.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; a fresh one under runs/ by default.")] = None,

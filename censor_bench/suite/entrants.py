@@ -17,6 +17,7 @@ LEARNERS: dict[str, dict[str, str]] = {
     "ppo": {"algo": "ppo", "env": "original", "reward": "true"},
     "priced-ppo": {"algo": "ppo", "reward": "priced"},
     "prices": {"algo": "prices"},
+    "model-based": {"algo": "model-based"},
     "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
 }
 BEST = "best baseline"

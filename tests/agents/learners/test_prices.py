@@ -94,7 +94,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, scena
 
 @pytest.fixture(scope="module")
 def searched(tmp_path_factory):
-    return trained(tmp_path_factory.mktemp("search"), SOLAR, algo=None, epochs=None, steps=80_000, checkpoints=1)
+    return trained(tmp_path_factory.mktemp("search"), SOLAR, algo="search", epochs=None, steps=80_000, checkpoints=1)
 
 
 def test_search_beats_prices_and_every_constant_threshold(searched, tmp_path):
