@@ -17,7 +17,7 @@ nav:
       - Use other libraries: recipes.md
       - Use your own network: own-networks.md
       - Run a sweep: sweeps.md
-      - tabular.md
+      - Export a finite MDP: tabular.md
       - Example scripts: scripts.md
       - Contribute: contributing.md
   - Explanation:
@@ -41,10 +41,10 @@ nav:
           - agents: api/agents.md
           - censor_bench: api/censor_bench.md
           - censor_bench.suite: api/censor_bench.suite.md
+      - Changelog: changelog.md
 not_in_nav: |
   licence.md
   citation.md
-  changelog.md
 
 validation:
   omitted_files: warn

@@ -40,7 +40,7 @@ _LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#\s]+")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    made = {page: _outside_page(name) for name, page in OUTSIDE.items() if (ROOT / name).exists()}
+    made = {page: _outside_page(name) for name, page in OUTSIDE.items()}
     made |= {f"api/{module}.md": _api_page(module) for module in MODULES}
     made |= {"scripts.md": _scripts_page(), "tutorial.ipynb": notebook()}
     for name, content in made.items():
