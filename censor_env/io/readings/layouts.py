@@ -194,7 +194,10 @@ class LayoutFinder:
     def _numbers_rows(self, table: FileTable, column: int) -> bool:
         """Whether it has another number in each row, and more of them than there are nodes."""
         are_numbers = all(map(is_number, table.cells_in(column)))
-        return are_numbers and table.is_distinct(column) and len(table.sample) > max(len(self.nodes.names), 2)
+        are_many = len(table.sample) > max(len(self.nodes.names), 2)
+        steps = sum(_is_step(heading) and not self.nodes.in_heading(heading) for heading in (table.header or ())[:50])
+        has_a_row_a_node = steps > 1 and self._layout is None
+        return are_numbers and are_many and table.is_distinct(column) and not has_a_row_a_node
 
     def _rival_nodes(self, table: FileTable, node_column: int) -> int | None:
         """Another column whose cells all name nodes."""

@@ -9,8 +9,20 @@ from ..notes import warn
 from ..tables.delimiters import FileRow, is_number
 from ..tables.headings import NODE, heading_key, heading_words, without_unit
 from ..tables.table import FileTable
-from ..tables.time_columns import SECONDS_IN, TimeColumns, as_numbers, holds_calendar_numbers, is_time_heading
+from ..tables.time_columns import (
+    SECONDS_IN,
+    TimeColumns,
+    as_numbers,
+    heads_stamps,
+    holds_calendar_numbers,
+    is_time_heading,
+)
 from .node_names import NodeNames
+
+
+def _heads_a_quantity(heading: str) -> bool:
+    is_duration = "time" in heading_words(heading) and not heads_stamps(heading)  # As "response time" is
+    return heading in ("", "T") or is_duration or not (is_time_heading(heading) or heading_key(heading) == "id")
 
 
 def only_quantity(table: FileTable, taken: Collection[int | None]) -> int:
@@ -22,8 +34,7 @@ def only_quantity(table: FileTable, taken: Collection[int | None]) -> int:
     if len(numeric) > 1 and numeric[0] == 0 and (holds_calendar_numbers(table, 0) or counts_up):
         del numeric[0]
     named = {column: without_unit(table.heading(column)) for column in numeric}
-    untimed = [column for column, name in named.items() if name in ("", "T") or not is_time_heading(name)]
-    quantities = [column for column in untimed if heading_key(named[column]) != "id"]
+    quantities = [column for column, name in named.items() if _heads_a_quantity(name)]
     beside_a_time = spare[1:] if table.heading(0) and 0 in spare and is_time_heading(table.heading(0)) else []
     for candidates in (spare, numeric, quantities, beside_a_time):
         if len(candidates) == 1:

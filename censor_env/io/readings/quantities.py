@@ -70,7 +70,7 @@ def require_one_quantity(table: FileTable, log: ReadingLog, column: int) -> None
     heading = table.heading(column)
     is_remark = bool(heading_words(heading) & _REMARKS)
     # Without stamps, each row is a moment of its own.
-    ranks = np.argsort(np.argsort(np.array(log.stamps, object)))
+    ranks = np.argsort(sorted(range(len(log.stamps)), key=log.stamps.__getitem__))
     all_moments = ranks[log.stamp_of_row] if any(log.stamps) else np.arange(len(all_labels))
     for node, (values, rows) in log.series.items():
         labels, moments = all_labels[rows], all_moments[rows]

@@ -4,7 +4,7 @@ import array
 import collections
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +65,11 @@ class Series(NamedTuple):
         return Series(self.values[index], self.rows[index])
 
 
-def factorised(texts: Sequence[str]) -> tuple[list[str], IntArray]:
+def factorised(texts: Iterable[str]) -> tuple[list[str], IntArray]:
     """The distinct texts, and the index of each text among them."""
-    indices = {text: index for index, text in enumerate(dict.fromkeys(texts))}
-    return list(indices), np.fromiter(map(indices.__getitem__, texts), np.int64, len(texts))
+    indices: dict[str, int] = {}
+    index_of_each = np.fromiter((indices.setdefault(text, len(indices)) for text in texts), np.int64)
+    return list(indices), index_of_each
 
 
 class ReadingLog:
@@ -88,7 +89,7 @@ class ReadingLog:
             stamps = self._read_rows_of_nodes(layout, selection)
         else:
             stamps = self._read_moments(layout, selection, times, event_column)
-        self.stamps, self.stamp_of_row = factorised(list(map(sys.intern, stamps)))  # Equal texts share their memory.
+        self.stamps, self.stamp_of_row = factorised(stamps)
         self.series = {node: Series(np.array(own), np.array(self._rows[node])) for node, own in self._values.items()}
         selection.require_matches()
 
@@ -162,7 +163,7 @@ class ReadingLog:
             self.lines.append(row.line)
             self.events.append(event_column is not None and self._is_event(row, event_column))
             for column, labels in self.labels.items():
-                labels.append(sys.intern(row.cell(column)))
+                labels.append(sys.intern(row.cell(column)))  # Equal texts share their memory.
             yield times.stamp(row)
 
     def _read_rows_of_nodes(self, layout: TableLayout, selection: Selection) -> Iterator[str]:

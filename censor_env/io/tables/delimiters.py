@@ -56,9 +56,9 @@ def as_texts(given: object) -> list[str]:
 
 def _lines(path: PathLike, text: str) -> Iterator[tuple[int, str]]:
     for number, match in enumerate(_LINE.finditer(text), 1):
-        if match.end() - match.start() > MAX_LINE_LENGTH:
+        if len(line := match[0]) > MAX_LINE_LENGTH:
             raise InputError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters")
-        yield number, match[0]
+        yield number, line
 
 
 def _split(line: str, delimiter: str) -> list[str]:

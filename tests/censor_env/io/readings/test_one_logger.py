@@ -57,6 +57,7 @@ def test_a_column_by_heading_or_number(read, text, column):
         (rows("20,{t},{h}"), {"column": 3, "layout": "long"}),
         ("time,humidity\n" + rows("{n},{h}", [2, 0, 3, 1]), {}),
         ("sample,humidity,remark\n" + rows("{n},{h},ok"), {}),
+        ("id,t1,t2\n" + rows("{n},{t},{h}"), {"column": "t2"}),
         ("time,sensor,battery\n" + rows("{n},{h},3.3"), {"column": "sensor"}),
         ("time,device,rh\n" + rows("{n},A7,{h}") + rows("{n},B2,{t}"), {"column": "rh", "where": {"device": "A7"}}),
         ("time,device,rh\n" + rows("{n},A7,{h}"), {"column": "rh", "node_column": "none"}),
@@ -111,6 +112,8 @@ def test_what_could_mean_two_things_is_refused(read, text, options, complaint):
         ("who,rh\n" + rows("0,{h}") + rows("1,{t}"), {"column": 2}),
         ("time,who,rh\n" + rows("2024-05-01 0{n}:00,a,{h}") + rows("2024-05-01 0{n}:00,b,{t}"), {"names": ["a"]}),
         ("time,a_10,a_20\n" + rows("{n},{h},{t}"), {"names": ["a"], "column": "10"}),
+        ("id,t1,t2,t3,t4\n0,80,82.5,83,86\n1,1,2,3,4\n2,5,6,7,8\n", {}),
+        ("T,response time\n" + rows("{t},{h}"), {}),
         ("hour,response time\n" + rows("1{n},{h}"), {}),
     ],
 )
