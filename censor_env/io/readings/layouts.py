@@ -10,7 +10,7 @@ from ...files import check_known, check_type
 from ...scenario import checks
 from ..notes import warn
 from ..tables.dates import is_month, stamp_kind
-from ..tables.delimiters import Grid, is_number, to_float
+from ..tables.delimiters import RowGrid, is_number, to_float
 from ..tables.headings import NODE, chosen_headings, has_heading, heading_key
 from ..tables.missing import Codes
 from ..tables.table import FileTable
@@ -99,7 +99,7 @@ class LayoutFinder:
         self._may_be_one_logger = len(sources) == 1 and self._layout in (None, "long") and not self._node_column
         self._headings = {*chosen_headings([column, self._node_column]), *NODE}
 
-    def table_of(self, grid: Grid) -> FileTable:
+    def table_of(self, grid: RowGrid) -> FileTable:
         """A title such as "Location, Garden" has a node column's heading too, but yields to a plain header."""
         if wide := [row.cells for row in grid.content[:20] if self._plainly_heads_nodes(row.cells)]:
             return FileTable(grid, lambda cells: cells in wide)

@@ -118,7 +118,7 @@ def split_rows(path: PathLike, text: str, delimiter: str) -> Iterator[FileRow]:
             yield FileRow(number, cells, comment is not None, line)
 
 
-class Grid:
+class RowGrid:
     """A text's rows, before any is taken for a header: a `sample` of the first, and the `later` ones, once."""
 
     def __init__(self, path: PathLike, text: str, delimiter: str | None = None) -> None:

@@ -13,7 +13,7 @@ from ...scenario import checks
 from ..formats import TEXT, WORKBOOK, Source
 from ..notes import note, warn
 from .dates import stamp_kind
-from .delimiters import MISSING, NUMBER, SPACES, FileRow, Grid, is_number, node_name, to_float
+from .delimiters import MISSING, NUMBER, SPACES, FileRow, RowGrid, is_number, node_name, to_float
 from .headings import UNIT, heading_key, heading_words
 from .workbooks import sheet_texts
 
@@ -29,16 +29,16 @@ _KNOWN_UNIT = re.compile(
 )
 
 
-def open_grid(source: Source, recognise: Callable[[list[str]], bool]) -> Grid:
+def open_grid(source: Source, recognise: Callable[[list[str]], bool]) -> RowGrid:
     """A text file's rows, or a sheet's. Of several sheets, the only one with a row that is `recognise`d as a header."""
     source.require((TEXT, WORKBOOK), "a table, as text or in a workbook")
     if source.format == TEXT:
-        return Grid(source.path, source.text())
+        return RowGrid(source.path, source.text())
     with blame(source.path):
         sheets = sheet_texts(source.content, source.sheet)
     if not sheets:
         raise InputError(f"{source.path}: the file is empty; it has no rows of data")
-    grids = {name: Grid(f"{source.path}, sheet {name!r}", text, ",") for name, text in sheets.items()}
+    grids = {name: RowGrid(f"{source.path}, sheet {name!r}", text, ",") for name, text in sheets.items()}
     if len(grids) > 1:
         grids = {name: grid for name, grid in grids.items() if any(recognise(row.cells) for row in grid.sample[:20])}
     if len(grids) != 1:
@@ -56,7 +56,7 @@ def _numeric_columns(row: FileRow) -> list[bool]:
 class FileTable:
     """A grid's header and rows. `is_header` recognises the caller's header in the sample; a table may have none."""
 
-    def __init__(self, grid: Grid, is_header: Callable[[list[str]], bool]) -> None:
+    def __init__(self, grid: RowGrid, is_header: Callable[[list[str]], bool]) -> None:
         self.path, self.delimiter, self._later = grid.path, grid.delimiter, grid.later
         lower_half = grid.content[len(grid.content) // 2 :][::-1]
         usual_width = statistics.mode(len(row.cells) for row in lower_half)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from ..tables.delimiters import MISSING
-from .link_quality import Measurement, Pair
+from .link_quality import LinkSample, Pair
 
 WHOLE = re.compile(r"(?<=\d)\.0$")  # A column with blanks comes out of pandas with 7.0 for 7.
 _UNKNOWN = ""
@@ -19,7 +19,7 @@ def _channels(cell: str) -> list[str]:
     return [_UNKNOWN if channel.casefold() in MISSING else channel for channel in channels]
 
 
-def traced_links(measurements: Iterable[Measurement], channel_column: int) -> dict[Pair, float]:
+def traced_links(measurements: Iterable[LinkSample], channel_column: int) -> dict[Pair, float]:
     """Each link's delivery ratio, averaged over the sender's rounds and then over the trace's channels.
 
     A trace has no row for a round in which nothing arrived, so the mean of a link's rows would flatter it. The rows of

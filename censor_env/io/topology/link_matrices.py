@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from ...errors import InputError
 from ..notes import note, warn
-from ..tables.delimiters import SPACES, FileRow, Grid, is_number, node_name, to_float
+from ..tables.delimiters import SPACES, FileRow, RowGrid, is_number, node_name, to_float
 from ..tables.headings import heading_key
 from ..tables.table import FileTable
-from .link_quality import NO_LINK, QUALITIES, RECEIVER, Measurement, Quality, meaning
+from .link_quality import NO_LINK, QUALITIES, RECEIVER, LinkSample, Quality, meaning
 
 _WIDEST = 5_000
 
@@ -49,7 +49,9 @@ def _is_bare(rows: Sequence[FileRow]) -> bool:
 class LinkMatrix:
     """Unless its rows are `named`, they follow the order of the columns."""
 
-    def __init__(self, grid: Grid, header: FileRow | None, names: list[str], named: bool, declared: str | None) -> None:
+    def __init__(
+        self, grid: RowGrid, header: FileRow | None, names: list[str], named: bool, declared: str | None
+    ) -> None:
         self.table = FileTable(grid, lambda cells: header is not None and cells is header.cells)
         self._named, self._receivers = named, [node_name(name) for name in names]
         top_line = header.line if header else 0
@@ -61,7 +63,7 @@ class LinkMatrix:
         note(f"Links: a matrix with a row for each {rows} and a column for each {columns}, read as {self.quality}")
 
     @classmethod
-    def find(cls, grid: Grid, declared: str | None) -> "LinkMatrix | None":
+    def find(cls, grid: RowGrid, declared: str | None) -> "LinkMatrix | None":
         rows = grid.content
         if (width := len(rows[-1].cells)) > _WIDEST + 1:
             raise InputError(f"{grid.path}: {width:,} columns are over a matrix's limit of {_WIDEST:,}; list the links")
@@ -75,7 +77,7 @@ class LinkMatrix:
         numbers = [str(node) for node in range(len(rows[0].cells))]
         return cls(grid, None, numbers, named=False, declared=declared) if _is_bare(rows) else None
 
-    def measurements(self) -> Iterator[Measurement]:
+    def measurements(self) -> Iterator[LinkSample]:
         """One for each cell. A 0 measures nothing, as a matrix has one wherever there is no link."""
         table, receivers = self.table, self._receivers
         senders: set[str] = set()
@@ -91,7 +93,7 @@ class LinkMatrix:
             senders.add(sender)
             for receiver, cell in itertools.zip_longest(receivers, cells, fillvalue=""):
                 pair = (receiver, sender) if self._rows_receive else (sender, receiver)
-                yield Measurement(row, pair, self.quality.in_cell(table, row, pair, cell) or None)
+                yield LinkSample(row, pair, self.quality.in_cell(table, row, pair, cell) or None)
         no_row, no_column = set(receivers) - senders, senders - set(receivers)
         if no_row and no_column:
             odd = f"{min(no_column)!r} has only a row, and {min(no_row)!r} only a column"

@@ -45,7 +45,7 @@ ENDS = [
 ]
 
 
-class Measurement(NamedTuple):
+class LinkSample(NamedTuple):
     row: FileRow
     pair: Pair
     delivery: float | None  # None for a blank or a self-pair

@@ -10,14 +10,14 @@ from ...files import blame
 from ...scenario import checks
 from ..formats import Source
 from ..notes import Tally, note, warn
-from ..tables.delimiters import MISSING, FileRow, Grid, is_number
+from ..tables.delimiters import MISSING, FileRow, RowGrid, is_number
 from ..tables.headings import Columns, check_roles, has_heading, heading_words, report_ignored
 from ..tables.table import FileTable, open_grid
 from ..tables.time_columns import is_time_heading
 from . import k7, link_quality
 from .deployment import MAX_PLACES, TOO_MANY_NODES, Deployment, Sink, from_pairs, stem
 from .link_matrices import LinkMatrix
-from .link_quality import ENDS, NOT_PROBABILITIES, QUALITIES, Measurement, Pair, Quality, meaning
+from .link_quality import ENDS, NOT_PROBABILITIES, QUALITIES, LinkSample, Pair, Quality, meaning
 
 _COUNTS = ("sent", "received", "lost")
 _ROLES = ("sender", "receiver", "quality", *_COUNTS)
@@ -100,21 +100,21 @@ class _LinkList:
         advice = f'name it with columns={{"quality": "HEADING"}}, and its kind with quality= ({", ".join(QUALITIES)})'
         return InputError(f"{self.table.path}, line {header.line}: {cause}; if one does, {advice}")
 
-    def _counted(self, row: FileRow, pair: Pair) -> Measurement:
+    def _counted(self, row: FileRow, pair: Pair) -> LinkSample:
         cells = {role: row.cell(self.columns[role]) for role in _COUNTS if role in self.columns}
         if len(cells) < 2:
             raise InputError("columns= needs two of sent, received and lost")
         if pair[0] == pair[1] or any(cell.casefold() in MISSING for cell in cells.values()):
-            return Measurement(row, pair, None)
+            return LinkSample(row, pair, None)
         counts = {role: self.table.number(row, cell, f"the count {role}") for role, cell in cells.items()}
         sent = counts["sent"] if "sent" in counts else counts["received"] + counts["lost"]
         received = counts["received"] if "received" in counts else sent - counts["lost"]
         if not 0 <= received <= sent or sent % 1 or received % 1:
             advice = 'name the counts with columns={"sent": "HEADING", "received": "HEADING"}'
             raise self.table.error(row, f"{received:g} of {sent:g} packets cannot have arrived; {advice}")
-        return Measurement(row, pair, received / sent if sent else None, sent)
+        return LinkSample(row, pair, received / sent if sent else None, sent)
 
-    def measurements(self) -> Iterator[Measurement]:
+    def measurements(self) -> Iterator[LinkSample]:
         table, sender, receiver = self.table, self.columns["sender"], self.columns["receiver"]
         faults = Tally()
         for row in table.rows():
@@ -125,7 +125,7 @@ class _LinkList:
             if self.channel is not None:
                 pair = k7.WHOLE.sub("", pair[0]), k7.WHOLE.sub("", pair[1])
             if "quality" in self.columns:
-                yield Measurement(row, pair, self.quality.in_cell(table, row, pair, row.cell(self.columns["quality"])))
+                yield LinkSample(row, pair, self.quality.in_cell(table, row, pair, row.cell(self.columns["quality"])))
             else:
                 yield self._counted(row, pair)
         faults.warn(table.path)
@@ -140,7 +140,7 @@ class _LinkList:
         report_ignored(self.table.path, "columns", ignored, rivals + radio)
 
 
-def _measured(table: FileTable, measurements: Iterable[Measurement], names: set[str]) -> Iterator[Measurement]:
+def _measured(table: FileTable, measurements: Iterable[LinkSample], names: set[str]) -> Iterator[LinkSample]:
     """Those that have a value. The others still add their nodes to `names`."""
     for measurement in measurements:
         names.update(measurement.pair)
@@ -150,7 +150,7 @@ def _measured(table: FileTable, measurements: Iterable[Measurement], names: set[
             yield measurement
 
 
-def _mean_links(table: FileTable, measurements: Iterable[Measurement]) -> dict[Pair, float]:
+def _mean_links(table: FileTable, measurements: Iterable[LinkSample]) -> dict[Pair, float]:
     """The mean of each link's measurements. Counts are pooled."""
     links: dict[Pair, float] = {}
     weights: dict[Pair, float] = collections.defaultdict(float)
@@ -177,7 +177,7 @@ def _natural_order(name: str) -> tuple[list[int | str], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def _check_unheaded_quality(grid: Grid, table: FileTable) -> None:
+def _check_unheaded_quality(grid: RowGrid, table: FileTable) -> None:
     """Numbers without a heading are taken for probabilities, unless something else speaks against that."""
     advice = 'say what the numbers are with quality="loss", etx or probability'
     for row in grid.sample:
