@@ -1,11 +1,7 @@
-"""How time and memory grow with the job, and how long a first step takes. Every row runs in a process of its own."""
+"""How time and memory grow with the job. Every row runs in a process of its own."""
 
 import multiprocessing
-import os
 import resource
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -19,7 +15,6 @@ from censor_env import Scenario, evaluate
 from censor_env.importance import Empirical
 
 _Result = TypeVar("_Result")
-FIRST_STEP = "import gymnasium as gym; env = gym.make('censor_env:CooperativeCensoring-v0'); env.reset(); env.step(1)"
 
 
 def _timed(job: Callable[..., _Result], *arguments: object, **options: object) -> tuple[float, _Result]:
@@ -90,10 +85,6 @@ def main() -> None:
         print_table("Simulation, one thread", Table(header, pool.starmap(_simulation, simulations, 1)), [""])
         print_table("upper_bound", Table(["Scenario", "Seconds", "Peak MB"], pool.starmap(_bound, bounds, 1)), [""])
     print(f"The slowest GCT plan among 500 networks of 50 nodes took {_slowest_gct():.2f} s.")
-    with tempfile.TemporaryDirectory() as cache:
-        options = {"check": True, "env": {**os.environ, "NUMBA_CACHE_DIR": cache}}
-        cold, *warm = (_timed(subprocess.run, [sys.executable, "-c", FIRST_STEP], **options)[0] for _ in range(4))
-    print(f"From process start to the first step: {cold:.1f} s when compiling, {np.median(warm):.1f} s when cached.")
 
 
 if __name__ == "__main__":

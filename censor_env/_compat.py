@@ -108,6 +108,7 @@ keep_released(
         "censor_env.envs.thresholds.Stretching": "censor_env.envs.thresholds.MacroStepping",
         "censor_env.kernel.layout.Sky": "censor_env.simulator.layout.HarvestModel",
         "censor_env.kernel.layout.State": "censor_env.pickling.ReleasedState",
+        "censor_env.rollouts.protocols.Model": "censor_env.evaluation.protocols.Predictor",
         "censor_env.lanes.Lanes": "censor_env.episodes.batch.EpisodeBatch",
     },
     attributes={

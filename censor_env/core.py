@@ -20,7 +20,7 @@ from .evaluation.evaluate import (
 from .evaluation.isolation import isolated
 from .evaluation.journal import SentMessages
 from .evaluation.policy import CompiledPolicy, Policy, ThresholdPolicy
-from .evaluation.protocols import Baseline, Model, Observation
+from .evaluation.protocols import Baseline, Observation, Predictor
 from .evaluation.result import half_interval, heavy_tail_warning
 from .evaluation.stable_baselines import is_stable_baselines
 from .io.notes import collected_notes

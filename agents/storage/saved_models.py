@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from censor_env import InputError
-from censor_env.core import Model, isolated
+from censor_env.core import Predictor, isolated
 from censor_env.files import blame
 
 from ..extra import require_extra
@@ -44,7 +44,7 @@ def statistics_beside(model: Path) -> list[Path]:
     return found
 
 
-def load_model(path: Path, statistics: Path | None = None) -> Model:
+def load_model(path: Path, statistics: Path | None = None) -> Predictor:
     """With its `VecNormalize` attached: the one named, or else the one beside it that is its own."""
     with blame(path):
         require_intact(path)

@@ -105,8 +105,8 @@ class TabularMdp:
         problem = DiscreteDP(self.rewards, self.transitions, beta, self.s_indices, self.a_indices)
         problem.max_iter += 2 * self.horizon
         # In our order of states the matrix is nearly triangular. SuperLU's own order fills it in, and takes minutes
-        # for seconds. QuantEcon has no public setting for this.
-        problem._lineq_solve = functools.partial(spsolve, permc_spec="NATURAL")  # noqa: SLF001
+        # for seconds.
+        problem._lineq_solve = functools.partial(spsolve, permc_spec="NATURAL")  # noqa: SLF001 (no public way)
         return problem
 
     def state_of(self, observation: Observation, epoch: ArrayLike | None = None) -> IntArray:

@@ -195,8 +195,6 @@ class Network:
         """C0·p: each node's mean drain an epoch if nothing is sent."""
         return self.sensing @ rates + self.idle
 
-    upkeep = fixed_drain  # As `censor_bench` calls it
-
     def sending_costs(self, sent: FloatArray) -> FloatArray:
         """(C1 - C0)·t: what it costs each node that each source sends so many messages."""
         flows = sent.astype(float)

@@ -72,8 +72,6 @@ class Records(HoldsRecordArrays):
         kept = [journals for _, journals in sorted(self._kept.items()) if journals is not None]
         return decomposition_of(self._replayer, kept) if len(kept) == len(self._kept) else None
 
-    conduct = decomposition  # As `censor_bench` calls it
-
 
 def control_variates_of(records: Sequence[Records]) -> list[FloatArray | None]:
     """Each policy's control variate, with shape (episodes,); None if there is none. All played the same seeds."""

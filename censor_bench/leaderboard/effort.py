@@ -20,6 +20,7 @@ from censor_env.core import (
 
 BUDGET_SECONDS = 25.0
 _WORK_PER_POLICY = 1e8  # Epochs: a second or two
+_AMPLE_EPISODES = 100  # With a control variate. Beyond them, a policy gets only a tenth of that work.
 _SHRINK_FROM = 5e7  # Epochs per episode
 _SHRINK_FROM_IN_PYTHON = 5e5  # For a policy that is asked at every epoch
 _FEWEST_EPISODES, _USUAL_FEWEST_EPISODES, _MOST_EPISODES = 3, 10, 20_000
@@ -124,7 +125,8 @@ def choose_workload(
         kept.remove(name)
     making = seconds(kept, 0)
     affordable = (BUDGET_SECONDS - making) / (seconds(kept, 1) - making) if making < BUDGET_SECONDS else 0
-    enough = np.clip(_WORK_PER_POLICY / _work_per_episode(scenario), _USUAL_FEWEST_EPISODES, _MOST_EPISODES)
+    fitting = _WORK_PER_POLICY / _work_per_episode(scenario)
+    enough = np.clip(min(fitting, max(fitting / 10, _AMPLE_EPISODES)), _USUAL_FEWEST_EPISODES, _MOST_EPISODES)
     count = max(min(enough, affordable), _FEWEST_EPISODES)
     to_one_digit = int(float(f"{count:.0e}"))
     return Workload(to_one_digit, kept, [name for name in wanted if name not in kept])

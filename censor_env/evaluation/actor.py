@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .batched import Batched, from_tensor
-from .protocols import Memory, Model, PolicyFunction
+from .protocols import Memory, PolicyFunction, Predictor
 from .stable_baselines import WRAPPED, is_stable_baselines, normaliser_of, trains_without_masks
 
 Offer: TypeAlias = Callable[[str], object]  # From a parameter's name to the environment's value for it, or None
@@ -47,7 +47,7 @@ class Actor:
 
     def __init__(
         self,
-        policy: Model | PolicyFunction,
+        policy: Predictor | PolicyFunction,
         rows: int = 1,
         *,
         normalise: bool = True,
@@ -57,8 +57,8 @@ class Actor:
         self.memory: Memory = None
         self._rows, self._has_begun = rows, False
         self._normalise = normaliser_of(policy) if normalise else None
-        self._returns_state = isinstance(policy, Model)
-        self._call: Callable[..., object] = policy.predict if isinstance(policy, Model) else policy
+        self._returns_state = isinstance(policy, Predictor)
+        self._call: Callable[..., object] = policy.predict if isinstance(policy, Predictor) else policy
         if isinstance(policy, Batched) and continuous:
             self._call = policy.outputs
 

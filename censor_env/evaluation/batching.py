@@ -8,7 +8,7 @@ import numpy as np
 from .actor import Actor, is_memoryless
 from .batched import map_parts
 from .isolation import isolated
-from .protocols import Model
+from .protocols import Predictor
 from .stable_baselines import is_stable_baselines
 
 # What NumPy, torch and assertions raise on an array of the wrong shape. Any other error is the policy's own.
@@ -28,7 +28,7 @@ def is_known_to_batch(policy: object) -> bool:
     return is_stable_baselines(policy) or is_memoryless(policy)
 
 
-def what_it_takes(model: Model, observations: Any, rows: int, action_shapes: Collection[tuple[int, ...]]) -> Takes:
+def what_it_takes(model: Predictor, observations: Any, rows: int, action_shapes: Collection[tuple[int, ...]]) -> Takes:
     """Try a batch of observations, and its first alone. If both raise, so does this.
 
     Args:

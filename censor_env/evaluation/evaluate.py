@@ -22,7 +22,7 @@ from .actor import Actor
 from .batching import NotBatchedError
 from .isolation import is_torch_module, isolated
 from .policy import CompiledPolicy
-from .protocols import Model, PolicyFunction
+from .protocols import PolicyFunction, Predictor
 from .recognition import form_of, macro_steps_of, require_same_view, require_size
 from .result import Result, heavy_tail_warning
 from .stepping import play_singly, play_together
@@ -31,7 +31,7 @@ from .user_env import is_pettingzoo
 from .wrapped import Wrapped, build_env, play_in_env
 from .wrapper_checks import wrapper_warnings
 
-PolicyLike: TypeAlias = Model | PolicyFunction | Wrapped
+PolicyLike: TypeAlias = Predictor | PolicyFunction | Wrapped
 
 MAX_EPISODES = 10_000_000
 _NODES_PER_BATCH = 2**19
@@ -121,7 +121,7 @@ def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Pl
         return compiled._replace(users_objects=(policy,))
     if isinstance(policy, type):
         raise InputError(f"{policy.__name__} is a class; score an instance of it")
-    if not (isinstance(policy, Model) or callable(policy)):
+    if not (isinstance(policy, Predictor) or callable(policy)):
         remedy = "baselines.make" if isinstance(policy, str) else "Thresholds, if these are thresholds"
         raise InputError(f"a policy has a `predict` method or is a function, unlike {policy!r:.60}; see {remedy}")
     Actor(policy)  # Refuses one that needs more than the observation.
@@ -130,7 +130,7 @@ def player_for(policy: PolicyLike, scenario: Scenario, flat: bool = False) -> Pl
         return player_for(HeldThresholds(policy, scenario, macro_steps_of(policy, scenario)), scenario)
     play = _unseeded(functools.partial(play_singly, policy, form))
     singly = Player(play, 1, reads_units=form.kind != "flat", users_objects=(policy,))
-    if not isinstance(policy, Model):
+    if not isinstance(policy, Predictor):
         return singly._replace(play=_with_hint(play, policy))
     together = functools.partial(play_together, policy, form)
     return singly._replace(play=together, largest_batch=_STEPPED_BATCH, fallback=singly)

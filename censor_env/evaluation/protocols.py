@@ -15,7 +15,7 @@ Memory: TypeAlias = object
 
 
 @runtime_checkable
-class Model(Protocol):
+class Predictor(Protocol):
     """Anything with a `predict` that returns actions, or actions and a state as in Stable-Baselines3."""
 
     @property

@@ -12,12 +12,12 @@ from .batched import sparing_threads
 from .batching import NotBatchedError, is_known_to_batch, what_it_takes
 from .forms import Form, FormObserver
 from .isolation import isolated
-from .protocols import Model, PolicyFunction
+from .protocols import PolicyFunction, Predictor
 
 _EPISODES_TO_CONFIRM, _EPOCHS_TO_CONFIRM = 2, 5_000  # At least
 
 
-def play_together(model: Model, form: Form, batch: EpisodeBatch, first_seed: int) -> None:
+def play_together(model: Predictor, form: Form, batch: EpisodeBatch, first_seed: int) -> None:
     """One call of `predict` decides for every episode.
 
     A `predict` written for one observation may take a batch and mix up its rows, as by `obs["energy"].min()`. So if it
@@ -44,7 +44,7 @@ def play_together(model: Model, form: Form, batch: EpisodeBatch, first_seed: int
         raise NotBatchedError
 
 
-def _endings_alone(model: Model, form: Form, batch: EpisodeBatch, first_seed: int) -> list[tuple[float, int]]:
+def _endings_alone(model: Predictor, form: Form, batch: EpisodeBatch, first_seed: int) -> list[tuple[float, int]]:
     """Of the batch's first episodes, played singly; none if the model takes batches only."""
     takes = what_it_takes(model, FormObserver(batch.scenario, form).many(batch), batch.count, [(), (1,)])
     if not takes.batch:
@@ -67,7 +67,7 @@ def _endings(batch: EpisodeBatch) -> list[tuple[float, int]]:
     return batch.state.status[["total", "epoch"]].tolist()
 
 
-def play_singly(policy: Model | PolicyFunction, form: Form, batch: EpisodeBatch) -> None:
+def play_singly(policy: Predictor | PolicyFunction, form: Form, batch: EpisodeBatch) -> None:
     """Show the policy every observation of the one episode, exactly as the environment would."""
     observer, actor = FormObserver(batch.scenario, form), Actor(policy)
     status, energy = batch.state.status[0], batch.state.energy[0]

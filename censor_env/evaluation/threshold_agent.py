@@ -16,7 +16,7 @@ from .batched import Batched
 from .batching import is_known_to_batch, what_it_takes
 from .isolation import is_torch_module
 from .policy import ThresholdPolicy
-from .protocols import Memory, Model, Observation, PolicyFunction
+from .protocols import Memory, Observation, PolicyFunction, Predictor
 from .recognition import known_macro_steps, require_threshold_spaces
 
 _ONE_AT_A_TIME = threading.Lock()  # A user's model need not be safe for threads.
@@ -49,9 +49,9 @@ class HeldThresholds(ThresholdPolicy):
     _regime: IntArray | None = None  # In the latest observation, if regimes are observed
     _row_actors: dict[int, Actor] | None = None  # For `predict`, if it is asked one row at a time
 
-    def __init__(self, agent: Model | PolicyFunction, scenario: ScenarioLike, stretches: int = _UNSAID) -> None:
+    def __init__(self, agent: Predictor | PolicyFunction, scenario: ScenarioLike, stretches: int = _UNSAID) -> None:
         super().__init__(scenario)
-        if not (isinstance(agent, Model) or callable(agent)):
+        if not (isinstance(agent, Predictor) or callable(agent)):
             raise InputError(f"an agent has a `predict` method or is a function, unlike {agent!r:.60}")
         require_threshold_spaces(agent, self.scenario)
         if stretches is _UNSAID:
@@ -89,8 +89,8 @@ class HeldThresholds(ThresholdPolicy):
 
     def _takes_batches_only(self, observations: Float32Array) -> bool:
         """Or is known to take them. Any other `predict` is given none, since it might mix up their rows."""
-        if is_known_to_batch(self.agent) or not isinstance(self.agent, Model):
-            return isinstance(self.agent, Model)
+        if is_known_to_batch(self.agent) or not isinstance(self.agent, Predictor):
+            return isinstance(self.agent, Predictor)
         if self._asks_in_batches is None:
             takes = what_it_takes(self.agent, observations, len(observations), [(self.scenario.num_nodes,)])
             self._asks_in_batches = takes.batch and not takes.one

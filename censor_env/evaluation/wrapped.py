@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..simulator.layout import NEVER
 from .actor import Actor
 from .isolation import isolated
-from .protocols import Model, PolicyFunction
+from .protocols import PolicyFunction, Predictor
 from .stable_baselines import is_stable_baselines, layers_of
 from .user_env import Agent, cores_of, is_pettingzoo, offered, turns
 
-_OnePolicy: TypeAlias = Model | PolicyFunction
+_OnePolicy: TypeAlias = Predictor | PolicyFunction
 _Policies: TypeAlias = _OnePolicy | Mapping[str, _OnePolicy] | Sequence[_OnePolicy]
 
 
@@ -100,7 +100,7 @@ def play_in_env(policies: _Policies, env: Any, record: EpisodeBatch, first_seed:
 
 def _by_agent(policies: _Policies, env: Any) -> dict[Agent, _OnePolicy]:
     agents: list[Any] = env.possible_agents if is_pettingzoo(env) else [None]
-    if isinstance(policies, Model) or callable(policies):
+    if isinstance(policies, Predictor) or callable(policies):
         return dict.fromkeys(agents, policies)
     if not is_pettingzoo(env) or isinstance(policies, str) or not isinstance(policies, Mapping | Sequence):
         raise InputError(f"this environment needs one policy, with a `predict` or as a function: {policies}")
