@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 # The policies for batteries that only drain, and those for nodes that harvest
 NAMES = ("ns", "st", "sf", "ct", "gct", "fluid", "adaptive", "dp", "constant", "bottleneck")
 HARVESTING_NAMES = ("ns", "constant", "balanced", "fixed", "planner", "adaptive", "dp", "bid-price")
-_ON_REQUEST = ("fixed", "bid-price", "memoryless", "gateway-only")  # These play on any scenario, if asked for.
-ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES + _ON_REQUEST))
+ON_REQUEST = ("fixed", "bid-price", "memoryless", "gateway-only")  # These play on any scenario, if asked for.
+ALL_NAMES = tuple(dict.fromkeys(NAMES + HARVESTING_NAMES + ON_REQUEST))
 _OPTIONS = {"gct": ["replan", "amend"], "fluid": ["replan"], "dp": ["discount", "max_bytes"]}
 
 
@@ -50,7 +50,7 @@ def estimated_seconds(name: str, scenario: ScenarioLike) -> "Seconds":
 
 
 def _require_meaning(name: str, scenario: Scenario) -> None:
-    if name in _meaningful(scenario) or name in _ON_REQUEST:
+    if name in _meaningful(scenario) or name in ON_REQUEST:
         return
     if scenario.harvest is None:
         cause = f"is for nodes that harvest energy, and {scenario.name!r} has no harvest"

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ._lazy import lazy_exports
-from .catalogue import ALL_NAMES, applicable, estimated_seconds
+from .catalogue import ALL_NAMES, ON_REQUEST, applicable, estimated_seconds
 from .progress import progress_shown_by
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ else:
 
 __all__ = [
     "ALL_NAMES",
+    "ON_REQUEST",
     "Network",
     "applicable",
     "as_planned",

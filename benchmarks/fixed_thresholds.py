@@ -1,7 +1,7 @@
-"""The best fixed thresholds, one a node, on the suite's tasks: `python benchmarks/fixed_thresholds.py [TASK ...]`.
+"""Check `fixed` against a far longer search: `python benchmarks/fixed_thresholds.py VERSION [TASK ...]`.
 
-The search is told the scored scenario, and starts from the best of the baselines' thresholds. Its result is scored on
-the episodes of the suite's five seeds, which the search never plays.
+Powell's method varies every node's threshold, from where `fixed` ended and on other episodes than it tried. Both are
+then scored on the episodes of the suite's five seeds, which neither search plays.
 """
 
 import sys
@@ -10,40 +10,31 @@ import numpy as np
 from scipy.optimize import minimize
 
 import baselines
-from baselines.core import applicable
-from censor_bench import compare
-from censor_bench.suite import TASKS, Task
-from censor_env import Thresholds, evaluate
+from censor_bench.suite import SUITES
+from censor_env import Scenario, Thresholds, evaluate
 from censor_env.arrays import FloatArray
 
-STARTS = ("constant", "gct", "fluid", "fixed", "balanced")
-EPOCHS_A_TRIAL, TRIALS, SEEDS = 400_000, 600, 5
+EPOCHS_A_TRIAL, TRIALS, SEEDS = 1_000_000, 300, 5
 
 
-def best_thresholds(task: Task) -> FloatArray:
-    scenario = task.scoring
-    starts = [baselines.make(name, scenario).thresholds() for name in STARTS if name in applicable(scenario)]
-    length = evaluate(Thresholds(starts[0], scenario), scenario, 16).epochs.mean()
-    episodes = int(EPOCHS_A_TRIAL / length)
+def searched_further(scenario: Scenario, start: FloatArray) -> Thresholds:
+    episodes = int(EPOCHS_A_TRIAL / evaluate(Thresholds(start, scenario), scenario, 16).epochs.mean())
 
     def loss(logarithms: FloatArray) -> float:
         return -evaluate(Thresholds(np.exp(logarithms), scenario), scenario, episodes, threads=1).mean
 
-    start = min((np.log(np.clip(thresholds, 0.01, 100)) for thresholds in starts), key=loss)
-    simplex = np.vstack([start, start + 0.3 * np.eye(len(start))])
-    options = {"maxfev": TRIALS, "initial_simplex": simplex, "adaptive": True}
-    return np.exp(minimize(loss, start, method="Nelder-Mead", options=options).x)
+    options = {"maxfev": TRIALS, "xtol": 0.05, "ftol": 1e-5}
+    found = minimize(loss, np.log(np.clip(start, 0.01, 100)), method="Powell", options=options)
+    return Thresholds(np.exp(found.x), scenario)
 
 
 def main() -> None:
-    for name in sys.argv[1:] or TASKS:
-        task = TASKS[name]
-        policy = Thresholds(best_thresholds(task), task.scoring)
-        boards = [
-            compare(task.scoring, [policy], task.episodes, task.first_episode(seed), quiet=True, bracket=False)
-            for seed in range(SEEDS)
-        ]
-        print(f"{name}: {np.mean([board.rows[0].share or 0 for board in boards]):.1%}", flush=True)
+    suite = SUITES[int(sys.argv[1])]
+    for task in map(suite.tasks.__getitem__, sys.argv[2:] or suite.tasks):
+        fixed = baselines.make("fixed", task.scoring)
+        for name, policy in {"fixed": fixed, "Powell": searched_further(task.scoring, fixed.thresholds())}.items():
+            share = np.mean([suite.score(task, policy, seed).rows[0].share or 0 for seed in range(SEEDS)])
+            print(f"{task.name:16} {name:7} {share:.2%}", flush=True)
 
 
 if __name__ == "__main__":

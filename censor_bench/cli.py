@@ -24,7 +24,7 @@ from .output.terminal import note, say
 
 READER_LEFT, USER_ERROR, INTERRUPTED = 1, 2, 130
 # Which of the packages with common names a command imports. Those not listed import `baselines`.
-_NEEDS = {"train": COMMON_NAMES, "suite": COMMON_NAMES, "scenario": ()}
+_NEEDS = {"train": COMMON_NAMES, "scenario": ()}
 _OBJECTS_PER_COLLECTION = 50_000  # Imports and the compiler make many objects and little garbage.
 
 

@@ -20,7 +20,7 @@ def suite(
         list[str] | None,
         typer.Option(
             help="Algorithms to train: mine.py:learn or package.module:learn, whose code is run, or our ppo, "
-            "priced-ppo, prices, model-based and train. NAME= in front names one in the tables."
+            "priced-ppo, recurrent-ppo, prices, model-based and train. NAME= in front names one in the tables."
         ),
     ] = None,
     policies: Annotated[
@@ -48,6 +48,9 @@ def suite(
         int | None,
         typer.Option("--suite", help="The suite's version: 1 or 2.", show_default="that of --beside or --out, else 1"),
     ] = None,
+    sweeps: Annotated[
+        bool, typer.Option("--sweeps", help="Run version 2's sweeps of horizon and network size, not its tasks.")
+    ] = False,
 ) -> int:
     """Train and score algorithms on the fixed suite of tasks, beside the baselines. Run it again to resume."""
     from censor_env import InputError
@@ -67,10 +70,13 @@ def suite(
         raise InputError(f"--seeds is {seeds}, past the limit of {MAX_SEEDS:,}")
     earlier = [(str(path), read_results(path)) for path in beside or ()]
     chosen = choose_suite(version, earlier, out)
-    names = _words(tasks) or list(chosen.tasks)
+    if sweeps and not chosen.sweeps:
+        raise InputError(f"version {chosen.version} of the suite has no sweeps; add --suite 2")
+    names = _words(tasks) or [name for name in chosen.all_tasks if (name not in chosen.tasks) == sweeps]
     with blame(f"version {chosen.version} of the suite"):
-        check_known(names, chosen.tasks, "task")
-    earlier = [(label, results.on_tasks(names)) for label, results in earlier]
+        check_known(names, chosen.all_tasks, "task")
+    if tasks or sweeps:
+        earlier = [(label, results.on_tasks(names)) for label, results in earlier]
     only_shows = bool(earlier) and not agent and not policies
     if only_shows:
         quick = earlier[0][1].quick
@@ -78,7 +84,7 @@ def suite(
     asked = [entrants.policy(entry) for entry in _words(policies)]
     entrants.require_distinct([*algorithms, *asked])
     cells = []
-    for task in chosen.tasks.values():
+    for task in chosen.all_tasks.values():
         if task.name in names and not only_shows:
             played = asked or [entrants.policy(name) for name in chosen.default_baselines(task)]
             cells += cells_for(chosen, task, [*algorithms, *played], seeds or (1 if quick else _SEEDS), quick)

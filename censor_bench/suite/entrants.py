@@ -12,12 +12,14 @@ from ..sweep import dependencies
 from ..sweep.cells import digest
 from ..sweep.own_code import OwnCode, own_code
 
+RECURRENT_PPO = "recurrent-ppo"
 # The settings of `censor-bench train` that each stands for
 LEARNERS: dict[str, dict[str, str]] = {
     "ppo": {"algo": "ppo", "env": "original", "reward": "true"},
     "priced-ppo": {"algo": "ppo", "reward": "priced"},
     "prices": {"algo": "prices"},
     "model-based": {"algo": "model-based"},
+    RECURRENT_PPO: {"algo": RECURRENT_PPO},  # The suite runs this one itself.
     "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
 }
 BEST = "best baseline"

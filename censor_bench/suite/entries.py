@@ -7,20 +7,21 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import agents
 from censor_env import InputError
 
+from ..clashes import require_ours
 from ..leaderboard.entrants import Given
 from ..leaderboard.sources import blaming_policy, load_object
 from ..sweep.cells import Finished, Scores, digest, scores_of
 from ..sweep.checks import check_function, check_policy, check_training
 from .budget import BudgetSpent
-from .entrants import LEARNERS, Entrant
+from .entrants import LEARNERS, RECURRENT_PPO, Entrant
 from .environments import Algorithm, Environments, train
 from .tasks import Suite, Task, possible_baselines
 from .versions import SUITES
 
 _SAVES = 16  # In a run of one of our learners, so that the learning curve finds a recent one
+_RECURRENT_ENVS = 128
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +49,7 @@ class SuiteCell:
 
     @property
     def task(self) -> Task:
-        task = SUITES[self.version].tasks.get(self.task_name) if self.version in SUITES else None
+        task = SUITES[self.version].all_tasks.get(self.task_name) if self.version in SUITES else None
         if task is None or task.digest != self.task_digest:
             raise InputError("its worker has another version of the suite")
         return task
@@ -63,6 +64,11 @@ class SuiteCell:
                 check_function(load_object(entrant.unpack(scratch)), "envs", "budget", "seed")
             elif entrant.own:
                 check_policy(entrant.unpack(scratch), task.scoring)
+            elif entrant.words == RECURRENT_PPO:
+                require_ours("agents")
+                from agents.core import recurrent_ppo_class
+
+                recurrent_ppo_class()
             elif entrant.trains:
                 check_training(self._learner_settings(), task.training)
 
@@ -85,8 +91,15 @@ class SuiteCell:
         chosen = LEARNERS[self.entrant.words] or SUITES[self.version].train_settings
         return {"seed": self.seed, "epochs": self.budget, "checkpoints": _SAVES, **chosen}
 
-    def _learn(self, scratch: Path, envs: Environments, budget: int, seed: int) -> Path:
-        """One of our learners, as an algorithm like any other."""
+    def _learn(self, scratch: Path, envs: Environments, budget: int, seed: int) -> Given:
+        """One of our learners, as an algorithm like any other. `check` has refused another package's `agents`."""
+        import agents
+        from agents.core import recurrent_ppo
+
+        if self.entrant.words == RECURRENT_PPO:
+            model = recurrent_ppo(envs.make_sb3(_RECURRENT_ENVS, flat=True), seed)
+            envs.watch(model)
+            return model.learn(budget)
         folder = scratch / "run"
         envs.watch(folder)
         agents.train(envs.scenario, folder, resume=False, overwrite=False, progress=False, **self._learner_settings())

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
-import agents
 from censor_env import InputError, Scenario
 
+from ..clashes import require_ours
 from ..leaderboard.entrants import Given
 from .budget import BudgetSpent, EpochBudget, TrainingScenario
 
@@ -68,7 +68,10 @@ class Environments:
 
     def make_sb3(self, num_envs: int, *, threshold: bool = False, **options: Any) -> "CensoringVecEnv":
         """A `VecEnv` of `num_envs` environments, for Stable-Baselines3."""
-        return agents.CensoringVecEnv(options.pop("scenario", self.scenario), num_envs, _id(threshold), **options)
+        require_ours("agents")
+        from agents import CensoringVecEnv
+
+        return CensoringVecEnv(options.pop("scenario", self.scenario), num_envs, _id(threshold), **options)
 
     def watch(self, policy: Given) -> None:
         """Name the policy in training. It is scored for the learning curve, and at the end if the budget stops you."""

@@ -20,7 +20,7 @@ from .statistics import performance_profile, stratified_resamples
 _Points: TypeAlias = Iterable[Sequence[float]]  # Of epochs spent and a value
 
 _AGENT_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A")
-_REFERENCE_STYLES = {"ns": ("0.65", "x"), "constant": ("0.4", "d"), BEST: ("black", "|")}
+_REFERENCE_STYLES = {"ns": ("0.65", "x"), "constant": ("0.5", "d"), "fixed": ("0.15", "D"), BEST: ("black", "|")}
 _PROFILE_RESAMPLES = 1_000
 _PANELS_A_ROW = 4
 
@@ -69,6 +69,28 @@ def _share_and_ends(row: Scores | None) -> tuple[float, float, float]:
     return row["share"], row["share"] - half_width, row["share"] + half_width
 
 
+def sweeps(results: Results, policies: Sequence[str]) -> Figure | None:
+    """Share against difficulty, with a panel for each sweep; None if none was run."""
+    if not results.swept:
+        return None
+    figure, _ = new_figure(len(results.suite.sweeps), size=(9, 4), sharey=True)
+    for axes, (difficulty, tasks) in zip(figure.axes, results.suite.sweeps.items(), strict=True):
+        for policy, (colour, marker) in _styles(policies).items():
+            estimates = [_share_and_ends(results.pooled(task.name, policy)) for task in tasks.values()]
+            values, lows, highs = np.transpose(estimates)
+            if not np.isnan(values).all():
+                line = ":" if policy in _REFERENCE_STYLES else "-"
+                axes.plot(list(tasks), values, linestyle=line, marker=marker, markersize=5, color=colour, gid=policy)
+                axes.vlines(list(tasks), lows, highs, color=colour, linewidth=1)
+        axes.set(xscale="log", xlabel=difficulty, ylim=(0, 1.04))
+        axes.set_xticks(list(tasks), [f"{amount:,}" for amount in tasks])
+        axes.minorticks_off()
+    figure.axes[0].set_ylabel("Share of the yardstick")
+    figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+    _legend(figure, "outside right center")
+    return figure
+
+
 def profiles(results: Results, policies: Sequence[str]) -> Figure | None:
     """None if no policy has all its runs."""
     figure, axes = new_figure(size=(8, 4.2))
@@ -103,7 +125,7 @@ def _panels(results: Results, points_of: Callable[[Scores], _Points], label: str
     figure = Figure(figsize=(max(2.5 * columns, 6), 0.9 + 2.1 * rows), dpi=130, layout="constrained")
     panels = {task: figure.add_subplot(rows, columns, index) for index, task in enumerate(results.tasks, 1)}
     for task, axes in panels.items():
-        budget = results.suite.tasks[task].allowed_epochs(results.quick)
+        budget = results.suite.all_tasks[task].allowed_epochs(results.quick)
         for agent, (colour, marker) in _styles(results.agents).items():
             curves = [points for scores in results.scores_of(task, agent) if (points := list(points_of(scores)))]
             for curve in curves:

@@ -11,14 +11,17 @@ from . import figures, tables
 from .results import RESULTS_FILE, Results
 
 LATEX_FILE = "table.tex"
-_OPTIONAL_FIGURES = {"profiles", "learning", "training"}
+_OPTIONAL_FIGURES = {"sweeps", "profiles", "learning", "training"}
 
 
 def show(results: Results) -> None:
-    """Print the table of shares, and that of any failures."""
+    """Print the table of shares, the ladder, and any failures."""
     policies = tables.headline_policies(results)
     remarks = [*tables.method(results, policies), *tables.cautions(results, policies)]
     print_table(tables.title(results), tables.shares_table(results, policies), remarks)
+    if ladder := tables.ladder_table(results):
+        print()
+        print_table("The ladder", ladder, tables.LADDER_NOTES)
     if results.failures:
         print_table("\N{SPACE}", tables.failures_table(results))
 
@@ -37,6 +40,8 @@ def publish(results: Results, store: Store, keys: Iterable[str]) -> None:
         *_figure_sections(results, policies),
         *_table_sections(results, policies),
     ]
+    if ladder := tables.ladder_table(results):
+        sections.insert(1, Section("ladder", "The ladder", [" ".join(tables.LADDER_NOTES)], table=ladder))
     if results.failures:
         advice = [f"{RESULTS_FILE} has their tracebacks. Running the suite again retries them."]
         sections.insert(0, Section("failures", "Failed runs", advice, table=tables.failures_table(results)))
@@ -56,7 +61,10 @@ def _records(results: Results) -> list[dict[str, object]]:
 
 def _figure_sections(results: Results, policies: list[str]) -> list[Section]:
     bands = "Of all runs, on every task and with every seed. A band is a pointwise 95% stratified bootstrap interval."
-    sections = [Section("profiles", "Performance profiles", [bands], figures.profiles(results, policies))]
+    sections = [
+        Section("sweeps", "Difficulty sweeps", figure=figures.sweeps(results, policies)),
+        Section("profiles", "Performance profiles", [bands], figures.profiles(results, policies)),
+    ]
     if results.agents:
         watched = (
             "The policy given to envs.watch, scored during training, and the final one. "
@@ -74,7 +82,7 @@ def _figure_sections(results: Results, policies: list[str]) -> list[Section]:
 def _table_sections(results: Results, policies: list[str]) -> list[Section]:
     rows = [
         [task.name, task.difficulty, f"{task.allowed_epochs(results.quick):,}", f"{task.episodes:,}"]
-        for task in map(results.suite.tasks.__getitem__, results.tasks)
+        for task in map(results.suite.all_tasks.__getitem__, results.tasks)
     ]
     described = Table(["Task", "What it tests", "Budget, in epochs", "Episodes scored a seed"], rows, labels=2)
     sections = [Section("tasks", "The tasks", table=described)]

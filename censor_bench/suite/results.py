@@ -58,7 +58,16 @@ class Results:
 
     @functools.cached_property
     def tasks(self) -> list[str]:
-        return [name for name in self.suite.tasks if any(run.task == name for run in self.runs)]
+        """Those that the tables and the means are over: the sweeps' only where there are no others."""
+        return [name for name in self.suite.tasks if name in self._played] or self.swept
+
+    @functools.cached_property
+    def swept(self) -> list[str]:
+        return [name for name in self.suite.all_tasks if name in self._played and name not in self.suite.tasks]
+
+    @functools.cached_property
+    def _played(self) -> set[str]:
+        return {run.task for run in self.runs}
 
     @functools.cached_property
     def agents(self) -> list[str]:
@@ -112,10 +121,17 @@ class Results:
         least = self._least_yardsticks[run.task, run.seed]
         return run.scores is not None and not math.isclose(run.scores["yardstick_value"], least, rel_tol=2e-4)
 
-    def best_baseline(self, task: str) -> str | None:
+    def best_baseline(self, task: str, among: Sequence[str] | None = None) -> str | None:
         """Of those with no failed run, the one with the highest mean share."""
-        shares = {name: shares for name in self.baselines if (shares := self._whole_shares(task, name))}
+        shares = {name: shares for name in among or self.baselines if (shares := self._whole_shares(task, name))}
         return max(shares, key=lambda name: np.mean(shares[name]), default=None)
+
+    def ladder(self, task: str) -> dict[str, Scores | None]:
+        """Each rung's best baseline, with its `name`; None if none of them was played."""
+        best = {rung: self.best_baseline(task, among) for rung, among in self.suite.ladder.items()}
+        return {
+            rung: {**(self.pooled(task, name) or {}), "name": name} if name else None for rung, name in best.items()
+        }
 
     def _whole_shares(self, task: str, policy: str) -> list[float]:
         rows = self.scores_of(task, policy)
@@ -137,7 +153,7 @@ class Results:
             "version": FORMAT_VERSION,
             "suite_version": self.suite.version,
             "quick": self.quick,
-            "tasks": [self._task_as_json(name) for name in self.tasks],
+            "tasks": [self._task_as_json(name) for name in dict.fromkeys(self.tasks + self.swept)],
             "iqm": {name: estimate and estimate._asdict() for name, estimate in summaries.items()},
             "runs": [run.as_json() for run in self.runs],
         }
@@ -149,11 +165,17 @@ class Results:
             for run in self.failures
             if run.task == task
         ]
+        ladder = [
+            {"rung": rung, **{key: row.get(key) for key in ("name", "share", "share_ci95")}}
+            for rung, row in self.ladder(task).items()
+            if row
+        ]
         return {
             "name": task,
-            "budget": self.suite.tasks[task].allowed_epochs(self.quick),
+            "budget": self.suite.all_tasks[task].allowed_epochs(self.quick),
             "policies": [{"name": name, **row} for name, row in rows.items() if row is not None],
             "best_baseline": self.best_baseline(task),
+            "ladder": ladder,
             "failures": failures,
         }
 
@@ -178,7 +200,7 @@ def _checked_run(fields: object, suite: Suite) -> SuiteRun:
         if not isinstance(fields.get(key), kind):  # type: ignore[arg-type]
             raise InputError(f"the {key} of a run is missing or damaged: {fields.get(key)!r:.60}")
     run = SuiteRun(*map(fields.get, _RUN_TYPES))  # type: ignore[arg-type]
-    check_known([run.task], suite.tasks, "task")
+    check_known([run.task], suite.all_tasks, "task")
     if (scores := run.scores) is not None:
         numbers = scores.get("share"), scores.get("yardstick_value"), scores.get("share_ci95") or 0
         if not all(map(_is_finite, numbers)) or "yardstick" not in scores:

@@ -13,7 +13,6 @@ from .entrants import BEST
 from .results import Results
 from .statistics import Estimate
 
-_SIMPLE_BASELINES = ("ns", "constant")
 _MOST_BASELINE_COLUMNS = 4
 _ABSENT = "–"
 _LATEX = {
@@ -27,13 +26,16 @@ def title(results: Results) -> str:
     form = ", quick form" if results.quick else ""
     count, whole = len(results.tasks), len(results.suite.tasks)
     subset = "" if count == whole else f", {count} of its {whole} tasks"
+    if results.tasks == results.swept:
+        subset = ", difficulty sweeps"
     return f"Censoring suite, version {results.suite.version}{form}{subset}"
 
 
 def headline_policies(results: Results) -> list[str]:
-    """The algorithms, then NS, `constant` and the best baseline. A few other baselines fit too."""
+    """The algorithms, then NS, `constant`, `fixed` if every task has it, and the best baseline; or all of a few."""
     few = len(results.baselines) <= _MOST_BASELINE_COLUMNS
-    shown = [name for name in results.baselines if few or name in _SIMPLE_BASELINES]
+    simple = ["ns", "constant", *["fixed"] * (results.shares("fixed") is not None)]
+    shown = [name for name in results.baselines if few or name in simple]
     return [*results.agents, *shown, *([BEST] if len(results.baselines) > 1 else [])]
 
 
@@ -60,6 +62,27 @@ def shares_table(results: Results, policies: Sequence[str]) -> Table:
     rows = [[task, *(_share(results, task, policy) for policy in policies)] for task in results.tasks]
     summary = ["Interquartile mean", *(_summary(results.iqm(policy)) for policy in policies)]
     return Table(["Task", *policies], [*rows, summary])
+
+
+LADDER_NOTES = (
+    "Percent of the yardstick, for the best known policy that uses no more than its column says.",
+    "Constant: one threshold. Fixed: one for each source. Gateway only: all but the other nodes' batteries.",
+    "No memory: all of the current observation. An algorithm above a rung uses something that the rung cannot.",
+)
+
+
+def ladder_table(results: Results) -> Table | None:
+    """None if the version has no ladder, or for the sweeps."""
+    if not results.suite.ladder or results.tasks == results.swept:
+        return None
+    rows = []
+    for task in results.tasks:
+        pooled = [*results.ladder(task).values(), *(results.pooled(task, agent) for agent in results.agents)]
+        cells = [f"{100 * row['share']:.1f}" if row else _ABSENT for row in pooled]
+        yardstick = next((f"{row['yardstick_value']:,.1f} ({row['yardstick']})" for row in pooled if row), _ABSENT)
+        cells.insert(len(results.suite.ladder), yardstick)
+        rows.append([task, *cells])
+    return Table(["Task", *results.suite.ladder, "Yardstick", *results.agents], rows)
 
 
 def failures_table(results: Results) -> Table:

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from baselines.core import applicable
+from baselines.core import ON_REQUEST, applicable
 from censor_env import Scenario
 from censor_env.core import storage
 
@@ -68,6 +68,8 @@ class Suite:
         default_baselines: The names of those that are played on a task unless `--policies` chooses.
         has_tightest_yardstick: Whether a task is scored with `exact=True`, as `compare` has it.
         train_settings: What `--agent train` gives to `agents.train`.
+        sweeps: For each kind of difficulty, as an axis would name it, further tasks by how much of it they have.
+        ladder: Rungs from the least informed policy to the most, each with the baselines that stand for it.
 
     Example:
         >>> from censor_bench.suite import SUITES
@@ -82,6 +84,19 @@ class Suite:
     default_baselines: Callable[[Task], Sequence[str]]
     has_tightest_yardstick: Callable[[Task], bool]
     train_settings: Mapping[str, str]
+    sweeps: Mapping[str, Mapping[int, Task]] = dataclasses.field(default_factory=dict)
+    ladder: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
+
+    @functools.cached_property
+    def all_tasks(self) -> Mapping[str, Task]:
+        """`tasks`, and then those of the sweeps.
+
+        Example:
+            >>> from censor_bench.suite import SUITES
+            >>> SUITES[2].all_tasks["nodes-20"].scoring.num_nodes
+            20
+        """
+        return {**self.tasks, **{task.name: task for sweep in self.sweeps.values() for task in sweep.values()}}
 
     def score(self, task: Task, policy: Given, seed: int, name: str = "policy") -> Leaderboard:
         """The leaderboard of one policy, in any form that `compare` takes, on the episodes of the run of that seed."""
@@ -105,4 +120,4 @@ def make_task(
 
 def possible_baselines(task: Task) -> list[str]:
     """The names of the baselines that have a meaning on the task."""
-    return list(dict.fromkeys([*applicable(task.scoring), "fixed"]))
+    return list(dict.fromkeys([*applicable(task.scoring), *ON_REQUEST]))

@@ -1,5 +1,6 @@
 """Version 2 of the suite: tasks in which a policy must watch the batteries, and remember what it has seen."""
 
+from baselines.core import ALL_NAMES
 from censor_env import Harvest, Regimes, Scenario
 from censor_env.importance import Exponential
 
@@ -43,12 +44,17 @@ _ON_EITHER_BRANCH = Regimes(
     [Exponential(1), _exponentials(6, 6, 6, 1, 1, 1, 1), _exponentials(1, 1, 1, 6, 6, 6, 1)],
 )
 
+
+def _line_in_storms(nodes: int) -> Scenario:
+    return Scenario.line(nodes, energy=120, harvest=_steady(16, 8), regimes=_STORMS)
+
+
 _TASKS = (
     *(version1.SUITE.tasks[name] for name in ("exact-optimum", "end-of-life", "long-horizon")),
     _task(
         "short-storms",
         "Saving up for short storms of important messages",
-        Scenario.line(4, energy=120, harvest=_steady(16, 8), regimes=_STORMS),
+        _line_in_storms(4),
     ),
     _task("clouds", "Saving up for the night, under sun and cloud", Scenario.line(4, energy=300, harvest=_sun(36))),
     _task(
@@ -94,10 +100,47 @@ _TASKS = (
     ),
 )
 
+_SWEEPS = {
+    "Horizon: units in a battery": {
+        energy: make_task(
+            f"horizon-{energy}", "One charge, on a line of four", Scenario.line(4, energy=energy), episodes=episodes
+        )
+        for energy, episodes in ((20, 4_000), (100, 1_000), (500, 200), (2_500, 64), (12_500, 16))
+    },
+    "Network size: nodes": {
+        nodes: _task(f"nodes-{nodes}", "short-storms, on a line of another length", _line_in_storms(nodes))
+        for nodes in (2, 6, 20, 60, 200)
+    },
+}
+
+_STEADY_OPTIMA = (
+    "dp",
+    "bottleneck",
+)  # On steady traffic these are functions of the observation, and nothing beats them.
+_LADDER = {
+    "NS": ["ns"],
+    "Constant": ["constant"],
+    "Fixed": ["fixed"],
+    "Gateway only": ["gateway-only"],
+    "No memory": ["memoryless", *_STEADY_OPTIMA],
+    "Best known": ALL_NAMES,
+}
+
+
+def _default_baselines(task: Task) -> list[str]:
+    """A policy for each rung of the ladder; for a sweep, which has no ladder, fewer."""
+    informed = ["memoryless", "bid-price"]
+    if task.scoring.stationary:
+        informed = [next(name for name in _STEADY_OPTIMA if name in possible_baselines(task))]
+    return ["ns", "constant", "fixed", *(["gateway-only", *informed] if task in _TASKS else informed[-1:])]
+
+
 SUITE = Suite(
     version=2,
     tasks={task.name: task for task in _TASKS},
-    default_baselines=possible_baselines,
+    default_baselines=_default_baselines,
     has_tightest_yardstick=lambda task: True,
     train_settings={},
+    sweeps=_SWEEPS,
+    ladder=_LADDER,
 )
