@@ -14,7 +14,7 @@ from censor_bench.suite import SUITES
 from censor_env import Scenario, Thresholds, evaluate
 from censor_env.arrays import FloatArray
 
-EPOCHS_A_TRIAL, TRIALS, SEEDS = 1_000_000, 300, 5
+EPOCHS_A_TRIAL, TRIALS, SEEDS = 500_000, 200, 5
 
 
 def searched_further(scenario: Scenario, start: FloatArray) -> Thresholds:

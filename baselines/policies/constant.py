@@ -49,8 +49,8 @@ def seconds_a_trial(scenario: Scenario) -> float:
     return _SECONDS_A_WORK * max(work, min(_WORK_A_TRIAL, _MOST_EPISODES * work))
 
 
-def trial_episodes(scenario: Scenario) -> int:
-    most = min(_MOST_EPISODES, _MOST_BATCH_NODES // scenario.num_nodes)
+def trial_episodes(scenario: Scenario, most: int = _MOST_EPISODES) -> int:
+    most = min(most, _MOST_BATCH_NODES // scenario.num_nodes)
     return max(int(min(_WORK_A_TRIAL / _episode_work(scenario), most)), 1)
 
 

@@ -16,6 +16,7 @@ from .harvesting import balanced_budgets, plan_for_budgets
 
 _TRIALS_A_STAGE = 40
 _MOST_DIRECTIONS = 10
+_MOST_SHORT_EPISODES = 10_000  # Where a battery lasts a few messages, fewer would fit the noise.
 
 
 def pattern_search(
@@ -56,7 +57,8 @@ def _best_budgeted(scenario: Scenario, harvest: Harvest, earned_by: Callable[[Pl
 def best_fixed(scenario: Scenario) -> Plan:
     """Begin from a plan or from `constant`. Vary all thresholds, those behind the busiest nodes, then single ones."""
     played, tree, nodes = trial_scenario(scenario), scenario.routing.tree, np.arange(scenario.num_nodes)
-    batch, everyone = EpisodeBatch(played, trial_episodes(played)), np.ones(len(nodes))
+    episodes = trial_episodes(played) if scenario.harvest else trial_episodes(played, _MOST_SHORT_EPISODES)
+    batch, everyone = EpisodeBatch(played, episodes), np.ones(len(nodes))
 
     def earned_by(plan: Plan) -> float:
         return trial_return(batch, plan.thresholds, plan.ties)
@@ -66,14 +68,21 @@ def best_fixed(scenario: Scenario) -> Plan:
     else:
         planned = _best_budgeted(scenario, scenario.harvest, earned_by)
     constant = Plan(best_constant(scenario) * everyone, everyone, planned.prices)
-    plan = max(planned, constant, key=earned_by)
-
-    def earned_at(thresholds: FloatArray) -> float:
-        return earned_by(plan._replace(thresholds=thresholds))
-
     subtrees = [1.0 * tree.relays_for(node, nodes) for node in largest((tree.size - 1) * (tree.size < len(nodes)))]
     sources = [1.0 * (nodes == node) for node in largest(scenario.mean_traffic.source_probability / tree.depth)]
-    thresholds = plan.thresholds
-    for directions, factor in (([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)):
-        thresholds = pattern_search(earned_at, thresholds, directions, factor)
-    return plan._replace(thresholds=thresholds)
+    stages = [([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)]
+
+    def refined(plan: Plan, stages: list[tuple[list[FloatArray], float]]) -> Plan:
+        thresholds = plan.thresholds
+        for directions, factor in stages:
+            thresholds = pattern_search(
+                lambda tried: trial_return(batch, tried, plan.ties), thresholds, directions, factor
+            )
+        return plan._replace(thresholds=thresholds)
+
+    best = refined(max(planned, constant, key=earned_by), stages)
+    if scenario.regimes is None:
+        return best
+    # A plan for the mean traffic can lead to a poor local optimum, so start again, and move whole depths first.
+    depths = [1.0 * (tree.depth == depth) for depth in np.unique(tree.depth)[:_MOST_DIRECTIONS]]
+    return max(best, refined(constant, [(depths, 1.5), (depths, 1.2), *stages[1:]]), key=earned_by)

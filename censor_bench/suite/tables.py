@@ -67,7 +67,7 @@ def shares_table(results: Results, policies: Sequence[str]) -> Table:
 LADDER_NOTES = (
     "Percent of the yardstick, for the best known policy that uses no more than its column says.",
     "Constant: one threshold. Fixed: one for each source. Gateway only: all but the other nodes' batteries.",
-    "No memory: all of the current observation. An algorithm above a rung uses something that the rung cannot.",
+    "No memory: all of the current observation. To pass a rung, an algorithm has probably learnt to use more.",
 )
 
 

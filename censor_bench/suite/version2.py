@@ -1,6 +1,5 @@
 """Version 2 of the suite: tasks in which a policy must watch the batteries, and remember what it has seen."""
 
-from baselines.core import ALL_NAMES
 from censor_env import Harvest, Regimes, Scenario
 from censor_env.importance import Exponential
 
@@ -123,7 +122,7 @@ _LADDER = {
     "Fixed": ["fixed"],
     "Gateway only": ["gateway-only"],
     "No memory": ["memoryless", *_STEADY_OPTIMA],
-    "Best known": ALL_NAMES,
+    "Best known": ["bid-price", *_STEADY_OPTIMA],
 }
 
 
