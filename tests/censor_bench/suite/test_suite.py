@@ -1,4 +1,6 @@
 import csv
+import dataclasses
+import functools
 import json
 import shutil
 import sys
@@ -31,6 +33,7 @@ RELEASED = {
     "unseen-batteries": ("b67b9127381992c916c6", 244.5911),
 }
 
+SMALL = ["exact-optimum", "horizon-500", "nodes-2"]
 ALGORITHMS = """
 from censor_env import Thresholds
 
@@ -192,6 +195,7 @@ def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
         ("--beside mine.py", "mine.py: not valid JSON"),
         ("--beside .", "results.json"),
         ("--suite 3", "the versions are 1, 2"),
+        ("--sweeps", "has no sweeps; add --suite 2"),
         ("--suite 2 --tasks bursts", "version 2 of the suite: unknown task 'bursts'"),
         ("--agent mine.py:fikle", "did you mean 'fickle'"),
         ("--agent mine.py:SIZE", "it is 3, not a function of (envs, budget, seed)"),
@@ -279,3 +283,63 @@ def test_version_1_gives_the_released_rows(name):
         (row,) = board.rows
         assert (row.mean, row.share, board.yardstick.value) == pytest.approx((mean, share, yardstick), rel=1e-6), policy
         assert row.share_ci95 == pytest.approx(share_ci95, rel=1e-3, abs=1e-9), policy
+
+
+def test_the_ladder_has_the_rungs_that_were_played(suite):
+    _, results, _ = suite(
+        "--suite", 2, "--tasks", "exact-optimum", "--policies", "ns,fixed,dp", "--quick", "--out", "a"
+    )
+    (task,) = results["tasks"]
+    shares = {row["name"]: row["share"] for row in task["policies"]}
+    rungs = {"NS": "ns", "Fixed": "fixed", "No memory": "dp", "Best known": "dp"}
+    assert [(row["rung"], row["name"], row["share"]) for row in task["ladder"]] == [
+        (rung, name, shares[name]) for rung, name in rungs.items()
+    ]
+    assert "The ladder" in Path("a/index.html").read_text()
+
+
+def test_sweeps_are_drawn_and_kept_out_of_the_mean_of_the_tasks(suite, monkeypatch):
+    monkeypatch.setitem(vars(SUITES[2]), "all_tasks", {name: SUITES[2].all_tasks[name] for name in SMALL})
+    request = "--suite", 2, "--policies", "ns", "--quick"
+    swept, plain = suite(*request, "--sweeps", "--out", "a")[1], suite(*request, "--out", "b")[1]
+    assert [task["name"] for task in plain["tasks"] + swept["tasks"]] == SMALL
+    both = suite("--beside", "a", "--beside", "b", "--out", "c")[1]
+    assert both["tasks"] == plain["tasks"] + swept["tasks"] and both["iqm"] == plain["iqm"]
+    assert Path("c/sweeps.png").exists() and not Path("b/sweeps.png").exists()
+
+
+def test_recurrent_ppo_names_its_missing_package(suite, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sb3_contrib", None)
+    status, _, err = suite("--agent", "recurrent-ppo")
+    assert status == 2 and "censor-env[recurrent]" in err and not Path("results").exists()
+
+
+@pytest.mark.slow
+def test_recurrent_ppo_learns_within_its_budget():
+    task = SUITES[2].tasks["exact-optimum"]
+    (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo")], 1, False)
+    scores = dataclasses.replace(cell, budget=2**16).run(Path()).scores
+    assert scores["epochs_used"] == 2**16 and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
+
+
+@functools.cache
+def shares_on(name):
+    task = SUITES[2].tasks[name]
+    return {policy: SUITES[2].score(task, policy, 0).rows[0] for policy in SUITES[2].default_baselines(task)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SUITES[2].tasks)
+def test_the_best_baseline_is_near_the_yardstick_and_none_passes_it(name):
+    rows = shares_on(name).values()
+    assert max(row.share for row in rows) > 0.98
+    assert all(row.share <= 1 + 1.5 * row.share_ci95 + 1e-9 for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policy", "gap", "tasks"), [("fixed", 0.05, 7), ("memoryless", 0.02, 2), ("gateway-only", 0.03, 2)]
+)
+def test_version_2_needs_the_state_memory_and_the_relays(policy, gap, tasks):
+    boards = [rows for rows in map(shares_on, SUITES[2].tasks) if policy in rows]
+    assert sum(max(row.share for row in rows.values()) - rows[policy].share > gap for rows in boards) >= tasks
