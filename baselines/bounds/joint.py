@@ -1,6 +1,6 @@
 """The bound from the exact solver, for a tiny network whose exogenous state a policy cannot fully see.
 
-Relaxation: the policy is told the current regime, the sky last seen (rounded up to the clearest of its bin), or which
+Relaxation: the policy is told the current regime, the clearness last seen (rounded up to the top of its bin), or which
 day of a recording the episode began on. More information cannot lower the optimum.
 """
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censor_env import Harvest, Scenario
-from censor_env.arrays import FloatArray
+from censor_env.arrays import FloatArray, IntArray
 from censor_env.core import episode_gains, mean_gains, model_of, once_per_scenario
 
 from ..dp.exogenous import regime_chain
@@ -29,7 +29,7 @@ from .lagrangian.sources import FixedCosts, Sources, order_allowance
 from .lagrangian.subproblem import apply_to_rows
 
 _MOST_GAINS = 20_000_000  # Slots times nodes
-_MOST_CELLS = 200_000  # Periods times flows. Beyond it, several slots share their prices.
+_MOST_CELLS = 200_000  # Periods times regimes times flows. Beyond it, several slots share their prices.
 _ROUNDS = 120
 _FIRST_STEP, _LAST_STEP = 1.5, 0.03  # As shares of a price
 _MOMENTUM = 0.7
@@ -49,13 +49,19 @@ class _Supply(NamedTuple):
         return (prices * self.income).sum(axis=0) + (rises * self.headroom[1:]).sum(axis=0)
 
 
-def _epochs_by_regime(scenario: Scenario, epoch: int) -> FloatArray:
-    """(R,): how many of the epochs before this one each regime is expected to have."""
-    if (regimes := scenario.regimes) is None:
-        return np.full(1, float(epoch))
-    slots, rest = divmod(epoch, regimes.slot)
-    before, including = (count * regimes.occupancy(max(count, 1)) for count in (slots, slots + 1))
-    return regimes.slot * before + rest * (including - before)
+def _epochs_by_regime(scenario: Scenario, epochs: IntArray) -> FloatArray:
+    """(epochs, R): how many of the earlier epochs each regime is expected to have. The chain goes by squaring."""
+    first_regimes, power = regime_chain(scenario)
+    slot = 1 if scenario.regimes is None else scenario.regimes.slot
+    slots, rest = np.divmod(epochs, slot)
+    chances, lower_powers = np.tile(first_regimes, (len(epochs), 1)), np.eye(len(power))
+    visits = np.zeros(chances.shape)
+    for bit in range(int(slots.max()).bit_length()):
+        has_bit = slots & (1 << bit) > 0
+        visits[has_bit] += chances[has_bit] @ lower_powers
+        chances[has_bit] = chances[has_bit] @ power
+        lower_powers, power = lower_powers + power @ lower_powers, power @ power
+    return slot * visits + rest[:, None] * chances
 
 
 class _Periods:
@@ -65,13 +71,13 @@ class _Periods:
         self.scenario, self.harvest, self.network = scenario, harvest, network
         self.program, self.fixed_costs = bounding_program(network), FixedCosts.of(network)
         phase_starts = np.array([phase.epoch for phase in scenario.phases if phase.epoch < harvest.epochs])
+        self._regimes = len(regime_chain(scenario)[0])
         self.block = self._slots_a_block()
         self.starts = np.union1d(np.arange(0, harvest.epochs, self.block * harvest.slot), phase_starts)
         self.lengths = np.diff(self.starts, append=harvest.epochs)[:, None]
         phases = np.searchsorted(phase_starts, self.starts, side="right") - 1
-        self._regimes = len(regime_chain(scenario)[0])
         traffics = (phases[:, None] * self._regimes + np.arange(self._regimes)).ravel()  # By period and regime
-        self._epochs = np.diff([_epochs_by_regime(scenario, edge) for edge in [*self.starts, harvest.epochs]], axis=0)
+        self._epochs = np.diff(_epochs_by_regime(scenario, np.append(self.starts, harvest.epochs)), axis=0)
         rates = np.array([traffic.source_probability[network.nodes] for traffic in scenario.traffics])
         distributions = model_of(network.scenario).sources[:, network.nodes]
         self.sources = Sources(network.scenario, distributions[traffics], rates[traffics], self.program.delivery)
@@ -81,7 +87,7 @@ class _Periods:
     def _slots_a_block(self) -> int:
         if self.scenario.replays or not knows_weather(self.scenario):  # Each period would need an allowance.
             return self.harvest.slots
-        return math.ceil(self.harvest.slots / max(_MOST_CELLS // self.program.hop.shape[1], 1))
+        return math.ceil(self.harvest.slots / max(_MOST_CELLS // (self._regimes * self.program.hop.shape[1]), 1))
 
     def supply(self, seed: int | None) -> _Supply:
         """A last payment is clipped but counts in full, so each gain that could revive a node brings the slack too."""

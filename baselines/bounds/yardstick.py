@@ -166,11 +166,14 @@ def _splits_by_battery(scenario: Scenario) -> bool:
 
 def _markov_bound(scenario: Scenario, episodes: int | None, seed: int) -> Yardstick | None:
     """The tightest bound from a dynamic program over the exogenous state; None where a fluid bound is tighter."""
-    candidates = {"joint": joint_bounds(scenario)} if fits_jointly(scenario) else {}
+    is_solved = fits_jointly(scenario) and np.isfinite(joint_bounds(scenario)).all()
+    candidates = {"joint": joint_bounds(scenario)} if is_solved else {}
     if is_cloudy(scenario.harvest):
         candidates = {method: bounds.mean(keepdims=True) for method, bounds in candidates.items()}
     if (scenario.harvest is not None or not candidates) and _splits_by_battery(scenario):
         candidates["batteries"] = relaxation_to_bound(scenario).bounds
+    elif candidates and scenario.harvest is not None and _weather_bound_is_tighter(scenario, candidates["joint"]):
+        return None  # The joint bound rounds each gain up, which is much if they are small.
     method = min(candidates, key=lambda method: candidates[method].mean(), default=None)
     if method is None or not np.isfinite(bounds := candidates[method]).all():
         return None
@@ -195,6 +198,10 @@ def _fluid_bound_is_tighter(scenario: Scenario, bounds: FloatArray) -> bool:
         return bool(sample.mean() + half_interval(sample) < bounds[0])
     if not relaxation.shares_routes() and not any(battery.slack for battery in relaxation.batteries):
         return False
+    return _weather_bound_is_tighter(scenario, bounds)
+
+
+def _weather_bound_is_tighter(scenario: Scenario, bounds: FloatArray) -> bool:
     if len(bounds) == 1:  # By Jensen's inequality, the episodes' own bounds are no higher on average.
         return weather_bound(scenario, None) < bounds[0]
     return sum(weather_bound(scenario, seed) - bounds[first_row_index(scenario, seed)] for seed in range(4)) < 0

@@ -20,6 +20,7 @@ from censor_env.arrays import BoolArray, FloatArray, IntArray
 from censor_env.core import Weather, episode_gains
 
 _LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.01, 0.98  # Of a fitted clearness, from one day to the next
+_MOST_WHOLE_GAINS = 5_000_000  # Slots times nodes. Beyond it, a plan does not round the gains as the simulator does.
 
 
 def regime_chain(scenario: Scenario) -> tuple[FloatArray, FloatArray]:
@@ -174,11 +175,12 @@ def recorded_days(harvest: Harvest | None) -> int:
     return 1 if harvest is None else len(harvest.first_rows)
 
 
-def weather_chain(clock: Clock, bins: int, *, bounding: bool) -> WeatherChain:
+def weather_chain(clock: Clock, bins: int, *, bounding: bool, node: int | None = None) -> WeatherChain:
     """The scenario's weather, with clouds in `bins` states.
 
-    For a bound each bin has its clearest sky, so no episode gains less than it really does, and the states of a
+    For a bound each bin has its top clearness, so no episode gains less than it really does, and the states of a
     recording are its starting days. For a plan each bin has its middle, and a recording is fitted with such bins.
+    With `node`, only that node's gains may be asked for, which saves memory.
     """
     scenario, harvest, steps = clock.scenario, clock.scenario.harvest, len(clock.lengths)
     still, one = np.zeros(steps), np.ones(1)
@@ -186,7 +188,8 @@ def weather_chain(clock: Clock, bins: int, *, bounding: bool) -> WeatherChain:
         return WeatherChain(np.zeros((steps, 1, 1)), one, np.zeros(scenario.num_nodes), still)
     first_slots, scale = -(-clock.edges // harvest.slot), harvest.scale * np.ones(scenario.num_nodes)
     if recorded_days(harvest) > 1 and bounding:
-        by_day = [_step_sums(harvest.profile, first_slots + first_row) for first_row in harvest.first_rows]
+        rows = harvest.profile if node is None else harvest.profile.take([node], axis=1, mode="clip")
+        by_day = [_step_sums(rows, first_slots + first_row) for first_row in harvest.first_rows]
         return WeatherChain(np.stack(by_day, axis=1), np.ones(len(by_day)), scale, still)
     if recorded_days(harvest) > 1:
         return _fitted_chain(harvest, first_slots, scale, bins)
@@ -194,6 +197,8 @@ def weather_chain(clock: Clock, bins: int, *, bounding: bool) -> WeatherChain:
     if harvest.kind == "random":
         return WeatherChain(expected, one, scale, still, geometric=np.diff(first_slots).max() == 1)
     if not is_cloudy(harvest):
+        if not bounding and harvest.slots * scenario.num_nodes > _MOST_WHOLE_GAINS:
+            return WeatherChain(expected, one, scale, still)
         whole_gains = _step_sums(episode_gains(scenario, 0), first_slots)[:, None]
         return WeatherChain(whole_gains, one, np.ones(scenario.num_nodes), still)
     light = (np.arange(bins) + (1 if bounding else 0.5)) / bins
@@ -211,7 +216,7 @@ def _step_sums(rows: FloatArray | IntArray, first_rows: IntArray) -> FloatArray:
 
 
 def _renewal(expected: FloatArray, first_slots: IntArray, spell_slots: float) -> FloatArray:
-    """The night hides the clouds. So the state is the sky last seen, and at dawn all the night's changes show."""
+    """The night hides the clouds. So the state is the clearness last seen; at dawn the night's changes show."""
     lit, renewal = np.flatnonzero(expected.any(axis=(1, 2))), np.zeros(len(expected))
     renewal[lit] = -np.expm1(-np.diff(first_slots[lit], prepend=-np.inf) / spell_slots)
     return renewal

@@ -20,7 +20,8 @@ from .exogenous import Clock, WeatherChain, before_geometric_gain, is_cloudy, re
 from .memory import TooLargeError
 
 _SETTLED = 1e-13  # The change in a period, as a share of the highest value
-_LIVES_TO_SETTLE, _MOST_LIVES = 5, 2_000
+_LIVES_TO_SETTLE, _MOST_LIVES = 5, 30
+_SPARE_WORK, _EPOCH_WORK = 1e8, 1_500  # In successor states: what may be spent beyond those lives, and Python's part
 
 
 def period_of(scenario: Scenario) -> int:
@@ -99,7 +100,10 @@ class _Inductor:
         """The values at the end of the last step, if that step repeats for ever."""
         last, values = len(self.clock.lengths) - 1, np.zeros(self.shape)
         transitions = regime_chain(self.scenario)[1]
-        for _ in range(int(_MOST_LIVES * (1 + longest_life(self.scenario) / period_of(self.scenario)))):
+        # A quiet regime that seldom ends makes some episodes far longer than the usual life.
+        epoch_work = self.shape[0] * (self.shape[2] * len(self.tables.costs) + _EPOCH_WORK)
+        most_epochs = _MOST_LIVES * longest_life(self.scenario) + _SPARE_WORK / epoch_work
+        for _ in range(_MOST_LIVES + int(most_epochs / period_of(self.scenario))):
             before, values = values, np.tensordot(transitions, self.through_step(last, values), axes=1)
             if (values - before).max() <= _SETTLED * values.max():
                 return values

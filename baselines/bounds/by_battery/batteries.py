@@ -117,7 +117,7 @@ def _steady_prices(network: Network, each: Sources, budgets: FloatArray) -> tupl
 
 
 def _worth_a_table(network: Network, prices: FloatArray, loads: FloatArray) -> list[int]:
-    """The busy nodes, but none that a busier one ahead of it, with no more energy, is bound to shield."""
+    """The busy nodes, except those behind a far more expensive battery that has no more energy, and runs out first."""
     scenario, tree = network.scenario, network.tree
     gains = mean_gains(scenario)[network.nodes]
     hop_costs = (scenario.receive + scenario.transmit / scenario.delivery)[network.nodes]
@@ -127,9 +127,8 @@ def _worth_a_table(network: Network, prices: FloatArray, loads: FloatArray) -> l
     for node in busy[np.argsort(-prices[busy], kind="stable")].tolist():
         ahead = kept[tree.relays_for(kept, node)]
         is_poorer = (network.energy[ahead] <= network.energy[node]) & (gains[ahead] <= gains[node])
-        is_shielded = (is_poorer & (hop_costs[ahead] >= hop_costs[node])).any() and prices[node] < 0.3 * prices[
-            ahead
-        ].max()
+        is_cheap = prices[node] < 0.3 * prices[ahead].max(initial=0.0)
+        is_shielded = is_cheap and (is_poorer & (hop_costs[ahead] >= hop_costs[node])).any()
         is_crowded = on_route[tree.subtree(node)].max() >= _MOST_ON_A_ROUTE and network.parents[node] >= 0
         if not is_crowded and not (is_shielded and shares_weather and not scenario.overhear.any()):
             kept = np.append(kept, node)

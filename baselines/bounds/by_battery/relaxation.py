@@ -98,18 +98,23 @@ class Relaxation:
         phases = np.searchsorted([change.epoch for change in self.scenario.changes], starts, side="right")
         traffics = phases[:, None] * self._regimes + np.arange(self._regimes)
         curves = offer_curves(battery, self.sources, shares, charges, traffics, clock.occupancy(), purpose.value)
-        final_price = self._final_price(battery) if bounding and self._outlasts_the_horizon(battery) else 0.0
+        final_prices = np.zeros(self._regimes)
+        if bounding and self._outlasts_the_horizon(battery):
+            final_prices[:] = self._lasting_prices(battery).max()
+        elif purpose is _Purpose.PLAN and self._outlasts_the_horizon(battery):  # As if the regime then were to last
+            final_prices = np.nan_to_num(self._lasting_prices(battery)[0], posinf=0.0)
         periods = np.searchsorted(starts, clock.edges[:-1], side="right") - 1
-        return Subproblem(battery, clock, weather, curves, periods, final_price, cells, bounding)
+        return Subproblem(battery, clock, weather, curves, periods, final_prices, cells, bounding)
 
     def _outlasts_the_horizon(self, battery: Battery) -> bool:
         """Without a harvest an episode can go on past the horizon. From there, the gateways have all the importance."""
         return self.scenario.harvest is None and bool(self.scenario.parents[battery.node] < 0)
 
-    def _final_price(self, battery: Battery) -> float:
-        horizon = self._resolution.bound_clock.edges[-1]
-        last_phase = sum(change.epoch <= horizon for change in self.scenario.changes)
-        return lasting_price(battery, self.sources, range(last_phase * self._regimes, len(self.scenario.traffics)))
+    def _lasting_prices(self, battery: Battery) -> FloatArray:
+        """(phases from the horizon on, R)"""
+        last_phase = sum(change.epoch <= self._resolution.horizon for change in self.scenario.changes)
+        traffics = range(last_phase * self._regimes, len(self.scenario.traffics))
+        return np.reshape([lasting_price(battery, self.sources, traffic) for traffic in traffics], (-1, self._regimes))
 
     def _uncharged(self, batteries: list[Battery]) -> FloatArray:
         """(traffics,): what an epoch earns from the sources that cost none of these batteries anything."""
@@ -123,12 +128,13 @@ class Relaxation:
         scenario = self.scenario
         if scenario.reroute or scenario.replays or len(self.batteries) > _MOST_BATTERIES:
             return False
-        if not all(self._resolution.bound_grid(battery) for battery in self.batteries):
+        if not self._resolution.has_few_steps() or not all(map(self._resolution.bound_grid, self.batteries)):
             return False
         if scenario.harvest is not None:
             return knows_weather(scenario)
         gateways = [battery for battery in self.batteries if self._outlasts_the_horizon(battery)]
-        return not self._uncharged(gateways).any() and all(math.isfinite(self._final_price(one)) for one in gateways)
+        has_prices = all(np.isfinite(self._lasting_prices(gateway)).all() for gateway in gateways)
+        return has_prices and not self._uncharged(gateways).any()
 
     @functools.cached_property
     def bounds(self) -> FloatArray:
@@ -142,7 +148,7 @@ class Relaxation:
             for index, battery in enumerate(multipliers.batteries):
                 grid = self._resolution.bound_grid(battery)
                 assert grid is not None, "see can_bound"
-                weather = weather_chain(clock, grid.bins, bounding=True)
+                weather = weather_chain(clock, grid.bins, bounding=True, node=battery.node)
                 values = self._subproblem(multipliers, index, clock, weather, grid.fluid_cells, _Purpose.BOUND).solve()
                 totals += values.reshape(days, -1).mean(axis=1)
                 advance(1)

@@ -81,23 +81,19 @@ def offer_curves(
     return OfferCurves(battery.own_rates[traffics] @ occupancy.T, prices, gains, chords)
 
 
-def lasting_price(battery: Battery, sources: Sources, traffics: range) -> float:
-    """The least price at which no epoch of these traffics makes a profit; infinite if the battery can wait for free.
+def lasting_price(battery: Battery, sources: Sources, traffic: int) -> float:
+    """The least price at which an epoch of this traffic makes no profit; infinite if the battery can wait for free.
 
-    Without a harvest, that price times the energy left bounds all that its messages can still earn.
+    Without a harvest, the highest such price times the energy left bounds all that its messages can still earn.
     """
-    groups, costs, highest = battery.groups, battery.costs, 0.0
-    worths, zeros = sources.delivery[groups] / battery.reach, np.zeros(len(groups))
-    for traffic in traffics:
-        rates = sources.rates[traffic, groups] * battery.reach
-        if (rates * worths).any():
-            if not (fixed_drain := costs.waiting + battery.own_rates[traffic] * costs.sensing):
-                return math.inf
-            offers = sources.distributions[traffic, groups], sources.atoms, rates, worths
-            highest = max(
-                highest, break_even(fixed_drain, 0.0, *offers, costs.mean_sending[battery.kinds], zeros, zeros)
-            )
-    return highest
+    groups, costs = battery.groups, battery.costs
+    rates, worths = sources.rates[traffic, groups] * battery.reach, sources.delivery[groups] / battery.reach
+    if not (rates * worths).any():
+        return 0.0
+    if not (fixed_drain := costs.waiting + battery.own_rates[traffic] * costs.sensing):
+        return math.inf
+    offers, zeros = (sources.distributions[traffic, groups], sources.atoms, rates, worths), np.zeros(len(groups))
+    return break_even(fixed_drain, 0.0, *offers, costs.mean_sending[battery.kinds], zeros, zeros)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,7 +105,7 @@ class Subproblem:
     weather: WeatherChain
     curves: OfferCurves
     periods: IntArray  # (S,): each step's
-    final_price: float  # Of the energy that is left at the clock's horizon
+    final_prices: FloatArray  # (R,): of the energy that is left at the clock's horizon
     fluid_cells: int | None  # How many cells the battery is cut into; None to go epoch by epoch
     bounding: bool
 
@@ -148,8 +144,8 @@ class Subproblem:
         # Without a harvest that is for good, and cannot help it.
         is_behind_others = bool(clock.scenario.parents[self.battery.node] >= 0)
         may_rest = self.bounding and is_behind_others and clock.scenario.harvest is not None
-        leftovers = self.final_price * (levels + self.battery.slack * (levels > 0 if self.fluid_cells is None else 0))
-        values = np.tile(leftovers, (len(first_regimes), gains.shape[1], 1))
+        spendable = levels + self.battery.slack * (levels > 0 if self.fluid_cells is None else 0)
+        values = self.final_prices[:, None, None] * np.tile(spendable, (gains.shape[1], 1))
         scratch, rewards = np.empty((3, len(levels))), _FluidRewards(self, cell)
         for step in range(len(clock.lengths) - 1, -1, -1):
             period, epochs, constant = self.periods[step], clock.lengths[step], values[0, 0, 0]

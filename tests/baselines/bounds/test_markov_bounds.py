@@ -4,6 +4,7 @@ import clairvoyant
 import numpy as np
 import pytest
 from markov_reference import KINDS, line_with_regimes, tiny_markov_scenario
+from reference import diamond
 
 import baselines
 from baselines.bounds.by_battery import relaxation, resolution
@@ -11,6 +12,8 @@ from baselines.bounds.hindsight import hindsight_bound
 from baselines.bounds.joint import joint_bounds
 from baselines.bounds.known_weather import weather_bound
 from baselines.bounds.long_run import long_run_bound
+from baselines.dp.exogenous import Clock, weather_chain
+from baselines.policies.bid_price.policy import martingale
 from censor_bench.suite import SUITES
 from censor_env import Harvest, Regimes, Scenario, evaluate
 from censor_env.core import episode_gains
@@ -93,3 +96,55 @@ def test_a_network_with_nothing_to_earn(settings, harvest):
     regimes = Regimes([[0.9, 0.1], [0.2, 0.8]], 8, source_probability=[0.1, 0.05])
     scenario = Scenario.line(6, regimes=regimes, harvest=harvest, **settings)
     assert baselines.yardstick(scenario).value == 0 == evaluate(baselines.make("bid-price", scenario), scenario, 2).mean
+
+
+def test_every_battery_gives_the_same_clouds_the_same_shares():
+    scenario = Scenario.line(3, energy=[150, 230, 370], harvest=Harvest.solar(40, slot=16, slots=480))
+    batteries = [relaxation.relaxation_to_bound(scenario).batteries[0]._replace(node=node) for node in range(3)]
+    bins = {resolution.Resolution(scenario, batteries[:1]).bound_grid(battery).bins for battery in batteries}
+    assert len(bins) > 1 and all(count % resolution.SEARCH_BINS == 0 for count in bins)
+
+
+def test_a_billion_epochs_with_energy_to_spare():
+    """Every message is sent, and the chain spends 0.8 of its time in the first regime."""
+    regimes = Regimes([[0.95, 0.05], [0.2, 0.8]], 1, [Exponential(1), Exponential(8)])
+    harvest = Harvest.random(10**8, slot=10**6, slots=1_000)
+    scenario = Scenario.line(1, energy=10**8, source_probability=0.5, regimes=regimes, harvest=harvest)
+    assert baselines.yardstick(scenario, episodes=1).value == pytest.approx(5e8 * (0.8 * 1 + 0.2 * 8), rel=1e-3)
+
+
+def test_the_weather_bound_counts_each_regime_for_its_expected_epochs():
+    regimes = Regimes([[0.7, 0.3], [0.1, 0.9]], 3, [Exponential(1), Exponential(8)], start=[0.9, 0.1])
+    scenario = Scenario.line(1, energy=10**4, regimes=regimes, harvest=Harvest.trace([0] * 10, slot=7))
+    means = [regimes.initial @ np.linalg.matrix_power(regimes.matrix, epoch // 3) @ [1, 8] for epoch in range(70)]
+    assert weather_bound(scenario, 0) == pytest.approx(sum(means), rel=1e-6)
+
+
+def test_small_gains_are_not_rounded_up_into_a_loose_bound():
+    scenario = diamond(energy=3, sense=0, receive=1, transmit=1, reroute=True)
+    scenario = scenario.replace(harvest=Harvest.solar(0.05, slot=1, slots=48, hour=6))
+    assert baselines.yardstick(scenario, episodes=2).value < 0.8 * joint_bounds(scenario).mean()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"energy": 300, "regimes": Regimes([[0.5, 0.5]] * 2, 10**6, [Exponential(1), Exponential(8)], start=1)},
+        {"energy": 300, "regimes": Regimes(np.eye(2), 8, source_probability=[0.3, 0.03], start=[0.5, 0.5])},
+        {"energy": 30_000, "harvest": Harvest.solar(15_000, slot=30_000, slots=4, day=4, cloud=0)},
+    ],
+    ids=["a regime slot outlasts the batteries", "a quiet regime outlasts the horizon", "a few long harvest slots"],
+)
+def test_the_tables_are_good_at_any_time_scale(settings):
+    scenario = Scenario.line(3, **settings)
+    seeds = range(2 if scenario.harvest else 100)
+    returns = evaluate(baselines.make("bid-price", scenario), scenario, len(seeds)).returns
+    assert (returns - martingale(scenario, seeds)).mean() == pytest.approx(
+        baselines.yardstick(scenario).value, rel=0.015
+    )
+
+
+def test_a_plan_for_too_many_gains_to_list():
+    scenario = Scenario.tree([-1] * 60, energy=100, harvest=Harvest.solar(9, slot=4, slots=10**6, cloud=0))
+    weather = weather_chain(Clock.of(scenario, scenario.harvest.epochs, block=96), 1, bounding=False)
+    assert weather.gains(59)[:-1] == pytest.approx(9 * 24)

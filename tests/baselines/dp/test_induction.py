@@ -8,6 +8,7 @@ from markov_reference import tiny_markov_scenario
 from reference import play_by_hand
 
 import baselines
+from baselines.dp import induction
 from censor_env import Change, Harvest, InputError, Regimes, Scenario, evaluate
 from censor_env.core import episode_gains
 from censor_env.importance import Exponential
@@ -53,3 +54,12 @@ def test_regimes_that_are_alike_change_no_value():
     plain = Scenario.line(2, energy=30, delivery=0.8, retries=1)
     alike = plain.replace(regimes=Regimes([[0.5, 0.5], [0.1, 0.9]], 4, ["exponential"] * 2, observed=True))
     assert np.allclose(baselines.solve_exact(alike).values, baselines.solve_exact(plain).values, rtol=1e-9)
+
+
+def test_values_that_settle_too_slowly_are_given_up_for_a_bound(monkeypatch):
+    """The silent regime only delays the episode, so the optimum is that without it."""
+    monkeypatch.setattr(induction, "_SPARE_WORK", 1e5)
+    plain = Scenario.line(2, energy=20, source_probability=0.4)
+    regimes = Regimes([[0.99999, 0.00001], [0.00001, 0.99999]], 1, source_probability=[0.4, 0], observed=True)
+    ceiling = baselines.yardstick(plain.replace(regimes=regimes))
+    assert ceiling.kind == "bound" and ceiling.value >= baselines.solve_exact(plain).value()
