@@ -97,7 +97,8 @@ def _prices_met(subproblem: Subproblem, paths: kernel.Paths, factors: FloatArray
     epochs = np.bincount(visited.ravel(), clock.lengths.repeat(_PATHS), demands.size).reshape(demands.shape)
     firsts, noise = np.searchsorted(subproblem.periods, np.arange(len(demands) + 1)), float(not subproblem.fluid_cells)
     for period, steps in enumerate(map(slice, firsts, firsts[1:])):
-        taken = clock.lengths[steps], gains[steps], paths._make(rows[steps] for rows in paths), noise, energy
+        own_paths = kernel.Paths(paths.regimes[steps], paths.states[steps], paths.normals[steps])
+        taken = clock.lengths[steps], gains[steps], own_paths, noise, energy
         kernel.follow_paths(
             table[0, steps], levels[1], battery.costs, curves.of_period(period), *taken, demands[period]
         )
