@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 from censor_env import Scenario
 from censor_env.importance import Discrete, Empirical, Exponential, Gamma, LogNormal, Pareto, Uniform
 
-LAWS = [
+DISTRIBUTIONS = [
     Exponential(1.5),
     Uniform(0.5, 3),
     Gamma(0.6, 2),
@@ -26,7 +26,7 @@ KINDS = ["radio", "matrix", "lossy", "overhearing", "sinks", "rerouting"]
 
 
 @functools.cache
-def scipy_law(distribution):
+def scipy_distribution(distribution):
     match distribution:
         case Exponential(mean):
             return stats.expon(scale=mean)
@@ -44,13 +44,13 @@ def scipy_law(distribution):
 @functools.cache
 def _excess_table(distribution):
     """H on a fine grid, by integrating SciPy's survival function."""
-    distribution = scipy_law(distribution)
+    distribution = scipy_distribution(distribution)
     grid = np.union1d(np.linspace(0, 8, 200_001) ** 2, [bound for bound in distribution.support() if bound < 64])
     return grid, distribution.mean() - integrate.cumulative_trapezoid(distribution.sf(grid), grid, initial=0)
 
 
 def excess(distribution, level):
-    if scipy_law(distribution) is None:
+    if scipy_distribution(distribution) is None:
         return np.average(
             np.maximum(np.array(distribution.values) - level, 0),
             weights=getattr(distribution, "probabilities", ()) or None,
@@ -146,7 +146,7 @@ def tiny_scenario(kind, seed, most_energy=7):
     settings = {
         "energy": random.integers(2, most_energy + 1, count),
         "source_probability": rates,
-        "importance": [LAWS[index] for index in random.integers(len(LAWS), size=count)],
+        "importance": [DISTRIBUTIONS[index] for index in random.integers(len(DISTRIBUTIONS), size=count)],
         "idle": random.integers(0, 2, count) * (random.random() < 0.5),
     }
     if kind == "matrix":

@@ -7,8 +7,11 @@
     phases.py          the same for each phase of changing traffic
     hindsight.py       each episode's replayed readings are known beforehand
     known_weather.py   each episode's harvest is known beforehand
+    joint.py           the exact solver, told the current regime and clouds
+    by_battery/        the same, with each battery deciding for itself
+    long_run.py        the fluid bound of the regimes' mean traffic
     lagrangian/        the subproblems and dual solvers that they share
 
-All are Lagrangian relaxations: energy is bought at prices w >= 0, in place of being limited. By weak duality any prices
-give a valid bound, so an inaccurate solver can only loosen one. docs/yardsticks.md has the proofs.
+Most are Lagrangian relaxations: energy is bought at prices w >= 0, in place of being limited. By weak duality any
+prices give a valid bound, so an inaccurate solver can only loosen one. docs/yardsticks.md has the proofs.
 """

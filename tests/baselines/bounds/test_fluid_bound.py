@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import KINDS, LAWS, diamond, excess, tiny_scenario
+from reference import DISTRIBUTIONS, KINDS, diamond, excess, tiny_scenario
 from scipy import optimize
 
 import baselines
@@ -34,7 +34,7 @@ def test_tight_on_two_nodes():
     assert 1 <= baselines.upper_bound(scenario) / baselines.solve_exact(scenario).value() < 1.01
 
 
-@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=repr)
 def test_one_node_has_a_closed_form(distribution):
     slope = optimize.brentq(lambda slope: excess(distribution, 5 * slope) - slope, 0, 10)
     assert baselines.upper_bound(Scenario.line(1, importance=distribution)) == pytest.approx(10_000 * slope, rel=1e-5)
@@ -72,7 +72,7 @@ def test_dead_or_worthless_networks_are_bounded_by_zero():
     assert baselines.upper_bound(Scenario.line(2, importance=Discrete([0]))) == 0
 
 
-@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=repr)
 def test_fluid_nearly_reaches_it_with_every_distribution(distribution):
     assert 0.985 < share_of_bound("fluid", Scenario.random_tree(8, seed=2, importance=distribution)) < 1.005
 

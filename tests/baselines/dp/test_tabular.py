@@ -8,7 +8,7 @@ import markov_reference
 import numpy as np
 import pytest
 from markov_reference import tiny_markov_scenario
-from reference import KINDS, LAWS, excess, solve_slowly, tiny_scenario
+from reference import DISTRIBUTIONS, KINDS, excess, solve_slowly, tiny_scenario
 
 import baselines
 from baselines.dp.binning import binned
@@ -131,7 +131,7 @@ def test_more_bins_leave_less_error():
     assert errors[0] > errors[1] > errors[2] > 0 and errors[2] < 0.003 * exact
 
 
-@pytest.mark.parametrize("distribution", [*LAWS, Empirical(np.arange(100) ** 2 / 1_000), Pareto(1.2)])
+@pytest.mark.parametrize("distribution", [*DISTRIBUTIONS, Empirical(np.arange(100) ** 2 / 1_000), Pareto(1.2)])
 def test_bins_keep_the_mean_and_lose_nothing_at_their_edges(distribution):
     edges, means, chances = binned(distribution, 16)
     assert len(means) <= 16 and chances.sum() == pytest.approx(1)

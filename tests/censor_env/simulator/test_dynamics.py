@@ -3,7 +3,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import KINDS, LAWS, censor_cost, diamond, excess, routes_of, scipy_law, send_outcomes, tiny_scenario
+from reference import (
+    DISTRIBUTIONS,
+    KINDS,
+    censor_cost,
+    diamond,
+    excess,
+    routes_of,
+    scipy_distribution,
+    send_outcomes,
+    tiny_scenario,
+)
 from scipy import stats
 
 import baselines
@@ -52,13 +62,13 @@ def test_every_epoch_follows_the_model(kind, seed):
         now = after
 
 
-@pytest.mark.parametrize("distribution", LAWS, ids=repr)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=repr)
 def test_importance_follows_its_distribution(distribution):
     scenario = Scenario.line(1, importance=distribution)
     _, sample = messages(scenario, 5_000)
-    if scipy_law(distribution):
-        assert stats.kstest(sample, scipy_law(distribution).cdf).pvalue > 1e-3
-        assert distribution.level([0.5, 0.01]) == pytest.approx(scipy_law(distribution).isf([0.5, 0.01]))
+    if scipy_distribution(distribution):
+        assert stats.kstest(sample, scipy_distribution(distribution).cdf).pvalue > 1e-3
+        assert distribution.level([0.5, 0.01]) == pytest.approx(scipy_distribution(distribution).isf([0.5, 0.01]))
     for level in (-1.0, 0.0, 0.5, 1.0, 2.0, 3.5):
         (share,), (surplus,) = Network.connected(scenario, scenario.energy).tails(np.array([level]))
         assert surplus == pytest.approx(excess(distribution, level), abs=1e-6)
