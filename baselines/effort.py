@@ -54,7 +54,7 @@ def seconds_for(name: str, scenario: Scenario) -> Seconds:
             return Seconds(0.01, a_slot * scenario.harvest.slots)
         case "bid-price" | "memoryless" | "gateway-only":
             epochs, trials = longest_life(scenario), 0 if name == "bid-price" else 100
-            return Seconds(1 + 0.1 * nodes + 2e-7 * trials * max(epochs, 1e5), 1e-7 * epochs)
+            return Seconds(1 + 0.1 * nodes + 2e-7 * trials * max(epochs, 1e5), 4e-7 * epochs)
         case "bottleneck":
             return Seconds(seconds_for("fluid", scenario).to_make / 2 + min(0.01 * nodes, 0.5))
         case "dp":

@@ -18,6 +18,7 @@ from censor_env.core import (
     endings,
     first_row_index,
     half_interval,
+    longest_life,
     once_per_scenario,
 )
 
@@ -36,6 +37,7 @@ from .phases import phase_bound
 
 _SECONDS_FOR_EPISODES, _USUAL_EPISODES = 8.0, 100
 _TRIAL_EPISODES = 16  # To choose between two bounds, on seeds that no score uses
+_SECONDS_A_MARTINGALE_EPOCH = 1e-6
 _SAME = 1e-9  # Two optima that differ by less than this share
 
 _LABELS = {"optimum": "exact optimum", "bound": "upper bound", "none": "no yardstick"}
@@ -131,9 +133,9 @@ def solvable(scenario: Scenario) -> bool:
 
 
 def yardstick_seconds(scenario: Scenario) -> float:
-    """About what each further episode adds to the time that `yardstick` takes; 0 unless it bounds each apart."""
+    """About what each further episode adds to the time that `yardstick` takes, or its control variate."""
     if solvable(scenario) or (has_slots(scenario) and _splits_by_battery(scenario)):
-        return 0.0
+        return has_slots(scenario) * _SECONDS_A_MARTINGALE_EPOCH * longest_life(scenario)
     if scenario.harvest is not None:
         return weather_seconds(scenario) if knows_weather(scenario) else 0.0
     return hindsight_seconds(scenario) if _has_hindsight(scenario) else 0.0

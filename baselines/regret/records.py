@@ -12,6 +12,7 @@ from .._compat import HoldsRecordArrays
 from ..bounds.yardstick import Yardstick
 from ..policies.bid_price.plan import bid_price_plan
 from ..policies.bid_price.policy import martingale
+from ..progress import progress_bar
 from .control_variates import epochs_connected, priced_control_variate
 from .decomposition import Decomposition, decomposition_of
 from .pricing import pricing_of
@@ -19,6 +20,7 @@ from .replays import Journals, Replayer
 
 _MOST_JOURNAL_ENTRIES = 2**24  # Over a batch; memory is taken only as they are written
 _EPOCHS_TO_KEEP = 2e7  # A second or so to play again
+_EPOCHS_A_BATCH = 5e5
 _MOST_NOTED_LIFETIMES = 20_000_000
 
 
@@ -82,9 +84,18 @@ def control_variates_of(records: Sequence[Records]) -> list[FloatArray | None]:
         # A bound that goes by each episode's weather or messages has taken their noise out already.
         is_paired = first.yardstick.method in ("weather", "hindsight")
         has_martingale = _has_value_tables(first.scenario) and not is_paired
-        return [martingale(first.scenario, first.seeds) if has_martingale else None] * len(records)
+        return [_martingale(first.scenario, first.seeds) if has_martingale else None] * len(records)
     pricing = pricing_of(first.scenario, first.yardstick.prices)
     return list(priced_control_variate(first.scenario, pricing, first.keys, np.stack(noted, axis=1)).T)
+
+
+def _martingale(scenario: Scenario, seeds: range) -> FloatArray:
+    sums, size = [], max(int(_EPOCHS_A_BATCH / longest_life(scenario)), 1)
+    with progress_bar("Summing control variates", len(seeds)) as advance:
+        for first in range(0, len(seeds), size):
+            sums.append(martingale(scenario, seeds[first:][:size]))
+            advance(len(sums[-1]))
+    return np.concatenate(sums)
 
 
 def _has_value_tables(scenario: Scenario) -> bool:

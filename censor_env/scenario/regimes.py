@@ -119,7 +119,8 @@ class Regimes:
         identity = np.eye(self.count)
         summing = np.block([[self.matrix, identity], [0 * identity, identity]])
         visits = np.linalg.matrix_power(summing, slots)[: self.count, self.count :]
-        return self.initial @ visits / slots
+        expected = self.initial @ visits
+        return expected / expected.sum()
 
     def settings(self) -> dict[str, object]:
         """The keywords as plain data, which `Scenario` takes too.

@@ -90,4 +90,4 @@ def averaged(traffics: Sequence[Phase], weights: FloatArray) -> Phase:
         if key not in mixtures:
             mixtures[key] = distributions.mixture(parts, shares)
         importance.append(mixtures[key])
-    return Phase(traffics[0].epoch, checks.frozen(np.sum(rates, axis=0)), tuple(importance))
+    return Phase(traffics[0].epoch, checks.frozen(np.minimum(rates.sum(axis=0), 1)), tuple(importance))

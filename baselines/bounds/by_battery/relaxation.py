@@ -90,13 +90,15 @@ class Relaxation:
     ) -> Subproblem:
         battery, starts, bounding = multipliers.batteries[index], multipliers.period_starts, purpose is _Purpose.BOUND
         shares = multipliers.shares(index)
-        charges = np.zeros(shares.shape)
+        phases = np.searchsorted([change.epoch for change in self.scenario.changes], starts, side="right")
+        traffics = phases[:, None] * self._regimes + np.arange(self._regimes)
+        charges, others_profits = np.zeros(shares.shape), None
         if purpose is _Purpose.PLAN:
             # A battery with a small share expects a small rise in its price to deter many messages. A policy does
             # better if each is offered the whole importance, less the others' reference prices.
-            shares, charges = np.ones(shares.shape), multipliers.others_charges(index)
-        phases = np.searchsorted([change.epoch for change in self.scenario.changes], starts, side="right")
-        traffics = phases[:, None] * self._regimes + np.arange(self._regimes)
+            charges = multipliers.others_charges(index)
+            others = offer_curves(battery, self.sources, 1 - shares, charges, traffics, clock.occupancy(), points=2)
+            shares, others_profits = np.ones(shares.shape), others.gains[..., 0].sum(axis=-1)
         curves = offer_curves(battery, self.sources, shares, charges, traffics, clock.occupancy(), purpose.value)
         final_prices = np.zeros(self._regimes)
         if bounding and self._outlasts_the_horizon(battery):
@@ -104,7 +106,7 @@ class Relaxation:
         elif purpose is _Purpose.PLAN and self._outlasts_the_horizon(battery):  # As if the regime then were to last
             final_prices = np.nan_to_num(self._lasting_prices(battery)[0], posinf=0.0)
         periods = np.searchsorted(starts, clock.edges[:-1], side="right") - 1
-        return Subproblem(battery, clock, weather, curves, periods, final_prices, cells, bounding)
+        return Subproblem(battery, clock, weather, curves, periods, final_prices, cells, bounding, others_profits)
 
     def _outlasts_the_horizon(self, battery: Battery) -> bool:
         """Without a harvest an episode can go on past the horizon. From there, the gateways have all the importance."""

@@ -108,6 +108,8 @@ class Subproblem:
     final_prices: FloatArray  # (R,): of the energy that is left at the clock's horizon
     fluid_cells: int | None  # How many cells the battery is cut into; None to go epoch by epoch
     bounding: bool
+    # (periods, R, groups): what other batteries count too. To take it off moves no price, and lets the tables add up.
+    others_profits: FloatArray | None = None
 
     @property
     def _carries_fractions(self) -> bool:
@@ -160,6 +162,9 @@ class Subproblem:
                     kernel.best_spending(own, own_rewards, drain, scratch[0])
             else:
                 values = _best_split(values, rewards.of(period, epochs))
+            if self.others_profits is not None:
+                groups = np.arange(values.shape[1]) * self.others_profits.shape[2] // values.shape[1]
+                values -= epochs * self.others_profits[period][:, groups, None]
             if table is not None:
                 table[0, step] = values - constant
             if step and gains[step].any():

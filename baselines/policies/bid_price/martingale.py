@@ -24,18 +24,21 @@ from .plan import Beliefs, Plan
 # `regime` and the clouds' `position` are the true ones before this epoch. Bids stand until `stale`, or a death.
 SUM = record(total="f8", expected="f8", regime="i8", position="f8", stale="i8", deaths="i8")
 BID = record(delivery="f8", threshold="f8", sensing="f8", energy="i8")  # The last is the battery an epoch ago.
+_UNITS_AN_EPOCH = 100  # A battery of so many units keeps its bids for one epoch: they move as slowly as its fraction.
 
 
 class Noise(NamedTuple):
     sums: RecordArray  # (episodes,) SUM
     bids: RecordArray  # (episodes, N + 1) BID; the last is silence
+    epochs_a_bid: int
 
 
 def blank_noise(plan: Plan, episodes: int) -> Noise:
     sums, bids = np.zeros(episodes, SUM), np.zeros((episodes, len(plan.nodes) + 1), BID)
     sums["regime"] = len(plan.regime_chain) - 1
     bids["energy"][:, :-1] = plan.tables["capacity"]
-    return Noise(sums, bids)
+    smallest = plan.tables["capacity"][plan.tables["levels"] > 0].min(initial=2**40)
+    return Noise(sums, bids, int(max(len(plan.nodes) // 2, smallest // _UNITS_AN_EPOCH, 1)))
 
 
 @compiled
@@ -114,7 +117,7 @@ def add_noise(
         if epoch % settings.harvest_slot == 0 or epoch % settings.regime_slot == 0:
             own.total += _slot_noise(plan, beliefs, row, noise, status, panels)
         own.expected = _renew_bids(plan, beliefs, row, bids, status.phase, energy)
-        own.stale, own.deaths = min(epoch + max(len(energy) // 2, 1), status.phase_end), status.deaths
+        own.stale, own.deaths = min(epoch + noise.epochs_a_bid, status.phase_end), status.deaths
     message = bids[status.source]
     own.total += message.delivery * max(status.importance - message.threshold, 0.0) - message.sensing - own.expected
     if epoch + 1 >= status.phase_end:

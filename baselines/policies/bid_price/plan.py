@@ -11,6 +11,7 @@ from censor_env.simulator.api import NEVER, allocate, record
 
 from ...bounds.by_battery.relaxation import relaxation_to_plan
 from ...dp.exogenous import Clock, is_cloudy, regime_chain, weather_chain
+from ...fluid_model.network import as_independent
 
 # A node's table starts at values[first]. It has no levels if the battery is not scarce.
 TABLE = record(first="i8", levels="i8", per_unit="f8", capacity="i8", scale="f8")
@@ -74,7 +75,7 @@ def blank_beliefs(plan: Plan, rows: int) -> Beliefs:
 @once_per_scenario
 def bid_price_plan(scenario: Scenario) -> Plan:
     """The policy, the control variates and the regret decomposition all read this one."""
-    solved, harvest, model = relaxation_to_plan(scenario).tables(), scenario.harvest, model_of(scenario)
+    solved, harvest, model = relaxation_to_plan(scenario).tables(), scenario.harvest, model_of(as_independent(scenario))
     slot_edges = np.arange(2) if harvest is None else np.arange(harvest.slots + 1) * harvest.slot
     weather = weather_chain(Clock(scenario, slot_edges), len(solved.weather.clearness), bounding=False)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from censor_env.simulator.api import Model, State, compiled, episode_of, transition
+from censor_env.simulator.api import NEVER, Model, State, compiled, episode_of, transition
 
 from .bids import threshold_of
 from .filters import observe_state
@@ -34,4 +34,8 @@ def play(
         if len(noise.sums):
             add_noise(plan, beliefs, episode, noise, status, state.energy, state.panels)
         transition(model, state, status.importance >= threshold_of(plan, beliefs, episode, state.energy, source), None)
+    if len(noise.sums) and not status.live_sources and plan.settings[0].harvest_slot == NEVER:
+        # A regime without messages can end the episode, and that draw counts too.
+        observe_state(plan, beliefs, episode, state, sees_regime)
+        add_noise(plan, beliefs, episode, noise, status, state.energy, state.panels)
     return episode + (status.live_sources == 0 or status.epoch >= max_epochs)

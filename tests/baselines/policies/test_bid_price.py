@@ -11,7 +11,7 @@ import censor_bench
 from baselines.policies.bid_price.policy import martingale
 from censor_bench.suite import SUITES
 from censor_env import Change, Harvest, InputError, Regimes, Scenario, evaluate
-from censor_env.importance import Discrete, Exponential
+from censor_env.importance import Discrete, Exponential, Replay
 
 STORMS = Regimes([[0.9, 0.1], [0.3, 0.7]], 5, [Exponential(1), "pareto"], [0.1, 0.3])
 SUN = Harvest.solar(12, slot=4, slots=36, day=12, cloud=1, scale=[0.3, 1, 1])
@@ -21,6 +21,7 @@ SCENARIOS = {
     "random gains": Scenario.tree([2, 2, -1], energy=40, delivery=0.8, harvest=Harvest.random(9, slot=4, slots=20)),
     "recording": Scenario.line(2, energy=50, harvest=Harvest.trace(RECORDING.ravel(), slot=4, slots=12, day=6)),
     "no harvest": Scenario.line(3, energy=90, regimes=STORMS),
+    "falls silent": Scenario.line(3, energy=200, regimes=Regimes([[0.9, 0.1], [0, 1]], 5, source_probability=[0.3, 0])),
     "rerouting": diamond(energy=[90, 20, 90], reroute=True, overhear=1, regimes=STORMS),
 }
 
@@ -55,6 +56,20 @@ def test_the_belief_is_the_posterior():
         belief = belief * ([0.1, 0.6] if value == 5 else [0.9, 0.4])
         assert policy._beliefs.regimes[0, 0] == pytest.approx(belief / belief.sum())
         belief = belief @ regimes.matrix
+
+
+def test_replayed_readings_tell_of_the_regime():
+    regimes = Regimes([[0.9, 0.1], [0.3, 0.7]], 4, [Replay([1, 2, 1]), Replay([9, 8, 7])], start=[0.9, 0.1])
+    policy = baselines.make("bid-price", Scenario.line(1, energy=60, regimes=regimes))
+    policy.predict({"energy": [60], "source": 0, "importance": [8]})
+    assert policy._beliefs.regimes[0, 0] == pytest.approx([0, 1])
+
+
+def test_the_tables_of_two_scarce_batteries_add_up_to_a_control_variate():
+    sun = Harvest.solar(20, slot=8, slots=48, cloud=1, scale=[1, 0.5, 1])
+    scenario = Scenario.line(3, energy=[300, 150, 200], source_probability=[0.3, 0.1, 0.6], harvest=sun)
+    returns = evaluate(baselines.make("bid-price", scenario), scenario, 300).returns
+    assert (returns - martingale(scenario, range(300))).std() < 0.1 * returns.std()
 
 
 def test_with_one_battery_in_an_observed_regime_it_is_optimal():

@@ -105,3 +105,9 @@ def test_the_mean_traffic_weighs_each_regime_by_its_messages():
     assert mean_importance(scenario) == pytest.approx(0.675 + 3.25)
     assert rates == pytest.approx([0.5])
     assert np.array(mixed.point_masses()) == pytest.approx(np.array([[1, 10], [0.675, 0.325]]))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rounding_lifts_no_mean_rate_above_one(seed):
+    regimes = Regimes(np.random.default_rng(seed).dirichlet(np.ones(3), 3), 4, ["gamma", "uniform", "pareto"])
+    assert 1 - 1e-12 < Scenario.line(1, regimes=regimes).mean_traffic.source_probability[0] <= 1
