@@ -14,17 +14,17 @@ from censor_env.arrays import Float32Array, FloatArray, IntArray
 from censor_env.simulator.api import compiled
 
 from .traffic import BINS, TrafficModel
-from .values import CostModel, ValueTables, back_up, can_pay, price
+from .values import BatteryValues, CostModel, back_up, can_pay, price
 from .weather import OUTCOMES, WeatherModel
 
 _MOST_LEVELS, _MOST_LEVELS_IN_WEATHER, _SURPLUS_POINTS = 201, 101, 1_024
 _MOST_STEPS, _MOST_BACKUPS, _MOST_STORED = 4_000, 1_300_000, 1_000_000  # The last two in values of one battery
 _ROLLOUT_WORK, _TIME_BINS = 2_000_000, 60  # The former in steps times nodes
-_SWEEPS, _MOST_TABLES = 8, 12
-_SCARCE, _PROGRESS = 2e-3, 3e-4  # Shares of the return: lost for want of a battery, and gained in a sweep
+_SWEEPS, _MOST_TABLES = 4, 12
+_SCARCE, _PROGRESS = 2e-3, 1e-3  # Shares of the return: lost for want of a battery, and gained in a sweep
 
 
-class _Episodes(NamedTuple):
+class _ModelEpisodes(NamedTuple):
     """Draws from the model, as [episode][step]."""
 
     regimes: IntArray
@@ -37,11 +37,11 @@ class _Episodes(NamedTuple):
 @compiled
 def _roll_out(
     costs: CostModel,
-    tables: ValueTables,
+    tables: BatteryValues,
     capacity: IntArray,
     steps: IntArray,
     slot: int,
-    drawn: _Episodes,
+    drawn: _ModelEpisodes,
     energy: FloatArray,
     prices: Float32Array,
 ) -> float:
@@ -117,16 +117,16 @@ class Planner:
         draws = min(2 * experience, _ROLLOUT_WORK // len(capacity))
         self._drawn = self._draw_episodes(int(np.clip(draws // len(self._steps), 32, 4_096)))
 
-    def plan(self) -> tuple[ValueTables, float]:
+    def plan(self) -> tuple[BatteryValues, float]:
         """The best tables found, and the mean return that the model expects of them."""
         scarce: list[int] = []
         values = np.zeros((0, len(self._periods) - 1, *self._shape), np.float32)
-        best = tables = ValueTables(np.array(scarce, np.int64), self._spacing, self._periods, values)
+        best = tables = BatteryValues(np.array(scarce, np.int64), self._spacing, self._periods, values)
         most, prices = self._roll_out(tables)
-        for _ in range(_SWEEPS):
+        for _ in range(_MOST_TABLES + _SWEEPS):
             before, added = most, self._scarcest(prices, scarce, most)
-            scarce = added + scarce
-            for node in scarce:
+            scarce += added
+            for node in added or scarce:
                 kept = tables.scarce != node
                 values = np.concatenate([tables.values[kept], self._solve(node, prices)[None]])
                 tables = tables._replace(scarce=np.append(tables.scarce[kept], node), values=values)
@@ -137,7 +137,7 @@ class Planner:
                 break
         return best, most
 
-    def _draw_episodes(self, count: int) -> _Episodes:
+    def _draw_episodes(self, count: int) -> _ModelEpisodes:
         traffic, weather, generator = self._traffic, self._weather, np.random.default_rng(0)
         regimes = [_draw(np.tile(traffic.first_regime, (count, 1)), generator)]
         for moves in self._regime_moves[:-1]:
@@ -155,9 +155,11 @@ class Planner:
             gains.append(weather.gains[hour, states[-1][:, None], outcomes, nodes])
         by_slot = np.stack(states[1:], axis=1)
         all_gains = np.stack(gains, axis=1, dtype=np.float32)
-        return _Episodes(by_step, by_slot.take(slots, axis=1), symbols // BINS, self._worth.ravel()[symbols], all_gains)
+        return _ModelEpisodes(
+            by_step, by_slot.take(slots, axis=1), symbols // BINS, self._worth.ravel()[symbols], all_gains
+        )
 
-    def _roll_out(self, tables: ValueTables) -> tuple[float, Float32Array]:
+    def _roll_out(self, tables: BatteryValues) -> tuple[float, Float32Array]:
         nodes, slot = len(self._capacity), self._weather.harvest_slot
         prices = np.empty((*self._drawn.sources.shape, nodes), np.float32)
         earned = _roll_out(self._costs, tables, self._capacity, self._steps, slot, self._drawn, np.empty(nodes), prices)

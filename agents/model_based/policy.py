@@ -12,7 +12,7 @@ from censor_env.simulator.api import Model, State, compiled, episode_of, inlined
 
 from ..weights import Weights, require_shapes
 from .traffic import BINS, TrafficModel
-from .values import CostModel, ValueTables, can_pay, price
+from .values import BatteryValues, CostModel, can_pay, price
 from .weather import OUTCOMES, WeatherModel
 
 _SEEN = record(epoch="i8", source="i8", importance="f8", total_gain="i8", regime="i8")  # A hidden regime is -1.
@@ -25,7 +25,7 @@ class LearntModel(NamedTuple):
     costs: CostModel
     traffic: TrafficModel
     weather: WeatherModel
-    tables: ValueTables
+    tables: BatteryValues
 
     def weights(self) -> Weights:
         return {name: np.asarray(value) for part in self for name, value in part._asdict().items()}
@@ -52,7 +52,7 @@ class LearntModel(NamedTuple):
         sizes = periods, regimes, hours, levels - 1, arrays["regime_slot"], arrays["harvest_slot"], *arrays["spacing"]
         if min(sizes) < 1 or not np.isin(arrays["scarce"], range(nodes)).all():
             raise InputError("its slots, levels or nodes are out of range")
-        parts = CostModel, TrafficModel, WeatherModel, ValueTables
+        parts = CostModel, TrafficModel, WeatherModel, BatteryValues
         return LearntModel._make(part._make(arrays[name] for name in part._fields) for part in parts)
 
 

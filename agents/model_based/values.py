@@ -33,7 +33,7 @@ class CostModel(NamedTuple):
         return CostModel(experience.censoring_costs(), extra, needs, arrival)
 
 
-class ValueTables(NamedTuple):
+class BatteryValues(NamedTuple):
     """V of S scarce batteries, at L evenly spaced levels, for each period of time, regime and state of the weather."""
 
     scarce: IntArray  # (S,): their nodes
