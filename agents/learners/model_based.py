@@ -5,7 +5,7 @@ sends at random while the batteries are nearly full, and otherwise censors, whic
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import gymnasium as gym
 import numpy as np
@@ -39,8 +39,8 @@ class ModelBasedLearner(Learner):
         self._envs: Any = gym.make_vec(
             "CooperativeCensoring-v0", settings.lanes, scenario=scenario, autoreset_mode="Disabled"
         )
-        self._shown: Shown = self._envs.reset(seed=self.first_seeds())[0]
-        space = self._envs.single_observation_space.spaces
+        self._shown: Shown = self._envs.reset(seed=self.first_seeds())[0]  # type: ignore[arg-type]
+        space = dict(cast(Any, self._envs.single_observation_space))
         self._capacity, self._nodes = space["energy"].high, space["energy"].shape[0]
         self._horizon = int(space["time_left"].high[0]) if "time_left" in space else 0
         self._observed_regimes = int(space["regime"].n) if "regime" in space else 0

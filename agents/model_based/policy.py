@@ -37,7 +37,7 @@ class LearntModel(NamedTuple):
             raise InputError("it has no array 'values' with five axes")
         scarce, periods, regimes, states, levels = weights["values"].shape
         hours, pairs = np.size(weights.get("informative", 0)), (nodes + 1, nodes)
-        layout = {
+        layout: dict[str, tuple[tuple[int, ...], type]] = {
             "censoring": (pairs, float), "extra": (pairs, float), "needs": (pairs, bool),
             "arrival": ((nodes + 1,), float), "regime_slot": ((), int), "first_regime": ((regimes,), float),
             "regime_chain": ((regimes, regimes), float), "emission": ((regimes, nodes + 1, BINS), float),
@@ -45,10 +45,10 @@ class LearntModel(NamedTuple):
             "informative": ((hours,), bool), "gain_edges": ((hours, states - 1), float),
             "weather_chain": ((hours, states, states), float), "gains": ((hours, states, OUTCOMES, nodes), float),
             "scarce": ((scarce,), int), "spacing": ((nodes,), float), "periods": ((periods + 1,), int),
-            "values": (weights["values"].shape, "float32"),
+            "values": (weights["values"].shape, np.float32),
         }  # fmt: skip
         require_shapes(weights, {name: shape for name, (shape, _) in layout.items()})
-        arrays = {name: np.array(weights[name], kind, order="C")[()] for name, (_, kind) in layout.items()}
+        arrays: Weights = {name: np.array(weights[name], kind, order="C")[()] for name, (_, kind) in layout.items()}
         sizes = periods, regimes, hours, levels - 1, arrays["regime_slot"], arrays["harvest_slot"], *arrays["spacing"]
         if min(sizes) < 1 or not np.isin(arrays["scarce"], range(nodes)).all():
             raise InputError("its slots, levels or nodes are out of range")

@@ -28,7 +28,8 @@ class CostModel(NamedTuple):
     @staticmethod
     def of(experience: Experience) -> "CostModel":
         """A source that has never sent is taken to arrive."""
-        extra, needs = (np.pad(part, ((0, 1), (0, 0))) for part in (experience.extra_costs(), experience.needs()))
+        for_silence = (0, 1), (0, 0)
+        extra, needs = np.pad(experience.extra_costs(), for_silence), np.pad(experience.needs(), for_silence)
         arrival = np.append(np.where(experience.sent > 0, experience.arrival(), 1), 0)
         return CostModel(experience.censoring_costs(), extra, needs, arrival)
 

@@ -81,6 +81,7 @@ def test_it_invents_no_regimes_or_weather(tmp_path):
     assert weather.gains.mean() == pytest.approx(8, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [stormy(), Scenario.line(2, energy=120, harvest=SUN)], ids=["storms", "sun"])
 def test_it_beats_constant_thresholds_and_matches_the_planner_that_knows_the_model(tmp_path, scenario):
     constant = max(evaluate(Thresholds(level, scenario), scenario, 1_000).mean for level in np.arange(0, 16, 0.5))
@@ -119,7 +120,7 @@ def test_it_plays_by_hand_as_evaluate_does(tmp_path, scenario):
     assert returns == pytest.approx(scored)
 
 
-@pytest.mark.parametrize("scenario", [stormy(), stormy(harvest=SUN)])
+@pytest.mark.parametrize("scenario", [stormy(), pytest.param(stormy(harvest=SUN), marks=pytest.mark.slow)])
 def test_a_resumed_run_is_the_unbroken_one(tmp_path, monkeypatch, scenario):
     settings = {"epochs": None, "steps": 8_192, "lanes": 16, "checkpoints": 2, "selection_episodes": 8}
     trained(tmp_path / "whole", scenario, **settings)
