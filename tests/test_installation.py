@@ -88,6 +88,8 @@ def test_another_package_of_the_same_name_is_named_and_stops_only_what_needs_our
         "train two-node": False,
         "sweep planned.toml": package == "agents",
         "sweep trained.toml": False,
+        "suite --tasks gateways --policies ns --quick": package == "agents",
+        "suite --tasks gateways --agent prices --quick": False,
     }
     environment = {**os.environ, "PYTHONPATH": str(site)}
     errors = run(sys.executable, "-c", COMMANDS_UNDER_A_CLASH, *works, cwd=tmp_path, env=environment).stderr

@@ -128,10 +128,10 @@ _LADDER = {
 
 def _default_baselines(task: Task) -> list[str]:
     """A policy for each rung of the ladder; for a sweep, which has no ladder, fewer."""
-    informed = ["memoryless", "bid-price"]
+    informed = ["bid-price", "memoryless"]
     if task.scoring.stationary:
         informed = [next(name for name in _STEADY_OPTIMA if name in possible_baselines(task))]
-    return ["ns", "constant", "fixed", *(["gateway-only", *informed] if task in _TASKS else informed[-1:])]
+    return ["ns", "constant", "fixed", *([*informed, "gateway-only"] if task in _TASKS else informed[:1])]
 
 
 SUITE = Suite(
