@@ -29,6 +29,8 @@ MODULES = (
 )  # fmt: skip
 # What users meet, though no `__all__` lists it
 OTHER_NAMES = {
+    "censor_env": ["evaluation.protocols.Baseline", "evaluation.protocols.Model"],
+    "censor_bench": ["leaderboard.shortfall.Shortfall"],
     "agents": ["CensoringVecEnv", "PricedVecEnv"],
     "censor_env.envs": ["decisions.CensoringEnv", "thresholds.ThresholdEnv"],
 }
@@ -104,7 +106,9 @@ def _summary(module: str) -> str:
 
 def _api_page(module: str) -> str:
     names = [*getattr(importlib.import_module(module), "__all__", ()), *OTHER_NAMES.get(module, ())]
-    entries = [f"::: {module}.{name}" for name in names if f"{module}.{name}" not in MODULES]
+    # The distributions' methods stand once, under their base class.
+    options = "\n    options: {inherited_members: false}" if module == "censor_env.importance" else ""
+    entries = [f"::: {module}.{name}{options}" for name in names if f"{module}.{name}" not in MODULES]
     return "\n\n".join([f"# {module}", _summary(module), *entries])
 
 
