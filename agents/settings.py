@@ -30,7 +30,7 @@ _CHOICES = {
 
 @dataclasses.dataclass(frozen=True)
 class TrainingSettings:
-    """docs/learning.md describes each.
+    """`censor-bench train --help` describes each.
 
     `lanes` is the number of sub-environments, and `stretches` the number of macro-steps in an episode.
     """

@@ -37,10 +37,9 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_every_setting_has_a_flag_and_a_line_in_the_manual():
-    manual = (SCRIPT.parent / "docs" / "learning.md").read_text()
-    assert set(NAMES) <= set(inspect.signature(train).parameters)
-    assert [name for name in NAMES if f"`--{name.replace('_', '-')}`" not in manual] == []
+def test_every_setting_has_a_flag_with_help_for_the_command_reference():
+    parameters = inspect.signature(train).parameters
+    assert [name for name in NAMES if not parameters[name].annotation.__metadata__[0].help] == []
 
 
 def test_training_twice_makes_two_runs_and_prints_the_leaderboard(bench):
