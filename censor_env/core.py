@@ -34,4 +34,3 @@ from .scenario.facts import epoch_work, is_lossy, largest_payments, longest_life
 from .scenario.settings import ScenarioSettings
 from .scenario.shrinking import FEWEST_MESSAGES, messages_a_battery, recording_epochs, shrink_limit
 from .scenario.topology import Links, Tree
-from .simulator.layout import Array

@@ -29,9 +29,9 @@ from censor_env.simulator.api import (
 from ..dp.bellman import Tables, message_terms
 from ..policies.bid_price.bids import bid
 from ..policies.bid_price.filters import observe_state
-from ..policies.bid_price.plan import Beliefs, Plan
+from ..policies.bid_price.plan import Beliefs, BidPlan
 
-Bidder: TypeAlias = tuple[Plan, Beliefs]
+Bidder: TypeAlias = tuple[BidPlan, Beliefs]
 
 BINS, BINS_PER_DOUBLING = 192, 8  # Of importance, around its mean
 TALLY = record(

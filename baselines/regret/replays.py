@@ -9,7 +9,7 @@ from censor_env.arrays import IntArray, RecordArray
 from censor_env.core import EpisodeBatch, mean_importance
 
 from ..dp.exact import ExactSolution
-from ..policies.bid_price.plan import Plan, blank_beliefs
+from ..policies.bid_price.plan import BidPlan, blank_beliefs
 from . import replay_kernel
 
 
@@ -42,7 +42,7 @@ class Replayer:
         pricing: RecordArray,
         solution: ExactSolution | None,
         may_drop: bool,
-        plan: Plan | None,
+        plan: BidPlan | None,
     ) -> None:
         self.plan = plan
         self.scenario, self.pricing, self.solution, self._may_drop = scenario, pricing, solution, may_drop

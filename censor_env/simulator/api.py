@@ -14,7 +14,6 @@ from .layout import (
     SENDING,
     STATUS,
     UNIFORM,
-    Array,
     HarvestModel,
     Model,
     Record,

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray, RecordArray
 
-Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any  # An element of a structured array, whose fields are attributes in a kernel
 
 NEVER = np.iinfo(np.int64).max

@@ -19,7 +19,7 @@ _BUSY = 0.7  # The share of its energy that a battery must be asked for, to be w
 _MOST_ON_A_ROUTE = 8
 
 
-class Sources(NamedTuple):
+class SourceGroups(NamedTuple):
     """The sources in G groups, within which all are alike to every scarce battery. Rows are `scenario.traffics`."""
 
     rates: FloatArray  # (traffics, G)
@@ -55,14 +55,14 @@ def has_bystanders(scenario: Scenario) -> bool:
     return bool((scenario.send - scenario.censor)[~scenario.routing.tree.route_matrix()].any())
 
 
-def scarce_batteries(scenario: Scenario, *, bounding: bool) -> tuple[Sources, list[Battery]]:
+def scarce_batteries(scenario: Scenario, *, bounding: bool) -> tuple[SourceGroups, list[Battery]]:
     """For a bound, only the costs on a message's route count, since a bystander may be dead. For a plan all do."""
     known = as_independent(scenario)
     network = Network.connected(known, known.energy)
     rates = np.array([traffic.source_probability[network.nodes] for traffic in known.traffics])
     distributions, atoms = model_of(known).sources[:, network.nodes], model_of(known).atoms
     means = _tails(distributions, atoms, np.zeros(rates.shape))[1]
-    each = Sources(rates, distributions, means, network.delivery, atoms)
+    each = SourceGroups(rates, distributions, means, network.delivery, atoms)
     if not (rates * means).any():
         return each, []
     budgets = _budgets(scenario)[:, network.nodes]
@@ -70,7 +70,7 @@ def scarce_batteries(scenario: Scenario, *, bounding: bool) -> tuple[Sources, li
     scarce = _worth_a_table(network, prices, loads)
     first_members, group_of = _group_sources(network, each, scarce)
     summed_rates = np.array([np.bincount(group_of, row) for row in rates], float)
-    sources = Sources(
+    sources = SourceGroups(
         summed_rates, distributions[:, first_members], means[:, first_members], network.delivery[first_members], atoms
     )
     batteries = []
@@ -98,7 +98,7 @@ def _budgets(scenario: Scenario) -> FloatArray:
     return np.array(_LEAN_AND_USUAL)[:, None] * storable + scenario.energy / scenario.harvest.epochs
 
 
-def _steady_prices(network: Network, each: Sources, budgets: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _steady_prices(network: Network, each: SourceGroups, budgets: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each node's mean price and highest load, as a share of its budget, if a traffic and a budget were to last."""
     richest = np.argsort(-(each.rates * each.means).sum(axis=1))
     prices, loads = [], []
@@ -140,7 +140,7 @@ def _first_scarce(own: int, ahead: int) -> int:
     return own if own >= 0 else ahead
 
 
-def _group_sources(network: Network, each: Sources, scarce: list[int]) -> tuple[IntArray, IntArray]:
+def _group_sources(network: Network, each: SourceGroups, scarce: list[int]) -> tuple[IntArray, IntArray]:
     """The first member of each group, and each source's group."""
     scenario, nodes = network.scenario, np.arange(len(network.nodes))
     if scenario.send is not None or scenario.overhear.any():

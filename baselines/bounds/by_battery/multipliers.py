@@ -17,7 +17,7 @@ from censor_env.arrays import FloatArray, IntArray
 from ...dp.exogenous import Clock, WeatherChain, regime_chain
 from ...progress import Advance
 from . import kernel
-from .batteries import Battery, Sources
+from .batteries import Battery, SourceGroups
 from .subproblem import Subproblem
 
 _PATHS = 400
@@ -30,14 +30,14 @@ _NEGLIGIBLE = 0.004  # A battery's mean share
 class Multipliers:
     """The shares of some batteries."""
 
-    sources: Sources
+    sources: SourceGroups
     batteries: list[Battery]
     period_starts: IntArray  # In epochs. Every change of the traffic is among them.
     prices: FloatArray  # (batteries, periods, R, groups of weather states)
 
     @classmethod
     def guessed(
-        cls, sources: Sources, batteries: list[Battery], period_starts: IntArray, regimes: int, groups: int
+        cls, sources: SourceGroups, batteries: list[Battery], period_starts: IntArray, regimes: int, groups: int
     ) -> "Multipliers":
         """From the batteries' first prices, raised so that each has a share to grow from."""
         guesses = np.array([battery.first_price for battery in batteries])

@@ -47,7 +47,7 @@ class ValueTables(NamedTuple):
     tables: list[ValueTable]
 
 
-class Relaxation:
+class BatteryRelaxation:
     """A scenario, split by its scarce batteries."""
 
     def __init__(self, scenario: Scenario, on_route_only: bool) -> None:
@@ -171,11 +171,13 @@ class Relaxation:
 
 
 @once_per_scenario
-def relaxation_to_bound(scenario: Scenario) -> Relaxation:
-    return Relaxation(scenario, on_route_only=True)
+def relaxation_to_bound(scenario: Scenario) -> BatteryRelaxation:
+    return BatteryRelaxation(scenario, on_route_only=True)
 
 
 @once_per_scenario
-def relaxation_to_plan(scenario: Scenario) -> Relaxation:
+def relaxation_to_plan(scenario: Scenario) -> BatteryRelaxation:
     """The bound's own, unless bystanders pay."""
-    return Relaxation(scenario, on_route_only=False) if has_bystanders(scenario) else relaxation_to_bound(scenario)
+    return (
+        BatteryRelaxation(scenario, on_route_only=False) if has_bystanders(scenario) else relaxation_to_bound(scenario)
+    )

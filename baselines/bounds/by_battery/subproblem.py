@@ -24,7 +24,7 @@ from censor_env.arrays import Float32Array, FloatArray, IntArray
 from ...dp.exogenous import Clock, WeatherChain, before_geometric_gain, regime_chain
 from ...fluid_model.tails import break_even, tails
 from . import kernel
-from .batteries import Battery, Sources
+from .batteries import Battery, SourceGroups
 
 _TYPICAL_THRESHOLD = 2.0  # In mean importances
 
@@ -44,7 +44,7 @@ class OfferCurves(NamedTuple):
 
 def offer_curves(
     battery: Battery,
-    sources: Sources,
+    sources: SourceGroups,
     shares: FloatArray,
     charges: FloatArray,
     traffics: IntArray,
@@ -81,7 +81,7 @@ def offer_curves(
     return OfferCurves(battery.own_rates[traffics] @ occupancy.T, prices, gains, chords)
 
 
-def lasting_price(battery: Battery, sources: Sources, traffic: int) -> float:
+def lasting_price(battery: Battery, sources: SourceGroups, traffic: int) -> float:
     """The least price at which an epoch of this traffic makes no profit; infinite if the battery can wait for free.
 
     Without a harvest, the highest such price times the energy left bounds all that its messages can still earn.

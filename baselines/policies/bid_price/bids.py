@@ -11,11 +11,11 @@ from censor_env.arrays import FloatArray, IntArray
 from censor_env.simulator.api import Record, compiled, inlined
 
 from .filters import observe
-from .plan import Beliefs, Plan
+from .plan import Beliefs, BidPlan
 
 
 @inlined
-def value_at(plan: Plan, table: Record, layer: int, energy: float) -> float:
+def value_at(plan: BidPlan, table: Record, layer: int, energy: float) -> float:
     """On the broken line through a table's levels. `layer` counts over its other axes."""
     position = min(max(energy, 0.0) * table.per_unit, table.levels - 1.0)
     level = min(int(position), table.levels - 2)
@@ -24,7 +24,7 @@ def value_at(plan: Plan, table: Record, layer: int, energy: float) -> float:
 
 
 @compiled
-def value_lost(plan: Plan, beliefs: Beliefs, row: int, node: int, energy: float, cost: float) -> float:
+def value_lost(plan: BidPlan, beliefs: Beliefs, row: int, node: int, energy: float, cost: float) -> float:
     """V(energy) - V(energy - cost) after this epoch: linear in time within a step, and between two clearnesses."""
     table, memory, lost = plan.tables[node], beliefs.memory[row], 0.0
     if table.levels == 0 or cost == 0.0:
@@ -43,7 +43,7 @@ def value_lost(plan: Plan, beliefs: Beliefs, row: int, node: int, energy: float,
 
 
 @inlined
-def _bid_by_radio(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
+def _bid_by_radio(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
     settings, reach, price, node, payable = plan.settings[0], 1.0, 0.0, source, True
     while node >= 0:
         costs, link = plan.nodes[node], plan.links[beliefs.ledger[row, node].link]
@@ -63,7 +63,7 @@ def _bid_by_radio(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, sour
 
 
 @inlined
-def _bid_by_matrices(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
+def _bid_by_matrices(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
     censoring, receiving, transmitting, standing_by = (
         plan.columns[0, source],
         plan.columns[1, source],
@@ -81,7 +81,7 @@ def _bid_by_matrices(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, s
 
 
 @compiled
-def bid(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
+def bid(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
     """Q and μ for a message from `source`. Q is 0 if its route cannot pay for it."""
     if plan.settings[0].reroute and not beliefs.routes[row, source].connected:
         return 0.0, 0.0
@@ -91,7 +91,7 @@ def bid(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -
 
 
 @inlined
-def threshold_of(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> float:
+def threshold_of(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> float:
     if source == len(energy):
         return math.inf
     delivery, price = bid(plan, beliefs, row, energy, source)
@@ -100,7 +100,7 @@ def threshold_of(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray, sourc
 
 @compiled
 def thresholds_after(
-    plan: Plan, beliefs: Beliefs, seen: IntArray, energy: IntArray, importance: FloatArray, thresholds: FloatArray
+    plan: BidPlan, beliefs: Beliefs, seen: IntArray, energy: IntArray, importance: FloatArray, thresholds: FloatArray
 ) -> None:
     """Observe each row, and give the threshold for its message. `seen` has its epoch, source, total gain and regime."""
     for row in range(len(energy)):

@@ -12,14 +12,14 @@ from censor_env.arrays import IntArray
 from censor_env.simulator.api import NEVER, State, compiled, find_routes, inlined
 
 from ...fluid_model.tails import tail
-from .plan import Beliefs, Plan
+from .plan import Beliefs, BidPlan
 
 _WINDOW = 1e-3  # The chance of an importance within this share stands for a density and for an atom alike.
 _LEAST_BELIEF = 1e-200  # So that a surprise can still be recovered from
 
 
 @compiled
-def advance(plan: Plan, beliefs: Beliefs, row: int, epoch: int) -> None:
+def advance(plan: BidPlan, beliefs: Beliefs, row: int, epoch: int) -> None:
     """Move the clock, and the belief in the regime, on to `epoch`."""
     memory, regimes, slot = beliefs.memory[row], beliefs.regimes[row], plan.settings[0].regime_slot
     count = regimes.shape[1]
@@ -38,7 +38,7 @@ def advance(plan: Plan, beliefs: Beliefs, row: int, epoch: int) -> None:
 
 
 @compiled
-def weigh_gains(plan: Plan, beliefs: Beliefs, row: int, slot: int, total_gain: int) -> None:
+def weigh_gains(plan: BidPlan, beliefs: Beliefs, row: int, slot: int, total_gain: int) -> None:
     """Take in the sum of a new slot's gains."""
     memory, weather, settings = beliefs.memory[row], beliefs.weather[row], plan.settings[0]
     staying, expected = 1.0, plan.totals[slot]
@@ -60,7 +60,7 @@ def weigh_gains(plan: Plan, beliefs: Beliefs, row: int, slot: int, total_gain: i
 
 
 @compiled
-def find_connected(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray) -> None:
+def find_connected(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray) -> None:
     """The routes that these batteries leave."""
     routes, ledger, all_alive = beliefs.routes[row], beliefs.ledger[row], True
     for node in plan.sink_first:
@@ -73,7 +73,7 @@ def find_connected(plan: Plan, beliefs: Beliefs, row: int, energy: IntArray) -> 
 
 
 @compiled
-def weigh_message(plan: Plan, beliefs: Beliefs, row: int, source: int, importance: float) -> None:
+def weigh_message(plan: BidPlan, beliefs: Beliefs, row: int, source: int, importance: float) -> None:
     """Take in an epoch's message. For a silent epoch, `find_connected` must have been called."""
     regimes, nodes, total = beliefs.regimes[row], len(plan.nodes), 0.0
     count = regimes.shape[1]
@@ -102,7 +102,7 @@ def know_regime(beliefs: Beliefs, row: int, regime: int) -> None:
 
 @compiled
 def observe(
-    plan: Plan,
+    plan: BidPlan,
     beliefs: Beliefs,
     row: int,
     epoch: int,
@@ -128,7 +128,7 @@ def observe(
 
 
 @inlined
-def observe_state(plan: Plan, beliefs: Beliefs, row: int, state: State, sees_regime: bool) -> None:
+def observe_state(plan: BidPlan, beliefs: Beliefs, row: int, state: State, sees_regime: bool) -> None:
     """`observe`, of what an observation of the simulator's state would show."""
     status, total_gain = state.status, 0
     if status.epoch // plan.settings[0].harvest_slot > beliefs.memory[row].slot:

@@ -19,7 +19,7 @@ from censor_env.simulator.api import Record, compiled, inlined, record
 from ...fluid_model.tails import tail
 from .bids import bid, value_at, value_lost
 from .filters import find_connected
-from .plan import Beliefs, Plan
+from .plan import Beliefs, BidPlan
 
 # `regime` and the clouds' `position` are the true ones before this epoch. Bids stand until `stale`, or a death.
 SUM = record(total="f8", expected="f8", regime="i8", position="f8", stale="i8", deaths="i8")
@@ -33,7 +33,7 @@ class Noise(NamedTuple):
     epochs_a_bid: int
 
 
-def blank_noise(plan: Plan, episodes: int) -> Noise:
+def blank_noise(plan: BidPlan, episodes: int) -> Noise:
     sums, bids = np.zeros(episodes, SUM), np.zeros((episodes, len(plan.nodes) + 1), BID)
     sums["regime"] = len(plan.regime_chain) - 1
     bids["energy"][:, :-1] = plan.tables["capacity"]
@@ -42,7 +42,7 @@ def blank_noise(plan: Plan, episodes: int) -> Noise:
 
 
 @compiled
-def _slot_value(plan: Plan, bids: RecordArray, step: int, regime: int, state: int, slot: int) -> float:
+def _slot_value(plan: BidPlan, bids: RecordArray, step: int, regime: int, state: int, slot: int) -> float:
     """Σ V after the gains of `slot`, or of none if that is negative."""
     layer, value = (step * plan.regime_chain.shape[1] + regime) * len(plan.clearness) + state, 0.0
     for node in range(len(plan.tables)):
@@ -54,7 +54,7 @@ def _slot_value(plan: Plan, bids: RecordArray, step: int, regime: int, state: in
 
 
 @inlined
-def _value_between(plan: Plan, bids: RecordArray, step: int, regime: int, position: float, slot: int) -> float:
+def _value_between(plan: BidPlan, bids: RecordArray, step: int, regime: int, position: float, slot: int) -> float:
     """Linear within the bin of the clouds' position, so that its mean over the bin is the bin's value."""
     state = min(max(int(position + 0.5), 0), len(plan.clearness) - 1)
     below, above = max(state - 1, 0), min(state + 1, len(plan.clearness) - 1)
@@ -66,7 +66,7 @@ def _value_between(plan: Plan, bids: RecordArray, step: int, regime: int, positi
 
 
 @compiled
-def _slot_noise(plan: Plan, beliefs: Beliefs, row: int, noise: Noise, status: Record, panels: RecordArray) -> float:
+def _slot_noise(plan: BidPlan, beliefs: Beliefs, row: int, noise: Noise, status: Record, panels: RecordArray) -> float:
     settings, own, bids, step = plan.settings[0], noise.sums[row], noise.bids[row], beliefs.memory[row].step
     regimes, states, clearness = plan.regime_chain.shape[1], len(plan.clearness), plan.clearness
     slot = status.epoch // settings.harvest_slot if status.epoch % settings.harvest_slot == 0 else -1
@@ -91,7 +91,7 @@ def _slot_noise(plan: Plan, beliefs: Beliefs, row: int, noise: Noise, status: Re
 
 
 @compiled
-def _renew_bids(plan: Plan, beliefs: Beliefs, row: int, bids: RecordArray, traffic: int, energy: IntArray) -> float:
+def _renew_bids(plan: BidPlan, beliefs: Beliefs, row: int, bids: RecordArray, traffic: int, energy: IntArray) -> float:
     """Returns what the epochs' messages are expected to add, at these bids."""
     expected = 0.0
     find_connected(plan, beliefs, row, energy)
@@ -109,7 +109,7 @@ def _renew_bids(plan: Plan, beliefs: Beliefs, row: int, bids: RecordArray, traff
 
 @compiled
 def add_noise(
-    plan: Plan, beliefs: Beliefs, row: int, noise: Noise, status: Record, energy: IntArray, panels: RecordArray
+    plan: BidPlan, beliefs: Beliefs, row: int, noise: Noise, status: Record, energy: IntArray, panels: RecordArray
 ) -> None:
     """Add this epoch's terms. The beliefs must know the true regime."""
     settings, own, bids, epoch = plan.settings[0], noise.sums[row], noise.bids[row], status.epoch

@@ -31,7 +31,7 @@ MEMORY = record(
 )  # The last is a position among the states.
 
 
-class Plan(NamedTuple):
+class BidPlan(NamedTuple):
     settings: RecordArray  # (1,) SETTINGS
     tables: RecordArray  # (N,) TABLE
     values: Float32Array  # Each table is (2, S, R, Z, levels): at the start and at the end of each step.
@@ -61,7 +61,7 @@ class Beliefs(NamedTuple):
     ledger: RecordArray
 
 
-def blank_beliefs(plan: Plan, rows: int) -> Beliefs:
+def blank_beliefs(plan: BidPlan, rows: int) -> Beliefs:
     """Before any observation."""
     state, memory = allocate(rows, len(plan.nodes)), np.zeros(rows, MEMORY)
     memory["epoch"] = memory["slot"] = -1
@@ -73,7 +73,7 @@ def blank_beliefs(plan: Plan, rows: int) -> Beliefs:
 
 
 @once_per_scenario
-def bid_price_plan(scenario: Scenario) -> Plan:
+def bid_price_plan(scenario: Scenario) -> BidPlan:
     """The policy, the control variates and the regret decomposition all read this one."""
     solved, harvest, model = relaxation_to_plan(scenario).tables(), scenario.harvest, model_of(as_independent(scenario))
     slot_edges = np.arange(2) if harvest is None else np.arange(harvest.slots + 1) * harvest.slot
@@ -102,4 +102,4 @@ def bid_price_plan(scenario: Scenario) -> Plan:
     chains = np.vstack([transitions, first_regimes]), weather.clearness, expected, totals, weather.renewal
     network = scenario.routing.tree.order.copy(), model.nodes, model.links, model.columns, model.sources, model.atoms
     rates = np.array([traffic.source_probability for traffic in scenario.traffics])
-    return Plan(settings, tables, all_values, solved.clock.edges, *chains, rates, *network)
+    return BidPlan(settings, tables, all_values, solved.clock.edges, *chains, rates, *network)

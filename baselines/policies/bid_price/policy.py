@@ -11,7 +11,7 @@ from ...dp.exogenous import EpochTracker, require_same_regimes
 from ..thresholds import WeatherPolicy
 from . import bids, rollout
 from .martingale import blank_noise
-from .plan import Beliefs, Plan, bid_price_plan, blank_beliefs
+from .plan import Beliefs, BidPlan, bid_price_plan, blank_beliefs
 
 _HIDDEN = -1
 _NODES_A_BATCH = 2**16
@@ -102,7 +102,7 @@ def _martingales(scenario: Scenario) -> dict[range, FloatArray]:
     return {}
 
 
-def _sum_noise(scenario: Scenario, plan: Plan, seeds: range) -> FloatArray:
+def _sum_noise(scenario: Scenario, plan: BidPlan, seeds: range) -> FloatArray:
     batch, noise = EpisodeBatch(scenario, len(seeds)), blank_noise(plan, len(seeds))
     batch.counter = None
     batch.restart(seeds)

@@ -10,7 +10,7 @@ from censor_env.simulator.api import Model, State, compiled, episode_of, inlined
 
 from .bids import threshold_of
 from .filters import advance, observe
-from .plan import Beliefs, Plan
+from .plan import Beliefs, BidPlan
 
 
 class Restriction(NamedTuple):
@@ -24,7 +24,7 @@ class Restriction(NamedTuple):
 
 
 @inlined
-def _forget(plan: Plan, beliefs: Beliefs, row: int, epoch: int, energy: IntArray, prior: FloatArray) -> None:
+def _forget(plan: BidPlan, beliefs: Beliefs, row: int, epoch: int, energy: IntArray, prior: FloatArray) -> None:
     """Replace the beliefs by priors, so that the current message and gains are all the evidence."""
     advance(plan, beliefs, row, epoch)
     beliefs.memory[row].epoch, beliefs.memory[row].slot = epoch - 1, epoch // plan.settings[0].harvest_slot - 1
@@ -44,7 +44,7 @@ def _forget(plan: Plan, beliefs: Beliefs, row: int, epoch: int, energy: IntArray
 
 @compiled
 def restricted_threshold(
-    plan: Plan, beliefs: Beliefs, row: int, seen: IntArray, energy: IntArray, importance: float, limits: Restriction
+    plan: BidPlan, beliefs: Beliefs, row: int, seen: IntArray, energy: IntArray, importance: float, limits: Restriction
 ) -> float:
     """Observe, as `thresholds_after` does, and give the threshold. It writes the assumed levels into `energy`."""
     epoch, source = seen[0], seen[1]
@@ -65,7 +65,7 @@ def play(
     episode: int,
     budget: int,
     max_epochs: int,
-    plan: Plan,
+    plan: BidPlan,
     beliefs: Beliefs,
     sees_regime: bool,
     limits: Restriction,

@@ -7,7 +7,7 @@ from censor_env.simulator.api import NEVER, Model, State, compiled, episode_of, 
 from .bids import threshold_of
 from .filters import observe_state
 from .martingale import Noise, add_noise
-from .plan import Beliefs, Plan
+from .plan import Beliefs, BidPlan
 
 
 @compiled
@@ -17,7 +17,7 @@ def play(
     episode: int,
     budget: int,
     max_epochs: int,
-    plan: Plan,
+    plan: BidPlan,
     beliefs: Beliefs,
     sees_regime: bool,
     noise: Noise,

@@ -25,10 +25,10 @@ SEEDS = [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in ra
 def bounds_by_battery(scenario, monkeypatch):
     """Epoch by epoch, and with a harvest in fluid steps too. Empty where the relaxation does not hold."""
     monkeypatch.setattr(resolution, "_MOST_ROUNDS", 4)
-    by_epoch = relaxation.Relaxation(scenario, on_route_only=True)
+    by_epoch = relaxation.BatteryRelaxation(scenario, on_route_only=True)
     found = [by_epoch.bounds] if by_epoch.can_bound() else []
     monkeypatch.setattr(resolution.Resolution, "_goes_by_epoch", lambda *_: False)
-    fluid = relaxation.Relaxation(scenario, on_route_only=True)
+    fluid = relaxation.BatteryRelaxation(scenario, on_route_only=True)
     return [*found, fluid.bounds] if fluid.can_bound() else found
 
 
