@@ -29,7 +29,7 @@ MODULES = (
 )  # fmt: skip
 # What users meet, though no `__all__` lists it
 OTHER_NAMES = {
-    "censor_env": ["evaluation.protocols.Baseline", "evaluation.protocols.Model"],
+    "censor_env": ["evaluation.protocols.Baseline", "evaluation.protocols.Predictor"],
     "censor_bench": ["leaderboard.shortfall.Shortfall"],
     "agents": ["CensoringVecEnv", "PricedVecEnv"],
     "censor_env.envs": ["decisions.CensoringEnv", "thresholds.ThresholdEnv"],
