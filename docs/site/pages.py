@@ -62,6 +62,12 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     return _LINK.sub(lambda link: _target_in_site(link[0]), markdown)
 
 
+def on_page_content(content: str, **_: object) -> str:
+    """Keep a line from breaking inside a flag, or between a figure and its interval."""
+    content = re.sub(r"<code>(?=--[\w-]+</code>)", '<code class="flag">', content)
+    return re.sub(r"(?<=[\d%]) ± (?=[\d.]+</td>)", "&nbsp;±&nbsp;", content)
+
+
 def _target_in_api(name: str) -> str:
     """A link to api.md#baselines.make leads to that name, on its module's page."""
     module = max((module for module in MODULES if name.startswith(module)), key=len)
