@@ -34,7 +34,10 @@ def _task(name: str, difficulty: str, scenario: Scenario) -> Task:
 _STORMS = Regimes([[0.95, 0.05], [0.2, 0.8]], 8, _exponentials(1, 8))
 _SEASONS = Regimes([[0.98, 0.02, 0], [0.04, 0.94, 0.02], [0, 0.06, 0.94]], 16, _exponentials(1, 4, 16))
 _WARNING = Regimes(
-    [[0.9, 0.1, 0], [0, 0, 1], [1, 0, 0]], 16, _exponentials(1, 1, 10), [None, [0.85, 0.05, 0.05, 0.05], None]
+    [[0.9, 0.1, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]],
+    16,
+    _exponentials(1, 1, 10),
+    [None, [0.85, 0.05, 0.05, 0.05], None],
 )
 _ONE_OF_TWO = Regimes([[1, 0], [0, 1]], 8, _exponentials(1, 4), start=[0.8, 0.2])
 _ON_EITHER_BRANCH = Regimes(

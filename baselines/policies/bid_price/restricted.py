@@ -107,7 +107,7 @@ def watching_gateways(scenario: Scenario) -> Restriction:
     """Tune the level that each other scarce battery is taken to have, and the scale of the prices behind it."""
     tables, nodes = bid_price_plan(scenario).tables, np.arange(scenario.num_nodes)
     is_relay = scenario.parents >= 0
-    scarce = largest(1.0 * (is_relay & (tables["levels"] > 0)))
+    scarce = largest((is_relay & (tables["levels"] > 0)).astype(float))
 
     def tuned(factors: FloatArray) -> Restriction:
         fills, scales = factors.reshape(2, -1)
@@ -118,9 +118,9 @@ def watching_gateways(scenario: Scenario) -> Restriction:
         return RestrictedPolicy(scenario, tuned(factors)).trial()
 
     factors, none = np.append(np.where(tables["levels"] > 0, 0.5, 1.0), np.ones(len(nodes))), np.zeros(len(nodes))
-    levels = [np.append(nodes == node, none) for node in scarce]
-    subtrees = [np.append(none, scenario.routing.tree.relays_for(node, nodes)) for node in scarce]
-    own = [np.append(none, nodes == node) for node in scarce]
+    levels: list[FloatArray] = [np.append(nodes == node, none) for node in scarce]
+    subtrees: list[FloatArray] = [np.append(none, scenario.routing.tree.relays_for(node, nodes)) for node in scarce]
+    own: list[FloatArray] = [np.append(none, nodes == node) for node in scarce]
     for directions, factor in ((levels, 1.5), (subtrees, 1.3), (own, 1.3), (levels + subtrees, 1.1)):
         factors = pattern_search(earned, factors, directions, factor)
     return tuned(factors)

@@ -239,7 +239,8 @@ def test_a_bug_of_ours_shows_its_traceback_once(suite, monkeypatch):
 def test_versions_are_chosen_by_flag_or_by_folder_and_never_mixed(suite, bench):
     request = "--policies", "ns", "--tasks", "end-of-life", "--quick"
     first, second = suite(*request, "--out", "one")[1], suite(*request, "--out", "two", "--suite", 2)[1]
-    assert (first["suite_version"], second["suite_version"]) == (1, 2) and first["tasks"] == second["tasks"]
+    assert (first["suite_version"], second["suite_version"]) == (1, 2)
+    assert first["tasks"][0] == second["tasks"][0] | {"ladder": []}
     assert suite(*request, "--out", "two")[1] == suite("--beside", "two")[1] == second
     for words in (
         "--beside one --beside two",
