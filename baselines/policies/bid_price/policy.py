@@ -44,7 +44,7 @@ class BidPricePolicy(WeatherPolicy):
 
     def thresholds(self, energy: ArrayLike | None = None) -> FloatArray:
         """(N,): what it would ask for at these levels, after the calls of `predict` so far (in a batch, row 0)."""
-        beliefs, levels = Beliefs(*(rows[:1].copy() for rows in self._beliefs)), self._levels(energy)[None].copy()
+        beliefs, levels = Beliefs._make(rows[:1].copy() for rows in self._beliefs), self._levels(energy)[None].copy()
         if beliefs.memory["epoch"][0] < 0:
             beliefs.memory[["epoch", "slot"]] = 0
         epoch = beliefs.memory["epoch"][0]  # An epoch that has been seen already teaches nothing.

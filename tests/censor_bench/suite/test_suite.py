@@ -1,5 +1,4 @@
 import csv
-import dataclasses
 import functools
 import json
 import shutil
@@ -319,8 +318,8 @@ def test_recurrent_ppo_names_its_missing_package(suite, monkeypatch):
 def test_recurrent_ppo_learns_within_its_budget():
     task = SUITES[2].tasks["exact-optimum"]
     (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo")], 1, False)
-    scores = dataclasses.replace(cell, budget=2**16).run(Path()).scores
-    assert scores["epochs_used"] == 2**16 and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
+    scores = cell.run(Path()).scores
+    assert scores["epochs_used"] == task.budget and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
 
 
 @functools.cache
