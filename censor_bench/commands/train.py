@@ -117,6 +117,8 @@ def _with_days_apart(scenario: Scenario) -> tuple[Scenario, Scenario | None]:
     harvest = scenario.harvest
     if harvest is None or harvest.kind != "trace":
         return scenario, scenario
+    if len(harvest.first_rows) == 1 and (harvest.profile == harvest.profile[0]).all():  # A steady supply, not weather
+        return scenario, scenario
     try:
         training, scoring = dataclasses.replace(harvest, days=None).split()
     except InputError:
