@@ -99,7 +99,21 @@ def bid_price_plan(scenario: Scenario) -> BidPlan:
     first_regimes, transitions = regime_chain(scenario)
     expected = np.ascontiguousarray(weather.expected[:, 0])
     totals = expected @ weather.scale if expected.shape[1] > 1 else expected[:, 0] * weather.scale.sum()
-    chains = np.vstack([transitions, first_regimes]), weather.clearness, expected, totals, weather.renewal
-    network = scenario.routing.tree.order.copy(), model.nodes, model.links, model.columns, model.sources, model.atoms
-    rates = np.array([traffic.source_probability for traffic in scenario.traffics])
-    return BidPlan(settings, tables, all_values, solved.clock.edges, *chains, rates, *network)
+    return BidPlan(
+        settings,
+        tables,
+        all_values,
+        solved.clock.edges,
+        np.vstack([transitions, first_regimes]),
+        weather.clearness,
+        expected,
+        totals,
+        weather.renewal,
+        np.array([traffic.source_probability for traffic in scenario.traffics]),
+        scenario.routing.tree.order.copy(),
+        model.nodes,
+        model.links,
+        model.columns,
+        model.sources,
+        model.atoms,
+    )
