@@ -36,6 +36,7 @@ def row(leaderboard, name):
     return re.search(rf"^{name} +(.*)", leaderboard, re.MULTILINE)[1].split()
 
 
+@pytest.mark.slow
 def test_a_saved_model_scores_as_it_did_in_python(follow, bench, capsys):
     follow("Stable-Baselines3")
     in_python = capsys.readouterr().out

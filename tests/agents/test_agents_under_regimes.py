@@ -34,6 +34,7 @@ def stormy(observed, harvest=None, energy=60):
 
 @pytest.mark.parametrize("observed", [False, True])
 @pytest.mark.parametrize(("harvest", "settings"), KINDS)
+@pytest.mark.slow
 def test_an_agent_trains_and_plays_by_hand_as_it_is_scored(tmp_path, observed, harvest, settings):
     scenario = stormy(observed, harvest)
     policy = agents.train(scenario, tmp_path, progress=False, **{**TINY, **settings})

@@ -39,6 +39,7 @@ def trained(folder, scenario, **settings):
     ],
     ids=["three values", "a weak relay", "cost matrices", "random gains"],
 )
+@pytest.mark.slow
 def test_it_earns_what_exact_dynamic_programming_does(tmp_path, scenario):
     policies = trained(tmp_path, scenario), baselines.make("dp", scenario)
     learnt, exact = (evaluate(policy, scenario, 4_000).mean for policy in policies)

@@ -97,6 +97,7 @@ def searched(tmp_path_factory):
     return trained(tmp_path_factory.mktemp("search"), SOLAR, algo="search", epochs=None, steps=80_000, checkpoints=1)
 
 
+@pytest.mark.slow
 def test_search_beats_prices_and_every_constant_threshold(searched, tmp_path):
     constant = max(evaluate(Thresholds(level, SOLAR), SOLAR, 300).mean for level in np.arange(0, 3, 0.25))
     found, from_prices = (evaluate(policy, SOLAR, 300).mean for policy in (searched, trained(tmp_path, SOLAR)))

@@ -144,6 +144,7 @@ def test_a_huge_number_is_refused_in_python_too():
         train(gamma=10**400)
 
 
+@pytest.mark.slow
 def test_a_run_is_scored_on_its_own_recording_only_with_a_word(bench):
     own, other = np.random.default_rng(0).exponential(size=(2, 50))
     LINE.replace(importance=Replay(own)).save("own.toml")

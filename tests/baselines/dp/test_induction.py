@@ -4,7 +4,7 @@ import gymnasium as gym
 import markov_reference
 import numpy as np
 import pytest
-from markov_reference import tiny_markov_scenario
+from markov_reference import HARVESTS, tiny_markov_scenario
 from reference import play_by_hand
 
 import baselines
@@ -16,9 +16,13 @@ from censor_env.importance import Exponential
 STORMS = {"transitions": [[0.8, 0.2], [0.4, 0.6]], "slot": 3, "importance": [Exponential(1), Exponential(8)]}
 
 
-@pytest.mark.parametrize("seed", [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 300))])
+SLOW_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (*range(5), *range(20, 300))]
+
+
+@pytest.mark.parametrize("seed", [*range(5, 20), *SLOW_SEEDS])
 def test_the_optimum_is_that_of_brute_force(seed):
-    scenario = tiny_markov_scenario(seed)
+    # Without a harvest brute force takes seconds, so only ten of the scenarios have none.
+    scenario = tiny_markov_scenario(seed, harvests=HARVESTS if seed < 40 else HARVESTS[1:])
     gains = episode_gains(scenario, 0) if scenario.harvest and scenario.harvest.kind == "trace" else None
     ceiling = baselines.yardstick(scenario)
     assert ceiling.kind == "optimum"

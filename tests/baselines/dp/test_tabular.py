@@ -56,6 +56,7 @@ def test_the_value_and_its_error_add_up_to_brute_force(kind, seed):
 @pytest.mark.parametrize(
     "seed", [0, *range(6, 20, 3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 40))]
 )
+@pytest.mark.slow
 def test_few_values_are_exact_with_regimes_changes_and_harvests(seed):
     scenario = tiny_markov_scenario(seed)
     gains = episode_gains(scenario, 0) if scenario.harvest and scenario.harvest.kind == "trace" else None

@@ -35,6 +35,7 @@ def observations(scenario, policy):
 
 @pytest.mark.parametrize("name", ["memoryless", "gateway-only"])
 @pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
+@pytest.mark.slow
 def test_observations_alone_give_the_compiled_episodes(name, scenario):
     policy = baselines.make(name, scenario)
     env, copy = gym.make("CooperativeCensoring-v0", scenario=scenario), pickle.loads(pickle.dumps(policy))

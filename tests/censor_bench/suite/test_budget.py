@@ -320,6 +320,7 @@ def test_the_seed_fixes_a_run_that_seeds_nothing():
     assert first == again and not (set(first) & set(other)) - {0}
 
 
+@pytest.mark.slow
 def test_the_manuals_example_learns_within_its_budget():
     pytest.importorskip("stable_baselines3")
     assert EXAMPLE.read_text() in (EXAMPLE.parents[1] / "suite.md").read_text()

@@ -358,6 +358,7 @@ def test_policies_whose_modules_share_a_name_stay_apart_and_travel_with_them(ben
     assert run_apart(cell).scores["mean"] == mean_at(3)
 
 
+@pytest.mark.slow
 def test_with_harvest_each_seed_has_the_share_of_its_own_weather(bench, inline_cells):
     sunny = Scenario.line(2, harvest=Harvest.solar(20, slot=8, slots=24))
     sunny.save("sunny.toml")
