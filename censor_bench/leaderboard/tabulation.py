@@ -66,11 +66,12 @@ def shortfall_method(yardstick: Yardstick) -> list[str]:
     units = f"In percentage points of the {yardstick.label}. The parts add up to the regret."
     if yardstick.solution is not None and yardstick.solution.scenario.stationary:
         return [units, "Each decision is weighed by the exact solution, which allows for energy that will go unspent."]
+    is_steady = yardstick.method in ("bottleneck", "orders", "fluid")
+    varying = "" if is_steady else ", or where prices vary at those of bid-price in the true regime"
     return [
         units,
-        "Messages and energy are weighed at shadow prices: the bound's, or where prices vary those of bid-price in the "
-        "true regime. The rest is energy spent on failures, time spent on a part of the network that does not pay, "
-        "the bound's own slack, and sampling noise.",
+        f"Messages and energy are weighed at the bound's shadow prices{varying}. The rest is energy spent on failures, "
+        "time spent on a part of the network that does not pay, the bound's own slack, and sampling noise.",
     ]
 
 
