@@ -17,6 +17,7 @@ from .harvesting import balanced_budgets, plan_for_budgets
 _TRIALS_A_STAGE = 40
 _MOST_DIRECTIONS = 10
 _MOST_SHORT_EPISODES = 10_000  # Where a battery lasts a few messages, fewer would fit the noise.
+_Stages = list[tuple[list[FloatArray], float]]  # Of the search: the directions, and the first step's factor
 
 
 def pattern_search(
@@ -70,9 +71,9 @@ def best_fixed(scenario: Scenario) -> Plan:
     constant = Plan(best_constant(scenario) * everyone, everyone, planned.prices)
     subtrees = [1.0 * tree.relays_for(node, nodes) for node in largest((tree.size - 1) * (tree.size < len(nodes)))]
     sources = [1.0 * (nodes == node) for node in largest(scenario.mean_traffic.source_probability / tree.depth)]
-    stages = [([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)]
+    stages: _Stages = [([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)]
 
-    def refined(plan: Plan, stages: list[tuple[list[FloatArray], float]]) -> Plan:
+    def refined(plan: Plan, stages: _Stages) -> Plan:
         thresholds = plan.thresholds
         for directions, factor in stages:
             thresholds = pattern_search(
