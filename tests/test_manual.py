@@ -35,7 +35,7 @@ def test_the_readme_earns_the_shares_that_it_shows(capsys):
     exec("\n".join(blocks(ROOT / "README.md", "python")), {})
     earned, shown = shares(capsys.readouterr().out), shares(blocks(ROOT / "README.md", "text")[0])
     assert earned["mine"] > earned["one threshold"]
-    assert earned.pop("mine") == pytest.approx(shown.pop("mine"), abs=2)  # "varies by a point or two"
+    assert earned.pop("mine") == pytest.approx(shown.pop("mine"), abs=2)  # Training varies with the processor.
     assert earned == shown
 
 

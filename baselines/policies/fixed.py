@@ -69,7 +69,8 @@ def best_fixed(scenario: Scenario) -> Plan:
     else:
         planned = _best_budgeted(scenario, scenario.harvest, earned_by)
     constant = Plan(best_constant(scenario) * everyone, everyone, planned.prices)
-    subtrees = [1.0 * tree.relays_for(node, nodes) for node in largest((tree.size - 1) * (tree.size < len(nodes)))]
+    busiest = largest((tree.size - 1) * (tree.size < len(nodes)))
+    subtrees = [tree.relays_for(node, nodes).astype(np.float64) for node in busiest]
     sources = [1.0 * (nodes == node) for node in largest(scenario.mean_traffic.source_probability / tree.depth)]
     stages: _Stages = [([everyone], 1.3), (subtrees, 1.2), (sources, 1.3), ([everyone, *sources], 1.1)]
 
