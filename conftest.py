@@ -1,10 +1,20 @@
-"""What the examples in docstrings may use without importing it. Each runs in an empty folder."""
+"""Fixtures for the tests and the docstrings' examples alike."""
+
+import sys
 
 import pytest
 
 
 @pytest.fixture(autouse=True)
+def _own_import_path(tmp_path_factory):
+    """Loading a user's policy puts its folder on the path, where a later test would find its modules."""
+    yield
+    sys.path[:] = [folder for folder in sys.path if not str(folder).startswith(str(tmp_path_factory.getbasetemp()))]
+
+
+@pytest.fixture(autouse=True)
 def _docstring_examples(request):
+    """What they may use without importing it. Each runs in an empty folder."""
     if not isinstance(request.node, pytest.DoctestItem):
         return
     import gymnasium
