@@ -25,7 +25,7 @@ MODULES = (
     "censor_bench",
     "censor_bench.suite",
 )
-COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite")
+COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite", "dataset")
 NO_SIGNATURE = ("Outcome", "Algorithm", "BudgetSpent", "InputError")
 POLICIES = ("ns", "st", "sf", "ct", "gct", "fluid", "dp")
 ENVIRONMENTS = {

@@ -9,7 +9,7 @@ import release
 import released_pickles
 from folders import FORMATS
 
-RELEASES = ("d6cec27", "ced50fe")
+RELEASES = ("d6cec27", "ced50fe", "e6a8ff9")
 
 
 @pytest.fixture(params=RELEASES)
