@@ -83,6 +83,8 @@ class FileTable:
         self._points_in_doubt = self.delimiter == ";" and not self._decimal_marks
 
     def _headings(self, row: FileRow) -> list[str]:
+        if self._has_row_names(row):
+            return ["", *row.cells]
         if self.delimiter != SPACES:
             return row.cells
         # Between spaces, the unit of "x (m)" has become a cell of its own, and so has a timestamp's time of day.
@@ -96,6 +98,19 @@ class FileTable:
         if len(clocks) == 1 and len(headings) + 1 == len(self.typical.cells):
             headings.insert(clocks[0], "clock")
         return headings
+
+    def _has_row_names(self, header: FileRow) -> bool:
+        """Whether the rows begin with a name that has no heading, as those of R's `write.table` do.
+
+        Its quotes tell that from a stray cell. Without them, a first heading of "date" shows it by standing too early.
+        """
+        cells = self.typical.cells
+        if len(cells) != len(header.cells) + 1 or not header.cells:
+            return False
+        if header.text.startswith('"') and self.typical.text.startswith('"'):
+            return cells[0].isdecimal() or self.delimiter != ","  # Or the extra cell may be from a decimal comma.
+        heads_dates = bool(heading_words(header.cells[0]) & {"date", "time", "datetime", "timestamp"})
+        return heads_dates and cells[0].isdecimal() and stamp_kind(cells[1]) in ("date", "moment")
 
     def _find_header(self, sample: Sequence[FileRow], is_header: Callable[[list[str]], bool]) -> FileRow | None:
         found: list[FileRow] = []

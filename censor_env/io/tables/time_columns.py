@@ -30,16 +30,26 @@ SECONDS_IN = {
 _TIME_WORDS = {"time", "ts", "unix", "epoch", "elapsed", "stamp", "uptime"}
 _BESIDE_A_TIME = {"sim", "utc", "local", "sample", "log", "gps", "device", "server", "rel", "in", "since", "start"}
 _PART_HEADINGS = {
-    "year": ("year", "yr", "yyyy"),
+    "year": ("year", "yr", "yyyy", "yy"),
     "month": ("month", "mo", "mon"),
-    "day": ("day", "dy", "doy", "dayofyear"),
+    "day": ("day", "dy", "dd", "doy", "dayofyear"),
     "hour": ("hour", "hours", "hr", "hh"),
     "minute": ("minute", "minutes"),
     "second": ("second", "seconds", "sec"),
 }
+# Headings that name a part only beside another, since "mm" is a month, a minute or rain, and "min" a minimum.
+# Each comes with the parts that it may stand beside, and how many columns after them.
+_PARTS_BY_NEIGHBOUR = {
+    "minute": (("mm", "mn", "mi", "min", "m"), [("hour", 1)]),
+    "second": (("ss", "s"), [("minute", 1)]),
+    "month": (("mm", "m"), [("year", 1), ("day", -1), ("day", 1)]),
+}
 _COUNTERS = ("", "index", "record", "entryid", "row", "seq", "seqno", "sequence", "unnamed0")
 _TIME_KEYS = {*_COUNTERS, *(key for keys in _PART_HEADINGS.values() for key in keys)}
 _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")  # From 2001 to 2033, in seconds to nanoseconds
+# What a spreadsheet adds to a date that has no time of day, and to a time of day that has no date
+_MIDNIGHT = re.compile(r"(?<=\d)[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)(?: ?(?:Z|UTC|\+00:?00))?$")
+_DAY_ZERO = re.compile(r"^(?:1899-12-3[01]|1900-01-0[01]|1904-01-01|1970-01-01|(?:12.3[01]|3[01].12).1899)[ T]")
 _PAST_THE_HOUR = re.compile(r":(?:(?<=[ T]\d\d:)|(?<=[ T]\d:))([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?![\d:.,])")
 _SHORT_FIELD_FIRST = re.compile(r"(?<![\d:])\d\d?(?P<mark>[-/. ]) ?\d\d?(?P=mark) ?(?P<last>\d+)(?![\d:])")
 
@@ -69,8 +79,31 @@ def holds_calendar_numbers(table: FileTable, column: int) -> bool:
 
 
 def _parts_among(table: FileTable, columns: Collection[int]) -> dict[str, int]:
-    keys = {heading_key(table.heading(column)): column for column in columns}
-    return {part: keys[key] for part, known in _PART_HEADINGS.items() for key in known if key in keys}
+    """The columns that hold the year, the month and so on, by their headings."""
+    keys = {column: heading_key(table.heading(column)) for column in columns}
+    by_key = {key: column for column, key in keys.items()}
+    parts = {part: by_key[key] for part, known in _PART_HEADINGS.items() for key in known if key in by_key}
+    for part, (known, offsets) in _PARTS_BY_NEIGHBOUR.items():
+        for neighbour, offset in offsets:
+            column = parts[neighbour] + offset if neighbour in parts else None
+            if column is not None and keys.get(column) in known and column not in parts.values():
+                parts.setdefault(part, column)
+    return parts
+
+
+def _kind(table: FileTable, column: int) -> str | None:
+    """Like `FileTable.kind`, but a column of moments that are all midnight, or all of day 0, has only the rest."""
+    kind, cells = table.kind(column), table.cells_in(column)
+    if kind == "moment" and all(map(_MIDNIGHT.search, cells)):
+        return "date"
+    return "clock" if kind == "moment" and all(map(_DAY_ZERO.match, cells)) else kind
+
+
+def _joined(texts: Sequence[str]) -> str:
+    """One stamp from a row's date and time of day."""
+    if len(texts) < 2:
+        return "".join(texts)
+    return " ".join([_MIDNIGHT.sub("", texts[0]), *(_DAY_ZERO.sub("", text) for text in texts[1:])])
 
 
 def _columns_by_kind(table: FileTable, taken: Collection[int | None]) -> dict[str | None, list[int]]:
@@ -82,7 +115,7 @@ def _columns_by_kind(table: FileTable, taken: Collection[int | None]) -> dict[st
 
     by_kind = collections.defaultdict(list)
     for column in sorted(table.columns_besides(taken)[:100], key=rank):
-        by_kind[table.kind(column)].append(column)
+        by_kind[_kind(table, column)].append(column)
     return by_kind
 
 
@@ -95,7 +128,7 @@ class TimeColumns:
     """
 
     def __init__(self, table: FileTable, texts: Sequence[int], parts: Mapping[str, int]) -> None:
-        kinds = {table.kind(column) for column in texts}
+        kinds = {_kind(table, column) for column in texts}
         of_the_date = ["year", "month", "day"] if kinds <= {"clock"} else []
         of_the_day = ["hour", "minute", "second"] if kinds.isdisjoint({"clock", "moment"}) else []
         self._texts = list(texts)
@@ -135,6 +168,9 @@ class TimeColumns:
             parts["hour"] = time_beside_date
         elif dates and not clocks and time_beside_date is not None:
             clocks = [time_beside_date]
+        counts_days = [column for column in numbers if heading_key(table.heading(column)) == "date"]
+        if clocks and counts_days and not dates:  # As a spreadsheet's dates are stored
+            parts.setdefault("day", counts_days[0])
         if clocks and set(table.cells_in(clocks[0] + 1)) in ({"AM"}, {"PM"}, {"AM", "PM"}):
             clocks.append(clocks[0] + 1)
         if dates or clocks or "day" in parts or not headed:
@@ -156,7 +192,7 @@ class TimeColumns:
         seconds = _seconds_from_parts(parts, len(rows))
         if not self._texts:
             return {"": seconds}
-        texts = [" ".join(row[:text_count]) for row in rows]
+        texts = [_joined(row[:text_count]) for row in rows]
         return {order: times + seconds for order, times in possible_times(texts, spelling, local).items()}
 
 
@@ -230,7 +266,9 @@ def _seconds_from_parts(parts: Mapping[str, FloatArray], count: int) -> FloatArr
         seconds += DAY * (parts["day"] - 1)
     if "year" not in parts and "month" not in parts:
         return seconds
-    months_since_1970 = 12 * (parts.get("year", zero + UNKNOWN_YEAR) - 1970) + parts.get("month", zero + 1) - 1
+    years = parts.get("year", zero + UNKNOWN_YEAR)
+    years = years + np.select([years < 69, years < 100], [2000, 1900])  # Two digits, as in POSIX
+    months_since_1970 = 12 * (years - 1970) + parts.get("month", zero + 1) - 1
     is_known = np.abs(months_since_1970) < 1e5
     months = np.where(is_known, months_since_1970, 0).astype(int).astype("datetime64[M]")
     return np.where(is_known, seconds + months.astype("datetime64[s]").astype(float), np.nan)

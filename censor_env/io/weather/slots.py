@@ -11,6 +11,7 @@ from ..tables.dates import DAY, UNKNOWN_YEAR
 GAP_FILLINGS = ("zero", "typical")
 _LONGEST_BRIDGE = 2 * 3600  # Seconds
 _SLACK = 1.5  # An interval may be this many usual steps long, and be no gap.
+_FEWEST_STEPS = 8  # Fewer long intervals in a row are gaps, and no change of the step.
 
 
 def duration_text(seconds: float) -> str:
@@ -61,16 +62,22 @@ def in_order(path: object, seconds: FloatArray, values: FloatArray) -> tuple[Flo
 
 def usual_steps(moments: FloatArray) -> FloatArray:
     """For each sample, how long it holds: up to the next, unless a gap follows. The step may change along the way."""
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import find_objects, label, median_filter
 
     intervals = np.diff(moments)
-    nearby = median_filter(intervals, 5, mode="mirror") if len(intervals) > 2 else intervals.min()
+    usual = np.quantile(intervals, 0.5, method="lower")
+    nearby = median_filter(intervals, 5, mode="mirror") if len(intervals) > 2 else np.full_like(intervals, usual)
+    for (run,) in find_objects(label(nearby > _SLACK * usual)[0]):
+        slower = intervals[run]
+        is_too_brief_to_trust = nearby[run].max() > _LONGEST_BRIDGE and slower.sum() < 2 * DAY
+        if len(slower) < _FEWEST_STEPS or is_too_brief_to_trust:
+            nearby[run] = usual
     steps = np.where(intervals > _SLACK * nearby, nearby, intervals)
     return np.append(steps, steps[-1])
 
 
 def describe_steps(steps: FloatArray) -> str:
-    low, high = np.quantile(steps, [0.02, 0.98])
+    low, high = np.quantile(steps, [0.02, 0.98], weights=steps, method="inverted_cdf")  # Of the time, not the rows
     if high > _SLACK * low:
         return f"a time step that changes between {duration_text(low)} and {duration_text(high)}"
     return f"a time step of {duration_text(float(np.median(steps)))}"

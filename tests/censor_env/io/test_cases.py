@@ -1,5 +1,6 @@
 """Small files that were once misread, or refused though ordinary. All their values are made up."""
 
+import datetime
 import shlex
 
 import numpy as np
@@ -39,6 +40,15 @@ def run(bench, tmp_path, monkeypatch):
             [[0, 2.5, 0.5, 3]],
             "from 'humidity', all for '0'",
         ),
+        *(
+            (f"--line 1 --readings {words} --column temp --replay", [[1, 2, 3, 4]], "sorted by the time")
+            for words in (
+                "split-time.txt --node-column none",
+                "split-time.txt --node-column none --time-column 1,2,3,4,5",
+                "date-and-time.csv",
+            )
+        ),
+        ("--line 1 --readings row-names.csv --column temp --replay", [[1, 2, 3]], "follows the time in 'date'"),
         ("--line 1 --names a --readings unsorted.csv --rule change --replay", [[0, 1, 1, 1]], "sorted by the time"),
         (
             "--line 1 --names 1 --readings gap-between-spaces.txt --node-column 4 --column 7 --replay",
@@ -68,6 +78,46 @@ def test_readings(run, words, expected, said):
     scenario, printed = run(words)
     assert [list(source.values) for source in scenario.importance] == expected
     assert said in printed
+
+
+MOMENTS = [
+    "2000-01-01 00:00:00",
+    "1999-12-31 23:05:00",
+    "1999-12-31 09:50:20",
+    "1999-12-31 09:50:10",
+    "1999-11-02 22:00:00",
+]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("YY MM DD hh mm ss temp", "%y %m %d %H %M %S {value}"),
+        ("#YY MM DD hh mm ss temp\n#yr mo dy hr mn s degC", "%Y %m %d %H %M %S {value}"),
+        ("DD,MM,YYYY,HH,MM,SS,temp", "%d,%m,%Y,%H,%M,%S,{value}"),
+        ("mm,dd,yyyy,hr,min,sec,temp", "%m,%d,%Y,%H,%M,%S,{value}"),
+        ("year,month,day,hour,min,sec,temp", "%Y,%m,%d,%H,%M,%S,{value}"),
+        ("date,time,temp", "%Y-%m-%dT00:00:00.000Z,%H:%M:%S,{value}"),
+        ("date,time,temp", "%m/%d/%Y 12:00:00 AM,%I:%M:%S %p,{value}"),
+        ("date;time;temp", "%d.%m.%Y 00:00;30.12.1899 %H:%M:%S;{value}"),
+        ("date,time,temp", "%Y-%m-%d,1899-12-31 %H:%M:%S,{value}"),
+        ("date,time,temp", "%Y%j,%H:%M:%S,{value}"),
+        ("date,hour,minute,second,temp", "%Y-%m-%d 00:00:00,%H,%M,%S,{value}"),
+        ('"date" "temp"', '"{number}" "%Y-%m-%d %H:%M:%S" {value}'),
+        ('"date"\t"temp"', '"{number}"\t%Y-%m-%d %H:%M:%S\t{value}'),
+        ("date,temp", "{number},%Y-%m-%d %H:%M:%S,{value}"),
+    ],
+)
+def test_a_time_is_read_however_it_is_spread_over_columns(run, tmp_path, header, row):
+    rows = [
+        datetime.datetime.fromisoformat(MOMENTS[index]).strftime(row).format(value=5.5 - index, number=number)
+        for number, index in enumerate([2, 0, 3, 4, 1], 1)
+    ]
+    (tmp_path / "log.txt").write_text("\n".join([header, *rows]))
+    scenario, printed = run(f"--line 1 --readings {tmp_path}/log.txt --column temp --node-column none --replay")
+    assert scenario, printed
+    assert list(scenario.importance[0].values) == [1.5, 2.5, 3.5, 4.5, 5.5]
+    assert "warning" not in printed
 
 
 @pytest.mark.parametrize(

@@ -109,6 +109,14 @@ def test_a_long_gap_is_named_or_filled(read):
     assert read(text, gaps="typical").gains[24:48] == pytest.approx([2 * value for value in DAY])
 
 
+@pytest.mark.parametrize("start", [0, 100, 576])
+@pytest.mark.parametrize("steps", [[36], [36] * 3, [36] * 9, [36, 1] * 4, [300] * 4])
+def test_gaps_in_a_row_are_no_change_of_the_step(read, steps, start):
+    twelfths = np.cumsum([0, *[1] * start, *steps, *[1] * (576 - start)])
+    with pytest.raises(ValueError, match=f"{sum(step > 1 for step in steps)} long gap"):
+        read("time,ghi\n" + rows([100] * len(twelfths), hours=(twelfths / 12).tolist()))
+
+
 def typical_year():
     """Months from different years, February from a leap year."""
     moments = [datetime.datetime(2001, 1, 1) + datetime.timedelta(hours=hour) for hour in range(8_760)]
