@@ -1,4 +1,8 @@
-"""From a kernel to Numba's dispatchers: by Numba's private API where that works, and else by its public one."""
+"""From a kernel to Numba's dispatchers: with our pipeline and cache where those work, and else with Numba's own.
+
+Even the last resort needs a few private names (`add_overload`, `_numba_type_`, `targetoptions`). So pyproject.toml
+allows no Numba newer than the one that is tested.
+"""
 
 import contextvars
 import functools
@@ -8,6 +12,7 @@ from typing import Any
 
 import numba
 
+from .interpreter import interpreted
 from .kernel import Inlining, Kernel, KernelSource
 from .waiting import stop_if_abandoned, wait_for
 
@@ -99,6 +104,8 @@ def _compile_somehow(kernel: KernelSource, signature: tuple[object, ...]) -> Any
 @functools.cache
 def dispatcher_of(kernel: KernelSource) -> Any:
     """What Python calls. It picks the code for its arguments' types, and gets what is missing compiled."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]  # As set in Python, or in .numba_config.yaml
+        return interpreted(kernel)
     dispatcher = _public(kernel, False)
 
     def add_signature(signature: tuple[object, ...]) -> Kernel:
@@ -112,4 +119,5 @@ def dispatcher_of(kernel: KernelSource) -> Any:
 
 def machine_code(kernel: KernelSource, arguments: tuple[object, ...]) -> Kernel:
     """The code for arguments of these types. It does not check them."""
-    return dispatcher_of(kernel).compile(tuple(map(numba.typeof, arguments)))
+    dispatcher = dispatcher_of(kernel)
+    return dispatcher.compile(tuple(map(numba.typeof, arguments))) if hasattr(dispatcher, "compile") else dispatcher

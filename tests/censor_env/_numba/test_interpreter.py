@@ -3,14 +3,17 @@
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import kernel_tour
 import numpy as np
 import pytest
 
+from censor_env import Thresholds, evaluate
 from censor_env._numba import jit
 from censor_env._numba.interpreter import interpreted
 from censor_env.simulator import layout, messages, steps
@@ -99,3 +102,23 @@ def test_all_kernels_give_the_same_results_without_the_compiler():
     for label, numbers in kernel_tour.tour().items():
         is_simulator_alone = "-v0" in label
         assert in_python[label] == (numbers if is_simulator_alone else pytest.approx(numbers, rel=1e-12)), label
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_the_compiler_can_be_turned_off_in_numbas_own_ways(by_file, tmp_path):
+    script = "import censor_env as c; print(c.evaluate(lambda _: 0, 'two-node', 2).epochs.sum())"
+    script += "; print(c.evaluate(c.Thresholds(1, 'two-node'), 'two-node', 2).returns.tolist())"
+    if by_file:
+        pytest.importorskip("yaml")
+        (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1")
+    else:
+        script = f"import numba; numba.config.DISABLE_JIT = True; {script}"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    expected = evaluate(Thresholds(1, "two-node"), "two-node", 2).returns
+    assert json.loads(printed.splitlines()[-1]) == pytest.approx(expected)
+
+
+def test_no_numba_is_allowed_that_is_newer_than_the_one_tested():
+    root = Path(kernel_tour.__file__).parents[1]
+    tested = int(re.search(r"numba==0\.(\d+)", (root / "constraints.txt").read_text())[1])
+    assert re.search(rf'"numba>=[\d.]+,<0\.{tested + 1}"', (root / "pyproject.toml").read_text())
