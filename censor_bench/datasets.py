@@ -1,6 +1,7 @@
 """A policy's episodes as a Minari dataset, for offline reinforcement learning."""
 
-import tempfile
+import json
+import os
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,7 +15,7 @@ import baselines
 import censor_env
 from baselines.core import ALL_NAMES
 from censor_env import InputError, Scenario, evaluate
-from censor_env.arrays import RecordArray
+from censor_env.arrays import BoolArray, IntArray, RecordArray
 from censor_env.core import (
     MAX_EPISODES,
     Player,
@@ -23,19 +24,24 @@ from censor_env.core import (
     ScenarioLike,
     SentMessages,
     checks,
+    longest_life,
     play_episodes,
     player_for,
 )
-from censor_env.files import PathLike, check_free
+from censor_env.files import PathLike, check_free, write_file
 
 from .leaderboard.entrants import by_name
 from .leaderboard.sources import blaming_policy, load_policy
 from .output import progress
+from .output.terminal import note
+from .sweep.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
 MAX_STEPS = 1_000_000  # Of one episode, which is held in memory
+_REFERENCE_EPOCHS, _REFERENCE_EPISODES = 10_000_000, (10, 10_000)  # For the mean return of NS
+_HDF5_ALLOWANCE = 2**20  # Bytes that an episode may need beyond twice its arrays
 
 
 def write_dataset(
@@ -52,7 +58,8 @@ def write_dataset(
     """Write a policy's episodes of `CooperativeCensoring-v0` as a local Minari dataset, and return its folder.
 
     Episode k is that of `seed + k`, with the return that `evaluate` gives. `minari.get_normalized_score` is 0 at the
-    mean return of NS on the same seeds, and 1 at the yardstick. It needs the extra `datasets`.
+    mean return of NS and 1 at the yardstick, which are the same in every dataset of the scenario. Score what learns
+    from the dataset on later seeds. It needs the extra `datasets`.
 
     Args:
         policy: Anything that `compare` takes, such as a baseline's name, "model.zip" or "file.py:name". Whatever its
@@ -61,7 +68,7 @@ def write_dataset(
         dataset_id: As in "censoring/line10/gct-v0". It goes under `MINARI_DATASETS_PATH`, or ~/.minari/datasets.
         flat: Store flat observations in place of the Dict, and give them to a policy that does not say which it takes.
         overwrite: Replace a dataset of that id.
-        quiet: Show no progress bar.
+        quiet: Show no progress bar, and no advice.
 
     Example:
         >>> import os, unittest.mock
@@ -86,18 +93,35 @@ def write_dataset(
             raise InputError(f"an episode has over {MAX_STEPS:,} steps; use smaller batteries, as by Scenario.shrunk")
         if any((messages["holder"] >= 0).any() for messages in sent.by_episode.values()):
             raise InputError(f"the relays of {name!r} drop messages, which the dataset's two actions cannot express")
-        env = gym.make("CooperativeCensoring-v0", scenario=scenario, flat=flat)
+        limit = _step_limit(result.epochs, result.truncated)
+        env = gym.make("CooperativeCensoring-v0", max_episode_steps=limit, scenario=scenario, flat=flat)
 
         def replayed() -> Iterator["EpisodeBuffer"]:
             for episode, steps in enumerate(result.epochs.tolist()):
                 yield _replay(env, seed + episode, steps, sent.by_episode[episode])
                 advance(1)
 
-        description = f"{episodes} episodes of {name} on {scenario.name}, from seed {seed}"
-        scores = _reference_scores(scenario, episodes, seed)
+        advice = f"Score a policy that learns from them on other episodes, as from seed {seed + episodes} on."
+        description = f"{episodes} episodes of {name} on {scenario.name}, from seed {seed}. {advice}"
+        if result.truncated.any():
+            cut = f"at {limit:,} steps" if limit else "at different steps, so the recovered environment has no limit"
+            caution = (
+                f"{result.truncated.sum():,} episode(s) were cut short {cut}; the reference scores are of whole ones"
+            )
+            warnings.warn(caution, stacklevel=2)
+            description += f" {caution}."
+        scores = _reference_scores(scenario)
         metadata = {"dataset_id": dataset_id, "algorithm_name": name, "description": description, **scores}
         _store(folder, env, replayed(), metadata)
+    if not quiet:
+        note(f"The episodes are those of the seeds {seed} to {seed + episodes - 1}. {advice}")
     return folder
+
+
+def _step_limit(steps: IntArray, truncated: BoolArray) -> int | None:
+    """The `max_episode_steps` that would cut these episodes where the policy's own environment did, if one would."""
+    longest = int(steps.max())
+    return longest if truncated.any() and (steps[truncated] == longest).all() else None
 
 
 def _claim(dataset_id: str, overwrite: bool) -> Path:
@@ -161,9 +185,11 @@ def _replay(env: gym.Env[Any, Any], seed: int, steps: int, messages: RecordArray
     return EpisodeBuffer(seed=seed, **arrays)
 
 
-def _reference_scores(scenario: Scenario, episodes: int, seed: int) -> dict[str, Any]:
-    lowest = evaluate(censor_env.Thresholds(0, scenario), scenario, episodes, seed).mean  # NS sends everything.
-    highest = baselines.yardstick(scenario, relay_drops=False, episodes=episodes, seed=seed).value
+def _reference_scores(scenario: Scenario) -> dict[str, Any]:
+    """The returns that Minari normalises to 0 and 1. They depend on the scenario alone."""
+    episodes = int(np.clip(_REFERENCE_EPOCHS / max(longest_life(scenario), 1), *_REFERENCE_EPISODES))
+    lowest = evaluate(censor_env.Thresholds(0, scenario), scenario, episodes).mean  # NS sends everything.
+    highest = baselines.yardstick(scenario, relay_drops=False).value
     if highest is None or highest <= lowest:
         warnings.warn("the dataset has no reference scores, for lack of a yardstick above what NS earns", stacklevel=3)
         return {}
@@ -178,15 +204,48 @@ def _store(folder: Path, env: gym.Env[Any, Any], episodes: Iterable["EpisodeBuff
     from minari.storage import get_dataset_path
 
     versions = {"minari_version": minari.__version__, "requirements": [f"censor-env>={censor_env.__version__}"]}
-    with tempfile.TemporaryDirectory(prefix=".", dir=get_dataset_path("").absolute()) as scratch:
+    with scratch_folder(get_dataset_path("")) as scratch:
         draft = Path(scratch, "draft")
-        draft.mkdir()
+        (draft / "data").mkdir(parents=True)
+        _require_room(draft / "data", _HDF5_ALLOWANCE, folder)
         storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, env.spec)
         storage.update_metadata(metadata | versions)
-        storage.update_episodes(episodes)
+        for episode in episodes:
+            _require_room(draft / "data", 2 * _bytes_in(vars(episode)) + _HDF5_ALLOWANCE, folder)
+            storage.update_episodes([episode])
+        if isinstance(env.observation_space, gym.spaces.Dict):
+            _leave_space_to_the_environment(draft / "data" / "metadata.json")
         namespace = metadata["dataset_id"].rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         if folder.exists():
             folder.rename(Path(scratch, "earlier"))
         draft.rename(folder)
+
+
+def _bytes_in(arrays: object) -> int:
+    return sum(map(_bytes_in, arrays.values())) if isinstance(arrays, dict) else getattr(arrays, "nbytes", 0)
+
+
+def _require_room(data: Path, size: int, dataset: Path) -> None:
+    """Let the draft's largest file grow by `size` bytes, and take them back. On a full disk HDF5 would crash."""
+    path = max(data.iterdir(), key=os.path.getsize, default=data / "trial")
+    try:
+        with path.open("ab", buffering=0) as file:
+            end = file.tell()
+            while file.tell() < end + size:
+                file.write(bytes(_HDF5_ALLOWANCE))
+            file.truncate(end)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(dataset)) from None
+    (data / "trial").unlink(missing_ok=True)
+
+
+def _leave_space_to_the_environment(metadata_file: Path) -> None:
+    """Make Minari take the observation space from the environment. It would sort the keys of a stored Dict.
+
+    `flatten` goes by their order, so a policy trained on the dataset would misread the environment's observations.
+    """
+    metadata = json.loads(metadata_file.read_text())
+    del metadata["observation_space"]
+    write_file(metadata_file, json.dumps(metadata))

@@ -1,10 +1,13 @@
 import importlib.metadata
+import resource
+import subprocess
 import sys
 
 import minari
 import numpy as np
 import pytest
-from gymnasium.wrappers import TimeLimit
+from gymnasium.spaces import flatten
+from gymnasium.wrappers import FlattenObservation, TimeLimit
 from own_models import SMALL, SUNNY, flat, opinionated, original, threshold
 from reference import play_by_hand
 from stable_baselines3 import PPO
@@ -50,9 +53,9 @@ def test_the_recovered_environment_plays_the_recorded_episodes(scenario, is_flat
         assert episode.terminations.tolist() == [False] * (len(steps) - 1) + [True]
         assert episode.infos["generated"][-1] == steps[-1][-1]["generated"]
     assert returns(dataset.id) == pytest.approx(evaluate(policy, scenario, 3, 5).returns)
-    lowest = evaluate(baselines.make("ns", scenario), scenario, 3, 5).mean
-    highest = baselines.yardstick(scenario, relay_drops=False, episodes=3, seed=5).value
-    assert minari.get_normalized_score(dataset, np.array([lowest, highest])) == pytest.approx([0, 1])
+    lowest = evaluate(baselines.make("ns", scenario), scenario, 20_000, 10**6).mean
+    highest = baselines.yardstick(scenario, relay_drops=False).value
+    assert minari.get_normalized_score(dataset, np.array([lowest, highest])) == pytest.approx([0, 1], abs=0.03)
     assert dataset.storage.metadata["requirements"] == [f"censor-env>={censor_env.__version__}"]
 
 
@@ -72,10 +75,44 @@ def test_the_command_takes_what_compare_takes(bench, tmp_path):
         assert returns(f"a-v{version}") == pytest.approx(evaluate(policy, SMALL, 3, 2).returns)
 
 
-def test_a_time_limit_is_a_truncation():
-    write_dataset(Wrapped(lambda _: 1, lambda: TimeLimit(flat(), 4)), SMALL, "short-v0", episodes=1)
-    (episode,) = minari.load_dataset("short-v0")
+def test_a_time_limit_is_a_truncation_that_the_recovered_environment_keeps():
+    with pytest.warns(UserWarning, match="cut short at 4 steps"):
+        write_dataset(Wrapped(lambda _: 1, lambda: TimeLimit(flat(), 4)), SMALL, "short-v0", episodes=1)
+    (episode,) = dataset = minari.load_dataset("short-v0")
     assert episode.truncations.tolist() == [False, False, False, True] and not episode.terminations.any()
+    assert dataset.recover_environment().spec.max_episode_steps == 4
+
+
+@pytest.mark.parametrize("scenario", [SMALL, SUNNY])
+def test_the_dataset_and_the_environment_flatten_alike(scenario):
+    write_dataset("ns", scenario, "ns-v0", episodes=1)
+    (episode,) = dataset = minari.load_dataset("ns-v0")
+    first = flatten(dataset.observation_space, {key: rows[0] for key, rows in episode.observations.items()})
+    assert first.tolist() == FlattenObservation(dataset.recover_environment()).reset(seed=0)[0].tolist()
+
+
+def test_reference_scores_belong_to_the_scenario_and_the_training_seeds_are_named(bench):
+    SMALL.save("small.toml")
+    write_dataset("ns", SMALL, "a-v0", episodes=1)
+    _, _, err = bench("dataset", "small.toml", "ns", "--id", "b-v0", "--episodes", 3, "--seed", 9)
+    one, other = minari.load_dataset("a-v0"), minari.load_dataset("b-v0")
+    assert minari.get_normalized_score(one, 5) == minari.get_normalized_score(other, 5)
+    assert "seeds 9 to 11" in err
+    assert "from seed 12 on" in other.storage.metadata["description"]
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_one_line_and_leaves_no_draft(root):
+    write_dataset("ns", "two-node", "kept-v0", episodes=1)
+    command = [sys.executable, "-m", "censor_bench", "dataset", "two-node", "ns", "--id", "kept-v0", "--overwrite"]
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3 * 2**20,) * 2)
+
+    done = subprocess.run([*command, "--episodes", "500"], capture_output=True, text=True, preexec_fn=limit_files)
+    assert (done.returncode, done.stderr.count("error"), "Traceback" in done.stderr) == (2, 1, False)
+    assert [path.name for path in root.iterdir()] == ["kept-v0"]
+    assert len(returns("kept-v0")) == 1
 
 
 def test_relays_that_drop():
