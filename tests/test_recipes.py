@@ -46,7 +46,7 @@ def test_a_saved_model_scores_as_it_did_in_python(follow, bench, capsys):
 
 
 def test_a_torch_agent_earns_what_it_does_one_step_at_a_time(follow):
-    (recipe,) = follow("CleanRL, or your own torch agent")
+    recipe, _ = follow("CleanRL, or your own torch agent")
     actor, torch = recipe["actor"], recipe["torch"]
     singly = evaluate(lambda seen: int(actor(torch.from_numpy(seen)).argmax()), "two-node", 50, flat=True)
     assert recipe["board"].rows[0].mean == pytest.approx(singly.mean)

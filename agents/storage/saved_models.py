@@ -101,7 +101,7 @@ def _own_normaliser(model: "BaseAlgorithm", path: Path) -> "VecNormalize | None"
     for normaliser in fitting.values():
         if last is not None and _same(normaliser.normalize_obs(normaliser.old_obs), last):  # They were saved together.
             return normaliser
-    if last is not None and _lies_within(last, model.observation_space):
+    if last is not None and _looks_unnormalised(last, model):
         return None
     named = [found for found in fitting if _bare_name(path) in (_bare_name(found), _bare_name(found.parent))]
     if len(candidates := named or list(fitting)) != 1:
@@ -109,6 +109,15 @@ def _own_normaliser(model: "BaseAlgorithm", path: Path) -> "VecNormalize | None"
     if not named:
         warnings.warn(f"{path} is scored with {candidates[0]}; name another as {path.name}+FILE.pkl", stacklevel=2)
     return fitting[candidates[0]]
+
+
+def _looks_unnormalised(last: Any, model: "BaseAlgorithm") -> bool:
+    """Whether the last observations that the model saved can be the environment's own."""
+    original = vars(model).get("_last_original_obs")
+    # ARS has no buffer, and keeps its first observations in both forms. Normalised, those are still within bounds.
+    if original is not None and not {"rollout_buffer", "replay_buffer"} & vars(model).keys():
+        return _same(original, last)
+    return _lies_within(last, model.observation_space)
 
 
 def _bare_name(path: Path) -> str:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import InputError
-from .batched import Batched, from_tensor
+from .batched import Batched, MemoryCheck, from_tensor
 from .protocols import Memory, PolicyFunction, Predictor
 from .stable_baselines import WRAPPED, is_stable_baselines, normaliser_of, trains_without_masks
 
@@ -44,6 +44,7 @@ class Actor:
 
     _wanted: Mapping[str, str] = {}  # From the parameters that the environment fills, to what their absence means
     _state_name, _needs_state = "state", False
+    _check_memory: MemoryCheck | None = None
 
     def __init__(
         self,
@@ -84,6 +85,7 @@ class Actor:
             _refuse_needs(self._wanted, WRAPPED)
             self._wanted = {}
         if isinstance(policy, Batched):
+            self._check_memory = MemoryCheck(policy)
             inner = getattr(policy.function, "forward", policy.function)
             _refuse_needs(_wanted_by(inner, _parameters(inner)[0], set()), f"Batched cannot give it; {WRAPPED}")
 
@@ -93,6 +95,8 @@ class Actor:
             keywords |= self._offered(offer)
         if self._normalise is not None:
             observation = self._normalise(observation)
+        if self._check_memory is not None:
+            self._check_memory(observation)
         answer = self._call(observation, **keywords) if keywords else self._call(observation)
         self._has_begun = True
         if self._returns_state and isinstance(answer, tuple) and len(answer) == 2:

@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+import warnings
+import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,19 +12,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from .isolation import is_torch_module
+from .isolation import is_torch_module, restored
 from .protocols import Memory, Observation, PolicyFunction
 
 _SMALL_NETWORK = 200_000  # Parameters
+_MEMORY_CHECKS = 12  # Of one `Batched`
+_REMEMBERS = (
+    "the function given to Batched answers differently after other observations. If it has a hidden state, its score "
+    "is wrong: Batched mixes up episodes, and skips silent epochs. Write a predict(observation, state, episode_start) "
+    "that returns the actions and the new state"
+)
 
 
 class Batched:
     """Adapts a function from a batch of observations to their actions, so that many episodes share each call.
 
     Args:
-        function: Gets NumPy arrays with a row an episode, and must remember nothing between calls. It returns an
-            action for each row, or a score for each of the two actions. A torch module gets float32 tensors, and runs
-            in evaluation mode without gradients.
+        function: Gets NumPy arrays with a row an episode, and must remember nothing between calls; one that is
+            seen to is warned of. It returns an action for each row, or a score for each of the two actions. A torch
+            module gets float32 tensors, and runs in evaluation mode without gradients.
         flat: Whether it takes the observations of `flat=True`, and not the Dict.
         observation_space: In place of `flat`: that of its training environment, as under `FlattenObservation`.
 
@@ -84,6 +92,36 @@ class Batched:
                 f"a batched function returns a row for each of its {shape[0]} observations: {answers.shape}"
             )
         return answers
+
+
+class MemoryCheck:
+    """Watches the observations that a `Batched` is shown, and warns if its answer to one depends on the one before."""
+
+    _passed = weakref.WeakKeyDictionary[Batched, int]()
+
+    def __init__(self, policy: Batched) -> None:
+        self._policy, self._has_warned = policy, False
+        self._previous: Observation | None = None
+
+    def __call__(self, observation: Observation) -> None:
+        passed = self._passed.get(self._policy, 0)
+        if self._has_warned or passed >= _MEMORY_CHECKS:
+            return
+        previous, self._previous = self._previous, map_parts(observation, np.array)
+        if previous is None or np.shape(_first_part(previous)) != np.shape(_first_part(observation)):
+            return
+        # Both trials make the same random draws, so a stochastic policy passes.
+        answers = self._answer_after(previous, observation), self._answer_after(observation, observation)
+        if np.allclose(*answers, equal_nan=True):
+            self._passed[self._policy] = passed + 1
+        else:
+            self._has_warned = True
+            warnings.warn(_REMEMBERS, stacklevel=1)
+
+    def _answer_after(self, earlier: Observation, observation: Observation) -> NDArray[np.generic]:
+        with restored(self._policy):
+            self._policy.outputs(map_parts(earlier, np.array))
+            return self._policy.outputs(map_parts(observation, np.array)).copy()
 
 
 def _first_part(observation: Observation) -> ArrayLike:

@@ -28,19 +28,25 @@ def isolated(*given: object, seed: int = 0) -> Iterator[None]:
     Args:
         seed: For the spaces that have none yet, so that a policy that samples its action space does so repeatably.
     """
-    with _ONE_AT_A_TIME:
-        items = reachable([*given, *global_generators()])
-        undos = [undo for item in items for undo in undoing(item)]
+    with _ONE_AT_A_TIME, restored(*given) as (items, undos):
+        for number, item in enumerate(items):
+            _freeze(item, seed + number, undos)
+        yield
+
+
+@contextlib.contextmanager
+def restored(*given: object) -> Iterator[tuple[list[Any], list[Undo]]]:
+    """Afterwards restore these objects and the global random generators. Gives all that they hold, and the undos."""
+    items = reachable([*given, *global_generators()])
+    undos = [undo for item in items for undo in undoing(item)]
+    try:
+        yield items, undos
+    finally:
         try:
-            for number, item in enumerate(items):
-                _freeze(item, seed + number, undos)
-            yield
-        finally:
-            try:
-                _run(undos)
-            except KeyboardInterrupt:
-                _run(undos)
-                raise
+            _run(undos)
+        except KeyboardInterrupt:
+            _run(undos)
+            raise
 
 
 def _run(undos: list[Undo]) -> None:

@@ -20,12 +20,13 @@ from own_models import (
     threshold,
 )
 from reference import play_by_hand
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import ARS, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import baselines
 from agents import CensoringVecEnv
+from agents.storage.saved_models import load_model
 from censor_env import Batched, HeldThresholds, Thresholds, Wrapped, evaluate, multiagent
 
 
@@ -331,3 +332,13 @@ def test_a_model_for_another_network_is_refused(make_env):
 def test_a_heavy_tail_is_warned_of(importance, is_heavy, recwarn):
     scored(Thresholds(1, SMALL), SMALL.replace(importance=importance))
     assert ["too heavy a tail" in str(warning.message) for warning in recwarn] == [True] * is_heavy
+
+
+@pytest.mark.filterwarnings("ignore:.*is scored with")
+def test_a_saved_ars_model_finds_its_normaliser(tmp_path):
+    envs = VecNormalize(DummyVecEnv([flat]))
+    model = ARS("MlpPolicy", envs, n_delta=2, zero_policy=False, seed=0).learn(50)
+    model.save(tmp_path / "model.zip")
+    envs.save(tmp_path / "vecnormalize.pkl")
+    loaded = load_model(tmp_path / "model.zip")
+    assert evaluate(loaded, SMALL, 5).returns.tolist() == evaluate(model, SMALL, 5).returns.tolist()
