@@ -16,7 +16,7 @@ import gymnasium
 from . import _compat  # noqa: F401
 from .errors import InputError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Batched", "Change", "Harvest", "HeldThresholds", "InputError", "Measure", "Outcome", "Regimes", "Result",
     "Scenario", "Thresholds", "Wrapped", "evaluate", "importance", "physical_units", "record_video",

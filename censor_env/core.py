@@ -26,6 +26,7 @@ from .evaluation.stable_baselines import is_stable_baselines
 from .io.notes import collected_notes
 from .io.units import Conversion, joules_text
 from .locks import exclusive_lock
+from .memory import free_memory
 from .pickling import OwnsItsArrays
 from .scenario import checks, endings, storage
 from .scenario.description import KEYWORDS, once_per_scenario

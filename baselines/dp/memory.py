@@ -1,19 +1,15 @@
 """Allocating the table of values, or refusing beforehand one that would not fit."""
 
-import contextlib
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 
 from censor_env import InputError, Scenario
 from censor_env.arrays import FloatArray
-from censor_env.core import checks
+from censor_env.core import checks, free_memory
 
 MAX_NODES, MAX_REROUTING_NODES = 60, 12
 _BYTES_PER_STATE = 8
-_FOR_THE_COMPILER = 200e6  # Bytes. It cannot fail gracefully.
 
 
 class TooLargeError(InputError):
@@ -28,34 +24,9 @@ class TooLargeError(InputError):
         return InputError, self.args
 
 
-def _proc_bytes(file: str, field: str) -> int:
-    """A size that Linux reports in kB."""
-    fields = dict(line.split(":", 1) for line in Path("/proc", file).read_text(errors="replace").splitlines())
-    return 1024 * int(fields[field].split()[0])
-
-
-def _free_memory() -> float:
-    """In bytes. Outside Linux it is taken as half of the machine's memory, or 4 GB where even that is unknown."""
-    free = 4e9
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
-    with contextlib.suppress(OSError, KeyError):
-        free = _proc_bytes("meminfo", "MemAvailable")
-    for cgroup_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):  # A container may allow less than the machine has.
-            free = min(free, int(Path("/sys/fs/cgroup", cgroup_limit).read_text()))
-    with contextlib.suppress(ImportError, OSError, KeyError):  # So may `ulimit -v` and `ulimit -d`.
-        import resource
-
-        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                free = min(free, limit - _proc_bytes("self/status", used) - _FOR_THE_COMPILER)
-    return max(free, 1e6)
-
-
 def available_bytes(max_bytes: float | None) -> float:
     """The user's limit, or most of what is free."""
-    return 0.8 * _free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
+    return 0.8 * free_memory() if max_bytes is None else checks.positive("max_bytes", max_bytes)
 
 
 def magnitude(logarithm: float) -> str:

@@ -84,7 +84,7 @@ class EpochBudget:
         return int(self._generator.integers(2**62))
 
     def before_restart(self, batch: EpisodeBatch, seeds: Sequence[int | None]) -> None:
-        reserved = [seed for seed in seeds if seed is not None and int(seed) % 2**64 in SCORING_SEEDS]
+        reserved = [seed for seed in seeds if seed is not None and int(seed) in SCORING_SEEDS]
         if reserved and self._scored is not None:
             self._scored.add(batch)
         elif reserved:

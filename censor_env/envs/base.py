@@ -44,7 +44,39 @@ def _read_options(options: Mapping[str, Any] | None, *known: str) -> list[Any]:
     return [(options or {}).get(key) for key in known]
 
 
-class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
+class _Seeding:
+    """Gymnasium's `np_random`, as the origin of the episodes: one seed, or one draw from it, fixes all that follow."""
+
+    batch: EpisodeBatch
+    started: bool
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _has_new_generator = False  # Whether the user has assigned one since the last reset
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = gym.utils.seeding.np_random()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._has_new_generator = generator, -1, True
+
+    def _completed(self, seeds: Sequence[int | None]) -> list[int | None]:
+        """The seeds of a reset, with one for each episode that is not to be the successor of its last."""
+        is_assigned, self._has_new_generator = self._has_new_generator, False
+        if self.started and not is_assigned:
+            return list(seeds)
+        if self.batch.counter is not None and not self.started:
+            return [self.batch.counter.fresh_seed() if own is None else own for own in seeds]
+        generator, entropy = self.np_random, self._np_random_seed
+        if entropy is None or entropy < 0:
+            return [int(generator.integers(2**63)) if own is None else own for own in seeds]
+        return [entropy + index if own is None else own for index, own in enumerate(seeds)]
+
+
+class SingleEnv(_Seeding, OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
     """One episode at a time. A subclass gives the spaces, `observe` and `step`."""
 
     metadata = _METADATA
@@ -66,9 +98,7 @@ class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
         if seed is None and not self.started and self.batch.counter is not None:
             seed = self.batch.counter.fresh_seed()
         super().reset(seed=seed)
-        if seed is None and not self.started:
-            seed = int(self.np_random.integers(2**63))
-        self.batch.restart([seed], energy=energy)
+        self.batch.restart(self._completed([seed]), energy=energy)
         self.started = True
         if self.render_mode == "human":
             self.render()
@@ -81,7 +111,7 @@ class SingleEnv(OwnsItsArrays, HasScenarioSpec, gym.Env[ObsType, ArrayLike]):
         self._viewer.close()
 
 
-class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
+class NativeVectorEnv(_Seeding, OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, Any, Any]):
     """Sub-environments that one compiled call steps. A subclass gives the spaces, `observe` and `_advance`."""
 
     metadata = {**_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -141,20 +171,16 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
         return self.observe(), self._info(counts, chosen) if chosen.any() else {}
 
     def _seeds(self, seed: Seeds) -> list[int | None] | None:
-        if seed is None and self.started:
+        if seed is None and self.started and not self._has_new_generator:
             return None
         if isinstance(seed, int | numbers.Number):
             first = checks.whole_number("seed", seed)
             super().reset(seed=first)
-            return list(range(first, first + self.num_envs))
+            return self._completed(range(first, first + self.num_envs))
         seeds: list[int | None] = [None] * self.num_envs if seed is None else checks.as_list("seed", seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
-        if self.started:
-            return seeds
-        if self.batch.counter is not None:
-            return [self.batch.counter.fresh_seed() if own is None else own for own in seeds]
-        return [int(self.np_random.integers(2**63)) if own is None else own for own in seeds]
+        return self._completed(seeds)
 
     def step(self, actions: ArrayLike) -> tuple[Shown, FloatArray, BoolArray, BoolArray, Info]:
         resting = self._finished
@@ -202,4 +228,5 @@ class NativeVectorEnv(OwnsItsArrays, HasScenarioSpec, gym.vector.VectorEnv[Any, 
         return tuple(self._viewer.render(self.batch, episode) for episode in range(self.num_envs))
 
     def close_extras(self, **_: object) -> None:
-        self._viewer.close()
+        if hasattr(self, "_viewer"):  # Gymnasium 1.1 also closes an environment whose arguments were refused.
+            self._viewer.close()

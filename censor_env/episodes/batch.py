@@ -14,6 +14,7 @@ from .._numba.jit import Kernel
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..constructors import Scenario, ScenarioLike
 from ..errors import InputError
+from ..memory import free_memory
 from ..scenario import checks, endings
 from ..scenario.facts import is_lossy
 from ..simulator import steps, threshold_play
@@ -24,6 +25,7 @@ from .packing import model_of
 
 COUNTS = ("generated", "received", "censored", "lost")
 _MOST_BATTERIES = 50_000_000
+_FEW_BATTERIES = 1_000_000  # These take too little memory to ask how much is free.
 _MOST_TABULATED_NODES = 64
 _PICKLED = ("scenario", "count", "state", "budget", "max_epochs", "before_restart")
 _NO_KNOWN_COSTS = np.zeros((0, 2, 0), np.int64)
@@ -36,6 +38,18 @@ def _per_episode(name: str, values: ArrayLike, dtype: type, count: int) -> NDArr
     if array.shape != (count,):
         raise InputError(f"{name} needs one value for each of the {count} episodes; its shape is {array.shape}")
     return array if array.dtype == dtype and array.flags.carray else array.astype(dtype)
+
+
+def _require_memory(scenario: Scenario, count: int) -> None:
+    if count * scenario.num_nodes < _FEW_BATTERIES:
+        return
+    one_state = allocate(1, scenario.num_nodes, panels=scenario.harvest is not None)
+    needed = 1.5 * count * sum(array.nbytes for array in one_state)  # With the spaces and the observations
+    if needed > (free := free_memory()):
+        raise InputError(
+            f"{count:,} environments of {scenario.name!r} need about {needed / 1e6:,.0f} MB of memory, and "
+            f"{free / 1e6:,.0f} MB are free; use at most {int(count * free / needed):,}"
+        )
 
 
 class EpochCounter(Protocol):
@@ -74,6 +88,7 @@ class EpisodeBatch:
         self.count = checks.whole_number(
             f"the number of environments of {nodes} nodes", count, 1, _MOST_BATTERIES // nodes
         )
+        _require_memory(self.scenario, self.count)
         self.model = model_of(self.scenario)
         self.state = allocate(self.count, nodes, panels=self.scenario.harvest is not None)
         self._scratch = np.empty(self.count, np.uint64)

@@ -70,8 +70,9 @@ def _shown(whole: int) -> str:
 
 
 def seed_bits(seed: object) -> int:
-    """The 64 bits of a seed that choose an episode."""
-    return whole_number("seed", seed) % 2**64
+    """The 64 bits that choose a seed's episode. A longer seed is hashed, so that it repeats no smaller one."""
+    number = whole_number("seed", seed)
+    return number if number < 2**64 else int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
 
 
 def node_count(count: object) -> int:
