@@ -1,6 +1,7 @@
 """Trained agents as policies of the original environment. They are plain arrays, so no upgrade can strand them."""
 
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -165,7 +166,7 @@ def _perceptron_shapes(scenario: Scenario, settings: TrainingSettings) -> Shapes
 
 
 def load(folder: PathLike) -> Policy:
-    """The best policy that a run has reached. It needs no torch.
+    """The best policy that a run has reached. It needs no torch, and warns if the run is unfinished.
 
     Args:
         folder: A run folder that `train` wrote.
@@ -188,4 +189,11 @@ def load(folder: PathLike) -> Policy:
             require_shapes(weights, _perceptron_shapes(scenario, settings))
         if not is_finite(weights):
             raise InputError("it holds values that are not finite")
-        return policy_from(weights, scenario, settings)
+        policy = policy_from(weights, scenario, settings)
+    if (steps := run.steps_done()) is not None and steps < settings.steps:
+        warnings.warn(
+            f"{run.folder} is unfinished: it has trained for {steps:,} of {settings.steps:,} steps, and this is its "
+            "best policy so far; resume it to finish",
+            stacklevel=2,
+        )
+    return policy

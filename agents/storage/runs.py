@@ -179,6 +179,13 @@ class RunFolder:
         rows = "".join(f"{int(steps)},{mean!r},{ci95!r}\n" for steps, mean, ci95 in points)
         write_file(self.curve, ",".join(CURVE_COLUMNS) + "\n" + rows)
 
+    def steps_done(self) -> int | None:
+        """The steps of training up to the last checkpoint; None if the folder no longer has a curve to tell by."""
+        try:
+            return int(self.load_curve()[-1, 0])
+        except (FileNotFoundError, ValueError):
+            return 0 if self.logs.exists() and not self.checkpoint.exists() else None
+
     def load_curve(self) -> FloatArray:
         """(points, 3): the steps, the mean return, and half its 95% interval."""
         lines = read_text(self.curve).splitlines()[1:]

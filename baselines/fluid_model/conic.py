@@ -6,6 +6,7 @@ cone. For any other it is approximated from above by tangents, added where they 
 
 import hashlib
 import threading
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -93,6 +94,12 @@ def _refine(problem: "_Problem", tolerance: float) -> FluidSolution:
         thresholds = program.priced(prices) / program.delivery
         if problem.add_tangents(levels) + problem.add_tangents(thresholds) == 0:
             break
+    if problem.failure is not None:
+        warnings.warn(
+            f"the solver of the fluid program of {network.scenario.name!r} did not converge ({problem.failure}): the "
+            "fluid bound still holds but may be loose, and policies that use its prices may earn less than they could",
+            stacklevel=1,
+        )
     return FluidSolution(bound, prices, lifetimes, sent)
 
 
@@ -117,6 +124,7 @@ class _Problem:
         self.worth_unit = self.worth.sum() / count * 1e-2
         self.conic = (network.distributions["kind"] == EXPONENTIAL) & (network.rates > 0) & cones
         self.tangents: list[FloatArray] = []
+        self.failure: str | None = None  # Clarabel's status, if the latest solve did not converge
         self.lifetime, self.sent, self.collected = (
             sparse.eye_array(count, self.width, k=k * count).tocsr() for k in range(3)
         )
@@ -169,6 +177,7 @@ class _Problem:
             *[clarabel.ExponentialConeT()] * cones,
         ]
         no_squares = sparse.csc_matrix((self.width,) * 2)
+        self.failure = None
         for settings.max_step_fraction in _STEP_FRACTIONS:
             solver = clarabel.DefaultSolver(no_squares, objective, matrix, sides, kinds, settings)
             answer = _interruptibly(solver.solve) if count >= _BACKGROUND_FROM else solver.solve()
@@ -177,6 +186,7 @@ class _Problem:
         else:
             if cones:
                 raise _StalledError
+            self.failure = str(answer.status)
         values, duals = np.nan_to_num(answer.x), np.nan_to_num(answer.z[count : 2 * count])
         lifetimes = np.maximum(values[:count], 1e-30)
         prices = np.maximum(duals, 0) * self.worth_unit / self.program.budget

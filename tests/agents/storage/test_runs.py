@@ -12,6 +12,7 @@ import pytest
 
 import agents
 from agents.storage.runs import RunFolder
+from censor_bench import compare
 from censor_bench.commands import train as command
 from censor_env import Harvest, InputError, Scenario
 from censor_env.importance import Replay
@@ -173,3 +174,13 @@ def test_the_command_scores_on_days_that_training_never_met(bench, monkeypatch):
     assert not np.isin(unmet, met).any()
     whole.replace(harvest=Harvest.trace(np.arange(8), slot=5, day=4)).save("short.toml")
     assert "days of weather that it learnt from" in bench("train", "short.toml", *QUICK)[2]
+
+
+def test_an_unfinished_run_is_scored_with_a_remark(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("agents.storage.events.EventLog.record", lambda *_: 1 / 0)  # After the first checkpoint
+        train(checkpoints=2)
+    with pytest.warns(UserWarning, match="unfinished"):
+        assert "of 2,000 steps" in str(compare(LINE, ["run"], 4).notes)
+    agents.train(LINE, "run", resume=True, progress=False)
+    assert "unfinished" not in str(compare(LINE, ["run"], 4).notes)

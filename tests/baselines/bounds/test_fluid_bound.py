@@ -1,3 +1,4 @@
+import clarabel
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -103,3 +104,14 @@ def test_fluid_randomises_a_tie():
 def test_recovers_where_the_solver_stalls(monkeypatch, fractions):
     monkeypatch.setattr(conic, "_STEP_FRACTIONS", fractions)
     assert 0.99 < share_of_bound("fluid", Scenario.random_tree(50, seed=163)) < 1.005
+
+
+def test_a_solver_that_stops_early_is_warned_of(monkeypatch):
+    def hasty(defaults=clarabel.DefaultSettings):
+        settings = defaults()
+        settings.max_iter = 3
+        return settings
+
+    monkeypatch.setattr(clarabel, "DefaultSettings", hasty)
+    with pytest.warns(UserWarning, match="did not converge .MaxIterations"):
+        baselines.make("fluid", Scenario.line(5, energy=777))

@@ -41,7 +41,13 @@ def test_no_bound_is_below_the_optimum(seed, monkeypatch):
         bounds.append(long_run_bound(scenario))
     elif scenario.harvest.kind == "trace":
         bounds.append(weather_bound(scenario, 0))
-    assert all(bound >= baselines.yardstick(scenario).value - 1e-9 for bound in bounds)
+    elif scenario.reroute:  # Only the bound for each episode's weather holds.
+        by_episode = np.array([weather_bound(scenario, episode) for episode in range(10)])
+        bounds.append(by_episode.mean() + 3 * by_episode.std() / 10**0.5)
+    optimum = baselines.yardstick(scenario)
+    assert optimum.kind == "optimum"
+    assert bounds
+    assert min(bounds) >= optimum.value - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(len(KINDS)))
