@@ -10,6 +10,9 @@ import typer
 ScenarioArgument = Annotated[str, typer.Argument(help="line10, two-node, tree50, solar10, or a scenario file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results at the same path.")]
+RunAgain = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier results at the same path, and run your own code again.")
+]
 
 
 def claim_folder(folder: Path, overwrite: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import AsJson, Overwrite
+from .options import AsJson, RunAgain
 from .sweep import Processes, Scheduler
 
 _SEEDS = 5
@@ -42,7 +42,7 @@ def suite(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
+    overwrite: RunAgain = False,
     as_json: AsJson = False,
     version: Annotated[
         int | None,

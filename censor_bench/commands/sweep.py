@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Overwrite
+from .options import RunAgain
 
 Processes = Annotated[int | None, typer.Option(min=1, help="Local processes.", show_default="one a core")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
@@ -18,7 +18,7 @@ def sweep(
     ] = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
+    overwrite: RunAgain = False,
 ) -> int:
     """Run a grid of scenarios, parameters, policies and seeds. Run it again to resume."""
     from ..output.tables import print_table

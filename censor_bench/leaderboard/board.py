@@ -28,7 +28,7 @@ class Leaderboard:
         shrink: What the batteries were divided by for the simulation. Totals and the yardstick are multiplied back.
         yardstick: The exact optimum or the upper bound that shares are of.
         rows: One for each policy, with the fields of `censor-bench compare --json`.
-        best: The best baseline's name, where that stays short of the bound.
+        best: The name of the best baseline that was played, where that stays short of the bound.
         notes: What a reader of the numbers should know, with the warnings that the policies raised.
 
     Example:

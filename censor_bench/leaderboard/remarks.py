@@ -17,7 +17,7 @@ def on_gap(name: str | None, best: Score | None, yardstick: Yardstick, shrink: i
         return []
     earned, share = shrink * best.sample.mean(), share_of(best, yardstick)[0]
     return [
-        f"The optimum lies between the best shipped policy, {name}, which earns {earned:,.6g} ({share:.1%} of the "
+        f"The optimum lies between the best baseline played, {name}, which earns {earned:,.6g} ({share:.1%} of the "
         f"bound), and the bound, {shrink * yardstick.value:,.6g}. Each policy's share of both is shown."
     ]
 

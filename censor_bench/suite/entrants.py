@@ -1,6 +1,7 @@
 """Who takes part: the baselines, a user's algorithms and policies, and the learners that we ship."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ LEARNERS: dict[str, dict[str, str]] = {
     RECURRENT_PPO: {"algo": RECURRENT_PPO},  # The suite runs this one itself.
     "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
 }
-BEST = "best baseline"
+BEST, BEST_OF_SOME = "best baseline", "best of those run"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,11 +75,17 @@ def policy(entry: str) -> Entrant:
 def _named(entry: str) -> tuple[str, str]:
     """`name=words` gives the name for the tables."""
     name, equals, words = entry.partition("=")
-    if not equals or "/" in name:  # A path may hold the sign too.
+    if not equals or _is_path(entry):
         return entry, entry
-    if not name or name in (*ALL_NAMES, BEST):
+    if not name or name in (*ALL_NAMES, BEST, BEST_OF_SOME):
         raise InputError(f"choose another name than {name!r} for {words}")
     return name, words
+
+
+def _is_path(entry: str) -> bool:
+    """Whether it names a file or a folder as it stands, as "runs/lr=0.1/model.zip" may."""
+    places = entry, f"{entry}.zip", entry.rpartition(":")[0], entry.partition("+")[0]
+    return any(map(os.path.exists, places))
 
 
 def require_distinct(entrants: Sequence[Entrant]) -> None:

@@ -31,9 +31,11 @@ def _styles(policies: Sequence[str]) -> dict[str, tuple[str, str]]:
     return {policy: _REFERENCE_STYLES.get(policy) or next(others) for policy in policies}
 
 
-def _legend(figure: Figure, place: Literal["outside upper center", "outside right center"], columns: int = 1) -> None:
+def _legend(
+    figure: Figure, results: Results, place: Literal["outside upper center", "outside right center"], columns: int = 1
+) -> None:
     handles = {artist.get_gid(): artist for axes in figure.axes for artist in axes.lines if artist.get_gid()}
-    labels = [literal(str(name)) for name in handles]
+    labels = [literal(results.label(str(name))) for name in handles]
     figure.legend(handles.values(), labels, loc=place, ncols=columns, frameon=False)
 
 
@@ -58,7 +60,7 @@ def shares_by_task(results: Results, policies: Sequence[str]) -> Figure:
     axes.set_xlim(0, np.clip(axes.get_xlim()[1], 1.02, 1.1))
     axes.grid(axis="y", visible=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, "outside upper center", columns=4)
+    _legend(figure, results, "outside upper center", columns=4)
     return figure
 
 
@@ -87,7 +89,7 @@ def sweeps(results: Results, policies: Sequence[str]) -> Figure | None:
         axes.minorticks_off()
     figure.axes[0].set_ylabel("Share of the yardstick")
     figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, "outside right center")
+    _legend(figure, results, "outside right center")
     return figure
 
 
@@ -106,7 +108,7 @@ def profiles(results: Results, policies: Sequence[str]) -> Figure | None:
         return None
     axes.set(xlabel="Share of the yardstick", ylabel="Fraction of runs above it", xlim=(0, levels[-1]), ylim=(0, 1.02))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, "outside right center")
+    _legend(figure, results, "outside right center")
     return figure
 
 
@@ -153,7 +155,7 @@ def learning_curves(results: Results) -> Figure:
                 axes.axhline(row["share"], color=colour, linestyle=":", linewidth=1.2, gid=reference)
         axes.set_ylim(0, 1.05)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, "outside upper center", columns=4)
+    _legend(figure, results, "outside upper center", columns=4)
     return figure
 
 
@@ -164,5 +166,5 @@ def training_returns(results: Results) -> Figure | None:
         return None
     for axes in figure.axes:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    _legend(figure, "outside upper center", columns=4)
+    _legend(figure, results, "outside upper center", columns=4)
     return figure

@@ -1,5 +1,6 @@
 """What a suite leaves in its folder: a page with figures, JSON, CSV and a table for LaTeX."""
 
+import dataclasses
 from collections.abc import Iterable
 
 from censor_env.files import write_file
@@ -32,7 +33,8 @@ def publish(results: Results, store: Store, keys: Iterable[str]) -> None:
     title, policies = tables.title(results), tables.headline_policies(results)
     write_file(folder / RESULTS_FILE, to_json(results.as_json()))
     shares, method = tables.shares_table(results, policies), tables.method(results, policies)
-    write_file(folder / LATEX_FILE, tables.to_latex(shares, " ".join([f"{title}.", *method])))
+    unmarked = tables.shares_table(dataclasses.replace(results, reused=()), policies)  # For a paper
+    write_file(folder / LATEX_FILE, tables.to_latex(unmarked, " ".join([f"{title}.", *method])))
     remarks = [*method, *tables.cautions(results, policies)]
     figure = figures.shares_by_task(results, policies)
     sections = [

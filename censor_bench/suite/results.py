@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +16,7 @@ from censor_env.files import blame, check_known, check_version, parse_json, read
 
 from ..sweep.cells import Scores
 from ..sweep.pooling import pooled_over_seeds
-from .entrants import BEST
+from .entrants import BEST, BEST_OF_SOME
 from .statistics import Estimate, iqm_with_interval
 from .tasks import Suite
 from .versions import SUITES
@@ -55,6 +55,7 @@ class Results:
     suite: Suite
     quick: bool
     runs: Sequence[SuiteRun]
+    reused: Collection[str] = ()  # The keys of the user's runs that were asked for, and found stored
 
     @functools.cached_property
     def tasks(self) -> list[str]:
@@ -123,12 +124,26 @@ class Results:
 
     def best_baseline(self, task: str, among: Sequence[str] | None = None) -> str | None:
         """Of those with no failed run, the one with the highest mean share."""
-        shares = {name: shares for name in among or self.baselines if (shares := self._whole_shares(task, name))}
+        names = self.baselines if among is None else among
+        shares = {name: shares for name in names if (shares := self._whole_shares(task, name))}
         return max(shares, key=lambda name: np.mean(shares[name]), default=None)
+
+    @functools.cached_property
+    def _has_all_baselines(self) -> bool:
+        usual = {task: self.suite.default_baselines(self.suite.all_tasks[task]) for task in self._played}
+        return all(self._whole_shares(task, name) for task, names in usual.items() for name in names)
+
+    def label(self, policy: str) -> str:
+        """A policy's name in a table or a legend. `BEST` keeps its own only if the version's baselines all ran."""
+        return BEST_OF_SOME if policy == BEST and not self._has_all_baselines else policy
 
     def ladder(self, task: str) -> dict[str, Scores | None]:
         """Each rung's best baseline, with its `name`; None if none of them was played."""
-        best = {rung: self.best_baseline(task, among) for rung, among in self.suite.ladder.items()}
+        usual = self.suite.default_baselines(self.suite.all_tasks[task])  # `bottleneck` is no best known in a storm.
+        best = {
+            rung: self.best_baseline(task, [name for name in among if name in usual])
+            for rung, among in self.suite.ladder.items()
+        }
         return {
             rung: {**(self.pooled(task, name) or {}), "name": name} if name else None for rung, name in best.items()
         }

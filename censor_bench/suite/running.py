@@ -1,6 +1,7 @@
 """Running the cells that are missing, and gathering all the results in a folder."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -58,12 +59,14 @@ def run_suite(
     """
     known = side_by_side([("this run", Results(suite, quick, [])), *earlier])
     scored = {run.key for run in known.runs if run.scores is not None}
-    wanted = [cell for cell in cells if cell.key not in scored]
+    wanted = [cell for cell in cells if cell.key not in scored or (overwrite and cell.origin)]
     keys = {*scored, *(cell.key for cell in wanted)}
     folder = out or _default_folder(known, keys, [*(cell.entrant.name for cell in cells if cell.code), *known.agents])
     store = Store(folder, SUITE.format(suite.version), shared=None if out else HOME)
     store.complete(wanted, workers, overwrite, also_shown=scored)
     results = side_by_side([("this run", Results(suite, quick, [_run_of(cell, store) for cell in wanted])), *earlier])
+    taken_from_earlier = {cell.key for cell in cells if cell.origin} - {cell.key for cell in wanted}
+    results = dataclasses.replace(results, reused=store.reused | taken_from_earlier)
     publish(results, store, keys)
     return results, folder
 

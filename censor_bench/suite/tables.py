@@ -9,7 +9,8 @@ from censor_env.files import printable
 
 from ..output.tables import Table
 from ..sweep.pooling import METHOD
-from .entrants import BEST
+from ..sweep.store import REUSED, reuse_mark
+from .entrants import BEST, BEST_OF_SOME
 from .results import Results
 from .statistics import Estimate
 
@@ -48,6 +49,7 @@ def _share(results: Results, task: str, policy: str) -> str:
         text += f" ± {100 * row['share_ci95']:.1f}"
     if row["failed_seeds"]:
         text += f" ({row['failed_seeds']} failed)"
+    text += reuse_mark(sum(run.key in results.reused for run in runs), len(runs))
     return f"{runs[0].policy} {text}" if policy == BEST else text
 
 
@@ -61,7 +63,7 @@ def _summary(estimate: Estimate | None) -> str:
 def shares_table(results: Results, policies: Sequence[str]) -> Table:
     rows = [[task, *(_share(results, task, policy) for policy in policies)] for task in results.tasks]
     summary = ["Interquartile mean", *(_summary(results.iqm(policy)) for policy in policies)]
-    return Table(["Task", *policies], [*rows, summary])
+    return Table(["Task", *map(results.label, policies)], [*rows, summary])
 
 
 LADDER_NOTES = (
@@ -97,7 +99,7 @@ def failures_table(results: Results) -> Table:
 def _seeds(results: Results, policies: Sequence[str]) -> str:
     by_count = collections.defaultdict(list)
     for policy in policies:
-        by_count[max(len(results.runs_of(task, policy)) for task in results.tasks)].append(policy)
+        by_count[max(len(results.runs_of(task, policy)) for task in results.tasks)].append(results.label(policy))
     if len(by_count) == 1:
         return f"Seeds: {next(iter(by_count))}."
     return "Seeds: " + "; ".join(f"{count} for {', '.join(names)}" for count, names in by_count.items()) + "."
@@ -107,13 +109,16 @@ def method(results: Results, policies: Sequence[str]) -> list[str]:
     return [
         f"Percent of the exact optimum or of the upper bound. {_seeds(results, policies)}",
         METHOD,
-        "The interquartile mean is over tasks and seeds. Any brackets hold its 95% stratified bootstrap interval.",
+        "The interquartile mean is over tasks and seeds. Any brackets hold its 95% stratified bootstrap interval, "
+        "widened for the number of seeds.",
     ]
 
 
 def cautions(results: Results, policies: Sequence[str]) -> list[str]:
-    lines = []
-    if unsummarised := [policy for policy in policies if results.shares(policy) is None]:
+    lines = [REUSED] if results.reused else []
+    if BEST_OF_SOME in map(results.label, policies):
+        lines.append("Not all of this version's baselines were run, so the best known one may earn more than any here.")
+    if unsummarised := [results.label(policy) for policy in policies if results.shares(policy) is None]:
         lines.append(
             f"No interquartile mean for {', '.join(unsummarised)}: a run failed, was not made, or does not apply."
         )

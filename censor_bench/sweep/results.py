@@ -9,7 +9,7 @@ from ..output.tables import Table, percentage, with_interval
 from .cells import EARLIER, Scores
 from .grid import GridCell
 from .pooling import METHOD, pooled_over_seeds
-from .store import Store
+from .store import REUSED, Store, reuse_mark
 
 _MOST_FIGURES, _MOST_REMARKS = 24, 8
 
@@ -19,13 +19,16 @@ def publish(store: Store, title: str, cells: Sequence[GridCell]) -> tuple[Table,
     records = [{**cell.coordinates(), **(store.scores(cell) or {}), **store.failure_fields(cell)} for cell in cells]
     axes = ["scenario", *cells[0].parameters]
     keys, seeds = [*axes, "policy"], collections.defaultdict(list)
-    for record in records:
+    reused = collections.Counter[tuple[object, ...]]()
+    for cell, record in zip(cells, records, strict=True):
         if "mean" in record:
-            seeds[tuple(record[key] for key in keys)].append(record)
+            place = tuple(record[key] for key in keys)
+            seeds[place].append(record)
+            reused[place] += cell.key in store.reused
     pooled = [pooled_over_seeds(rows) for rows in seeds.values()]
-    lines = [[*map(str, place), *_summarised(row)] for place, row in zip(seeds, pooled, strict=True)]
+    lines = [[*map(str, place), *_summarised(row, reused[place])] for place, row in zip(seeds, pooled, strict=True)]
     summary = Table([*keys, "Seeds", "Return", "Share", "Yardstick"], lines, labels=len(keys))
-    remarks = _remarks(records, len(store.failures))
+    remarks = _remarks(records, len(store.failures)) + ([REUSED] if store.reused else [])
     sections = [Section("results", "Results", remarks, table=summary, records=records), *_figures(pooled, axes)]
     if store.failures:
         failed = [[str(record[key]) for key in [*keys, "seed", "error"]] for record in records if record["error"]]
@@ -53,10 +56,11 @@ def _remarks(records: Sequence[Scores], failed: int) -> list[str]:
     return [*remarks, *of_cells[:_MOST_REMARKS], *more]
 
 
-def _summarised(row: Scores) -> list[str]:
+def _summarised(row: Scores, reused: int) -> list[str]:
     share = percentage(row["share"], row["share_ci95"])
     yardstick = f"earlier {row['yardstick']}" if row.get(EARLIER) else row["yardstick"]
-    return [str(row["seeds"]), with_interval(row["mean"], row["ci95"]), share, yardstick]
+    seeds = f"{row['seeds']}{reuse_mark(reused, row['seeds'])}"
+    return [seeds, with_interval(row["mean"], row["ci95"]), share, yardstick]
 
 
 def _figures(pooled: Sequence[Scores], axes: Sequence[str]) -> Iterator[Section]:

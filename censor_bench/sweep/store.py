@@ -18,6 +18,7 @@ from .workers import Workers
 
 CELL_VERSION = 2  # Cells of version 1 have shares without variance reduction, of the yardsticks of their day.
 LIST_VERSION = 1
+REUSED = "Reused: stored by an earlier run of the same files, and not run now. --overwrite runs those again."
 SWEEP, SUITE = "a sweep", "version {} of the suite"  # The kinds of folder
 _Entries = TypeVar("_Entries", list[str], dict[str, str])
 
@@ -46,6 +47,13 @@ def _read_cell(path: Path) -> Scores:
     return {"kind": released_kind, **stored}
 
 
+def reuse_mark(reused: int, seeds: int) -> str:
+    """What follows a score in a table, if some of its seeds were not run now."""
+    if not reused:
+        return ""
+    return " (reused)" if reused == seeds else f" ({reused} reused)"
+
+
 class Store:
     """A folder of results of one `kind`. Several folders may keep their cells in one `shared` folder."""
 
@@ -53,13 +61,15 @@ class Store:
         self.folder, self._kind, self._home = folder, kind, shared or folder
         self._cells, self._published = self._home / "cells", folder / "published.json"
         self.failures: dict[str, Failure] = {}  # By the cell's key
+        self.reused: set[str] = set()  # The keys of those of a user's cells that an earlier run stored
 
     def complete(
         self, cells: Sequence[Cell], workers: Workers, overwrite: bool, also_shown: Collection[str] = ()
     ) -> None:
         """Run the cells that are not stored yet. Nothing is written until the folder and the policies are checked.
 
-        `also_shown` has the keys of other cells that the folder's tables will show.
+        With `overwrite` a user's own cells run again, since their code may read what no digest covers, such as an
+        environment variable. `also_shown` has the keys of other cells that the folder's tables will show.
         """
         codes_file = self._home / "policies.json"
         earlier = _read_list(codes_file, "policies", dict)
@@ -68,13 +78,16 @@ class Store:
         if not overwrite:
             self._require_own_kind()
             self._require_no_lost_rows({*also_shown, *(cell.key for cell in cells)}, changed)
-        missing = [cell for cell in cells if self.scores(cell) is None]
+        missing = [cell for cell in cells if (overwrite and cell.origin) or self.scores(cell) is None]
+        self.reused = {cell.key for cell in cells if cell.origin} - {cell.key for cell in missing}
         if missing:
             with progress.activity("Checking the policies"):
                 check_cells(missing, workers)
         if changed:
             note(f"The files of {changed} have changed since the last run, whose cells of them are not used.")
         self._cells.mkdir(parents=True, exist_ok=True)
+        for cell in missing:  # Or a failure, or a run that resumes this one, would show the old score.
+            (self._cells / f"{cell.key}.json").unlink(missing_ok=True)
         if codes:
             write_file(codes_file, to_json({"version": LIST_VERSION, "policies": earlier | codes}))
         if cells:
@@ -107,7 +120,7 @@ class Store:
                     self._add(cell, finished)
                     advance(1)
         except KeyboardInterrupt:
-            note("Stopped. The finished cells are kept; run the same command to carry on.")
+            note("Stopped. The finished cells are kept; run the same command, without --overwrite, to carry on.")
             raise
 
     def _add(self, cell: Cell, finished: Finished) -> None:

@@ -152,7 +152,7 @@ def test_where_a_gap_stays_shares_are_of_both_ends():
     board = compare(scenario, {"mine": Thresholds(1, scenario)}, 5)
     best, mine = compare(scenario, {"best": board.best, "mine": Thresholds(1, scenario)}, 5, bracket=False).rows
     assert board.rows[0].share_of_best == pytest.approx(mine.share / best.share) and best.share < 0.99
-    assert f"The optimum lies between the best shipped policy, {board.best}," in str(board) and "Of best" in str(board)
+    assert f"The optimum lies between the best baseline played, {board.best}," in str(board) and "Of best" in str(board)
     assert compare("line10", ["ns"], 5).rows[0].share_of_best is None
 
 

@@ -83,10 +83,31 @@ def test_statistics_match_cases_worked_by_hand():
     # Seeds that agree leave no doubt, however the tasks differ; a bootstrap over all runs would.
     assert statistics.iqm_with_interval(np.array([[0.1] * 3, [0.9] * 3])) == pytest.approx((0.5, 0.5, 0.5))
     # Three draws of (0, 0, 1) have a mean of 0 with chance 8/27, and of 1 with chance 1/27, which is over 2.5%.
-    assert statistics.iqm_with_interval(np.array([[0.0, 0, 1]])) == pytest.approx((1 / 3, 0, 1))
+    widening = (3 / 2) ** 0.5 * 4.3027 / 1.96  # Student's quantile for 2 degrees of freedom
+    expected = 1 / 3 + widening * np.array([0, -1 / 3, 2 / 3])
+    assert statistics.iqm_with_interval(np.array([[0.0, 0, 1]])) == pytest.approx(expected, abs=1e-3)
     # The middle two of four draws of (0, 0, 0, 1) are both 1 with chance 13/256, and both 0 with chance 189/256.
     resampled = statistics.interquartile_mean(statistics.stratified_resamples(np.array([[0.0, 0, 0, 1]]), 20_000))
     assert [np.mean(resampled == 1), np.mean(resampled == 0)] == pytest.approx([13 / 256, 189 / 256], abs=0.008)
+
+
+SPREADS = {
+    "normal": lambda rng, size: 0.05 * rng.normal(size=size),
+    "skewed": lambda rng, size: -0.05 * rng.exponential(size=size),
+    "two peaks": lambda rng, size: 0.2 * (rng.random(size) < 0.5) + 0.02 * rng.normal(size=size),
+    "some runs collapse": lambda rng, size: -0.3 * (rng.random(size) < 0.2) + 0.02 * rng.normal(size=size),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [3, 5, 10])
+@pytest.mark.parametrize("spread", SPREADS)
+def test_the_interval_of_the_interquartile_mean_covers_as_it_says(spread, seeds, monkeypatch):
+    monkeypatch.setattr(statistics, "RESAMPLES", 500)
+    rng, means = np.random.default_rng(seeds), np.linspace(0.3, 0.9, 11)[:, None]
+    truth = statistics.interquartile_mean((means + SPREADS[spread](rng, (11, 100_000))).ravel())
+    intervals = [statistics.iqm_with_interval(means + SPREADS[spread](rng, (11, seeds)), k) for k in range(1_500)]
+    assert 0.93 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
 
 
 def test_the_same_seed_gives_the_same_interval():
@@ -108,7 +129,7 @@ def test_tables_pool_seeds_name_the_best_baseline_and_escape_latex():
     assert not any("yardstick" in line for line in cautions(results, ["gct"]))
     results.runs[3].scores["yardstick_value"] = 0.9
     assert "gct has shares of another yardstick" in cautions(Results(SUITES[1], False, results.runs), ["gct"])[0]
-    assert r"Task & a\_b\% & best baseline \\" in to_latex(table, "") and r"60.0 $\pm$ 24.8" in to_latex(table, "")
+    assert r"Task & a\_b\% & best of those run \\" in to_latex(table, "") and r"60.0 $\pm$ 24.8" in to_latex(table, "")
 
 
 @pytest.fixture
@@ -146,6 +167,52 @@ def test_failures_are_reported_by_task_and_kept_out_of_no_average(suite):
     with (page.parent / "results.csv").open() as sheet:
         assert traceback in [row["traceback"] for row in csv.DictReader(sheet)]
     assert suite("--beside", page.parent)[1]["tasks"] == results["tasks"]
+
+
+FROM_THE_ENVIRONMENT = """
+import os
+from censor_env import Thresholds
+
+def learn(envs, budget, seed):
+    return Thresholds(float(os.environ["T"]), envs.scenario)
+
+def policy(observation):
+    return observation["importance"][0] > float(os.environ["T"])
+"""
+
+
+@pytest.mark.parametrize("command", ["suite", "sweep"])
+def test_own_code_is_run_again_or_its_row_says_that_it_was_not(command, suite, bench, monkeypatch):
+    Path("mine.py").write_text(FROM_THE_ENVIRONMENT)
+    Path("grid.toml").write_text('scenarios = ["two-node"]\npolicies = ["mine.py:policy", "ns"]\nepisodes = 5')
+    request = "--agent mine.py:learn --policies ns --tasks exact-optimum --quick" if command == "suite" else "grid.toml"
+    monkeypatch.setenv("COLUMNS", "200")
+
+    def table(threshold, *flags):
+        monkeypatch.setenv("T", threshold)
+        return bench(command, *request.split(), "--out", "out", *flags)[1]
+
+    first, stale, fresh = table("0.5"), table("3"), table("3", "--overwrite")
+    assert "(reused)" not in first + fresh
+    assert stale.count("(reused)") == 1
+    assert first != fresh == table("3", "--out", "other")
+    assert "failed" in table("no number", "--overwrite") or command == "sweep"  # And not the score from before
+
+
+def test_the_best_baseline_is_called_so_only_if_all_were_run(suite, bench):
+    request = "suite", "--suite", 2, "--tasks", "exact-optimum", "--quick"
+    some = bench(*request, "--policies", "ns,constant,bottleneck", "--out", "a")[1]
+    assert "best of those run" in some
+    assert "best baseline" not in some + Path("a/table.tex").read_text() + Path("a/index.html").read_text()
+    assert [row["rung"] for row in suite("--beside", "a")[1]["tasks"][0]["ladder"]] == ["NS", "Constant"]
+    assert "best baseline" in bench(*request)[1]
+
+
+def test_a_name_may_hold_a_slash_and_a_path_an_equals_sign(suite):
+    Path("lr=1").mkdir()
+    Path("lr=1/mine.py").write_text(ALGORITHMS)
+    assert entrants.algorithm("ours/v2=lr=1/mine.py:fickle").name == "ours/v2"
+    assert entrants.algorithm("lr=1/mine.py:fickle").name == "lr=1/mine.py:fickle"
 
 
 def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
