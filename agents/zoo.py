@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from censor_env.arrays import Float32Array
-from censor_env.core import Observer
+from censor_env.core import TASK_IDS, Observer
 
 
 class FlatObservations(gym.ObservationWrapper[Float32Array, int, Any]):
@@ -38,6 +38,7 @@ _PPO = {
 _BY_NAME = {
     "CooperativeCensoringFlat-v0": _PPO,
     "CooperativeCensoring-v0": {**_PPO, "env_wrapper": "agents.zoo.FlatObservations"},
+    **{name: {**_PPO, "n_timesteps": 2**19 if task == "long-horizon" else 2**18} for task, name in TASK_IDS.items()},
 }
 # The Zoo reads this name, and edits the entry that it takes.
 hyperparams = {f"{prefix}{name}": dict(entry) for name, entry in _BY_NAME.items() for prefix in ("", "censor_env/")}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .clashes import require_ours
 
 if TYPE_CHECKING:
+    from . import suite as suite
     from .datasets import write_dataset
     from .leaderboard import Leaderboard, Row, compare
 
@@ -14,8 +15,10 @@ __all__ = ["Leaderboard", "Row", "compare", "write_dataset"]
 
 def __getattr__(name: str) -> object:
     # Imported when first used, so that the command starts at once and can catch an early Ctrl-C.
-    if name not in __all__:
+    if name not in (*__all__, "suite"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_ours("baselines")
+    if name == "suite":
+        return importlib.import_module(".suite", __name__)
     module = ".datasets" if name == "write_dataset" else ".leaderboard"
     return getattr(importlib.import_module(module, __name__), name)

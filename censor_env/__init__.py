@@ -1,7 +1,7 @@
 """The problem: scenarios, their Gymnasium environments, and `evaluate`, which plays a policy on them.
 
 Importing it registers `CooperativeCensoring-v0`, `CooperativeCensoringFlat-v0` and `CooperativeCensoringThreshold-v0`,
-each also in the namespace `censor_env/`.
+and an id for each task of the suite's version 2, such as `ShortStorms-v0`. Each is also in the namespace `censor_env/`.
 
 Example:
     >>> gym.make("censor_env/CooperativeCensoring-v0", scenario=Scenario.line(2, energy=40)).action_space
@@ -15,6 +15,7 @@ import gymnasium
 
 from . import _compat  # noqa: F401
 from .errors import InputError
+from .task_ids import TASK_IDS
 
 __version__ = "0.4.0"
 __all__ = [
@@ -71,12 +72,15 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-def _register(name: str, entry_point: str, **arguments: bool) -> None:
+def _register(name: str, entry_point: str, **arguments: bool | str) -> None:
     single, vector = f"censor_env.envs.{entry_point}Env", f"censor_env.envs.{entry_point}VectorEnv"
-    for env_id in (name, f"censor_env/{name}"):
+    is_someone_elses = "scenario" in arguments and name in gymnasium.registry  # "Clouds-v0" may well be.
+    for env_id in [f"censor_env/{name}"] if is_someone_elses else [name, f"censor_env/{name}"]:
         gymnasium.register(env_id, entry_point=single, vector_entry_point=vector, kwargs=dict(arguments))
 
 
 _register("CooperativeCensoring-v0", "decisions:Censoring")
 _register("CooperativeCensoringFlat-v0", "decisions:Censoring", flat=True)
 _register("CooperativeCensoringThreshold-v0", "thresholds:Threshold")
+for _task, _name in TASK_IDS.items():
+    _register(_name, "decisions:Censoring", flat=True, scenario=f"task:{_task}")

@@ -326,9 +326,10 @@ class Scenario(Description):
 
     @classmethod
     def load(cls, source: "ScenarioLike") -> "Scenario":
-        """A built-in scenario, a file that `save` wrote, or such a file's content.
+        """A built-in scenario, a task of the suite, a file that `save` wrote, or such a file's content.
 
-        The built-in names are "line10", "two-node", "tree50", "solar10" and "solar-tree50".
+        The built-in names are "line10", "two-node", "tree50", "solar10" and "solar-tree50". A task, such as
+        "short-storms", gives the scenario that it scores on. A file of that name wins, except over "task:short-storms".
 
         Example:
             >>> Scenario.load({"version": 1, "parents": [1, -1], "name": "pair"})
@@ -343,7 +344,11 @@ class Scenario(Description):
         if isinstance(source, str) and source in _BUILT_IN:
             return _BUILT_IN[source]()
         if not os.path.isfile(source):
-            check_known([source], _BUILT_IN, "scenario name or file")
+            from .scenario.tasks import SCORED
+
+            task = source.removeprefix("task:") if isinstance(source, str) else source
+            check_known([task], [*_BUILT_IN, *SCORED], "scenario name or file")
+            return cls(name=str(task), **SCORED[str(task)])
         try:
             document = read_toml(source)
         except InputError as error:

@@ -32,13 +32,13 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """A file's content, unpacked if it is gzip."""
+def read_bytes(path: PathLike, *, unpack: bool = True) -> bytes:
+    """A file's content, unpacked if it is gzip and `unpack` allows."""
     too_large = f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
     if os.path.getsize(path) > MAX_FILE_BYTES:
         raise InputError(too_large)
     with open(path, "rb") as file:
-        if file.peek(2)[:2] != b"\x1f\x8b":
+        if not unpack or file.peek(2)[:2] != b"\x1f\x8b":
             content = file.read(MAX_FILE_BYTES + 1)  # A pipe has no size to ask for.
             if len(content) > MAX_FILE_BYTES:
                 raise InputError(too_large)
@@ -131,10 +131,15 @@ def check_known(names: Collection[Any], known: Collection[str], what: str) -> No
     """Refuse any name that is not `known`, and suggest the nearest that is."""
     for name in names:
         if not isinstance(name, str) or name not in known:
-            close = [other for other in known if other.casefold() == str(name).casefold()]
-            close = close or difflib.get_close_matches(str(name), list(known), n=1)
-            hint = f"did you mean {close[0]!r}? " if close else ""
-            raise InputError(f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:30])}")
+            raise InputError(unknown(name, known, what))
+
+
+def unknown(name: object, known: Collection[str], what: str) -> str:
+    """The complaint about a name that is not `known`."""
+    close = [other for other in known if other.casefold() == str(name).casefold()]
+    close = close or difflib.get_close_matches(str(name), list(known), n=1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    return f"unknown {what} {name!r}; {hint}known: {', '.join(list(known)[:40])}"
 
 
 def check_type(name: str, value: object, kind: type | UnionType, wanted: str) -> None:

@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 import sys
 from pathlib import Path
@@ -43,3 +44,15 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def suite(bench, inline_cells, monkeypatch):
+    """Without the figures, which take seconds."""
+    monkeypatch.setattr("censor_bench.output.figures.encode", lambda figure, kind: b"")
+
+    def run(*words):
+        status, out, err = bench("suite", "--json", *words)
+        return status, out and json.loads(out), err
+
+    return run

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import io
 import pickle
 import re
 import warnings
@@ -49,15 +50,37 @@ def load_model(path: Path, statistics: Path | None = None) -> Predictor:
     with blame(path):
         require_intact(path)
     require_extra()
-    algorithm = _algorithm_of(path)
+    model = opened(_algorithm_of(path), path, None)
+    _attach(model, _own_normaliser(model, path) if statistics is None else _read_normaliser(statistics))
+    return model
+
+
+def save_model(model: Any, path: Path) -> None:
+    """Save it, with any `VecNormalize` beside it where `load_model` finds that."""
+    model.save(path)
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        normaliser.save(path.with_suffix(".vecnormalize.pkl"))
+
+
+def reduced(model: "BaseAlgorithm") -> tuple[Any, ...]:
+    """What a `__reduce__` would return, that left out the model's environments and its logger."""
+    model.save(archive := io.BytesIO())
+    return opened, (type(model), io.BytesIO(archive.getvalue()), model.get_vec_normalize_env())
+
+
+def opened(kind: "type[BaseAlgorithm]", file: Path | io.BytesIO, normaliser: "VecNormalize | None") -> "BaseAlgorithm":
+    """A saved model of a known class, ready to play. Stored pickles name this function."""
     with isolated():  # Building a network draws from torch's global generator.
-        model = algorithm.load(path, device="cpu", custom_objects=_FOR_PLAYING)
-    normaliser = _own_normaliser(model, path) if statistics is None else _read_normaliser(statistics)
+        model = kind.load(file, device="cpu", custom_objects=_FOR_PLAYING)
+    _attach(model, normaliser)
+    return model
+
+
+def _attach(model: "BaseAlgorithm", normaliser: "VecNormalize | None") -> None:
     if normaliser is not None:
         if normaliser.observation_space != model.observation_space:
             raise InputError("its VecNormalize is of an environment with other observations")
         model._vec_normalize_env = normaliser  # noqa: SLF001 (Stable-Baselines3 attaches one only with a live env.)
-    return model
 
 
 def _algorithm_of(path: Path) -> "type[BaseAlgorithm]":

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvO
 
 from censor_env import InputError, Scenario
 from censor_env.arrays import IntArray
-from censor_env.core import ScenarioLike
+from censor_env.core import TASK_IDS, ScenarioLike
 from censor_env.files import check_known
 from censor_env.simulator.api import State
 
@@ -51,6 +51,8 @@ class CensoringVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         env_id = str(env_id).removeprefix("censor_env:").removeprefix("censor_env/")
+        if task := next((task for task, name in TASK_IDS.items() if name == env_id), None):
+            raise InputError(f"give the task as the scenario: CensoringVecEnv({task!r}, num_envs, flat=True)")
         check_known([env_id], [*ENV_IDS.values(), _FLAT_ID], "environment")
         scenario = Scenario.load(scenario)
         self.native: Any = gym.make_vec(

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +18,8 @@ def compare(
         list[str] | None,
         typer.Argument(
             help="Baselines, run folders, Stable-Baselines3 models and Python objects, as in "
-            "gct runs/mine model.zip mine.py:policy package.module:policy. Loading the last three runs their code.",
+            "gct runs/mine model.zip policy.pkl mine.py:policy package.module:policy. Loading the last four runs their "
+            "code. NAME= in front names one.",
             show_default="all the baselines that apply",
         ),
     ] = None,
@@ -43,7 +43,7 @@ def compare(
 
     from .. import leaderboard
     from ..leaderboard.display import show
-    from ..leaderboard.sources import names_policy
+    from ..leaderboard.sources import listed, names_policy
     from ..output import progress
     from ..output.tables import to_json
     from ..output.terminal import note, say
@@ -53,9 +53,9 @@ def compare(
         raise InputError(f"{scenario} is a policy; name the scenario to score it on first, as in `{example}`")
     if report is not None:
         claim_folder(report, overwrite)
-    listed = [name for word in [*(policy or ()), *(policies or ())] for name in _split(word)]
+    entries = listed([*(policy or ()), *(policies or ())])
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints must not land among the results.
-        board = leaderboard.compare(scenario, listed or None, episodes, seed, shrink=shrink, flat=flat)
+        board = leaderboard.compare(scenario, entries or None, episodes, seed, shrink=shrink, flat=flat)
     board = dataclasses.replace(board, notes=[keywords_as_flags(remark, compare) for remark in board.notes])
     if as_json:
         print(to_json(board.as_json(explain)))
@@ -67,8 +67,3 @@ def compare(
         with progress.activity("Drawing the report"):
             page = board.report(report, overwrite=True)
         note(f"Wrote {page}")
-
-
-def _split(word: str) -> list[str]:
-    """At its commas, unless they are part of a file's name."""
-    return [word] if os.path.exists(word) else [name.strip() for name in word.split(",")]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-ScenarioArgument = Annotated[str, typer.Argument(help="line10, two-node, tree50, solar10, or a scenario file.")]
+ScenarioArgument = Annotated[str, typer.Argument(help="line10, two-node, a task of the suite, or a scenario file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results at the same path.")]
 RunAgain = Annotated[

@@ -10,7 +10,7 @@ from baselines.core import ALL_NAMES
 from censor_env import InputError, Scenario
 from censor_env.core import Player, PolicyLike, player_for
 
-from .sources import blaming_policy, load_policy
+from .sources import blaming_policy, listed, load_policy, named
 
 Given: TypeAlias = str | os.PathLike[str] | PolicyLike  # A policy, or the words that name one
 
@@ -26,13 +26,15 @@ def by_name(policies: Mapping[str, Given] | Sequence[Given]) -> list[tuple[str, 
     if isinstance(policies, Mapping):
         pairs = [(str(name), _path_as_words(given)) for name, given in policies.items()]
     elif isinstance(policies, str):
-        pairs = [(word.strip(), word.strip()) for word in policies.split(",")]
+        return by_name(listed([policies]))
     elif hasattr(policies, "predict") or callable(policies) or not isinstance(policies, Iterable):
         raise InputError('policies is a list or a mapping, as in {"mine": model, "gct": "gct"}')
     else:
         pairs = []
         for given in map(_path_as_words, policies):
-            name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+            name = getattr(given, "__name__", type(given).__name__)
+            if isinstance(given, str):
+                name, given = named(given)
             is_taken = any(name == earlier and given is not other and given != other for earlier, other in pairs)
             pairs.append((f"{name} {len(pairs) + 1}" if is_taken else name, given))
     if not pairs:

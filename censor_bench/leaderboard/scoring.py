@@ -25,7 +25,7 @@ from .board import Leaderboard
 from .entrants import Given, UsersPolicy, by_name, is_baseline
 from .match import Match
 from .rows import row_of
-from .sources import blaming_policy, check_policy
+from .sources import blaming_policy, parse
 
 REFERENCE = "gct"  # Where it applies, every row has its difference from this baseline.
 _MINUTES_TO_WARN_OF = 3
@@ -48,8 +48,8 @@ def compare(
     Args:
         scenario: A `Scenario`, a built-in name or a scenario file.
         policies: A list, or a mapping from the rows' names; by default, all the baselines that apply. Each is anything
-            that `evaluate` takes, a baseline's name, a run folder, "model.zip", "file.py:name" or "module:name".
-            Loading the last three runs their code.
+            that `evaluate` takes, a baseline's name, a run folder, "model.zip", "policy.pkl", "file.py:name" or
+            "module:name". Loading the last four runs their code.
         episodes: For each policy. By default, as many as take half a minute at most.
         seed: Of the first episode.
         shrink: Divides the batteries for the simulation. By default only those too large to simulate are divided.
@@ -133,7 +133,7 @@ def _load(policies: Mapping[str, str | PolicyLike], quiet: bool) -> dict[str, Us
     for name, given in policies.items():
         if isinstance(given, str):
             with blaming_policy(name):
-                check_policy(given)
+                parse(given)
     loaded = {}
     for name, given in policies.items():
         with progress.activity(f"Loading {name}", quiet):

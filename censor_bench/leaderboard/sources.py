@@ -1,25 +1,144 @@
-"""Policies from the words that name them. Loading a model, a file or a module runs its code."""
+"""The words that name a policy, as every command takes them. Loading anything but a run folder runs its code."""
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import importlib
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 from baselines.core import ALL_NAMES
 from censor_env import InputError
-from censor_env.core import PolicyLike
-from censor_env.files import check_known, read_bytes
+from censor_env.core import SCORED, PolicyLike
+from censor_env.files import check_known, read_bytes, unknown
 
 from ..clashes import note_hidden_modules, require_ours
+from ..pickled_policies import read_policy
 
-KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, file.py:name or module:name"
+KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, policy.pkl, file.py:name or module:name"
+_OBJECT = re.compile(r"(?P<place>.+?):(?P<name>[^:+/\\]+)(?:\+(?P<attached>.+))?")
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicySource:
+    """Where a policy is to be found.
+
+    Attributes:
+        place: The baseline's or the module's name, or the path of the folder or file.
+        name: Of the object in a Python file or module.
+        attached: The file after a plus sign: a model's `VecNormalize`, or what the object is to be called with.
+    """
+
+    kind: Literal["baseline", "run", "model", "pickle", "file", "module"]
+    place: str
+    name: str = ""
+    attached: str = ""
+
+    @property
+    def words(self) -> str:
+        """What `parse` turns into this."""
+        return self.place + (self.name and f":{self.name}") + (self.attached and f"+{self.attached}")
+
+    def load(self) -> Any:
+        if self.kind == "baseline":
+            raise InputError("it is a baseline: make it with baselines.make")
+        if self.kind == "run":
+            import agents
+
+            return agents.load(self.place)
+        if self.kind == "model":
+            from agents.storage.saved_models import load_model
+
+            return load_model(Path(self.place), Path(self.attached) if self.attached else None)
+        if self.kind == "pickle":
+            return read_policy(Path(self.place))
+        found = _load_object(self.place, self.name)
+        if self.attached and not callable(found):
+            raise InputError(f"{self.name} must be a function that opens {self.attached}, and returns its policy")
+        return found(self.attached) if self.attached else found
+
+
+def listed(options: Iterable[str]) -> list[str]:
+    """The entries of some lists with commas between. A comma in a file's name is none of those."""
+    entries = []
+    for option in options:
+        paths = [*_paths_in(option), *_paths_in(option.partition("=")[2])]
+        is_one = any(path.count(",") == option.count(",") for path in paths)
+        entries += [option] if is_one else [entry.strip() for entry in option.split(",")]
+    return entries
+
+
+def named(entry: str, folder: Path = Path()) -> tuple[str, str]:
+    """The name for the tables, and the words. `name=words` gives a name, unless the sign is part of a path."""
+    name, equals, words = entry.partition("=")
+    if not equals or _paths_in(entry, folder):
+        return entry, entry
+    if not name or name in ALL_NAMES:
+        raise InputError(f"choose another name than {name!r} for {words}")
+    return name, words
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is listed twice")
+
+
+def _paths_in(words: str, folder: Path = Path()) -> list[str]:
+    """The files and folders that exist, of those that the words may begin with."""
+    places = words, f"{words}.zip", words.rpartition(":")[0], words.partition("+")[0]
+    return [place for place in places if words and place and os.path.exists(folder / place)]
+
+
+def parse(words: str, folder: Path = Path()) -> PolicySource:
+    """Refuse words that name no policy, or a file that is missing. Paths are relative to `folder`. No code is run."""
+    path = folder / words
+    if words in ALL_NAMES:
+        return PolicySource("baseline", words)
+    if os.path.isfile(path / "run.json"):
+        require_ours("agents")
+        return PolicySource("run", str(path))
+    if model := _model(words, folder):
+        require_ours("agents")
+        return model
+    if os.path.isdir(path):
+        raise InputError("that folder has no run.json, so it is not a run folder")
+    if ":" in words and not os.path.isfile(path):
+        return _object(words, folder)
+    if words.lower().endswith(".pkl"):
+        return PolicySource("pickle", _existing(path))
+    if words.endswith(".py"):
+        raise InputError(f"say what to take from the file: {words}:name, such as {words}:policy")
+    if os.path.isfile(path):
+        raise InputError(f"that file is none of {KINDS}; a function of yours can open it: mine.py:load+{words}")
+    complaint = unknown(words, ALL_NAMES, "policy or run folder")
+    raise InputError(f"{complaint}; or give model.zip, file.py:name or module:name")
+
+
+def _model(words: str, folder: Path) -> PolicySource | None:
+    model, plus, statistics = words.partition(".zip+")
+    if plus:
+        return PolicySource("model", _existing(folder / f"{model}.zip"), attached=_existing(folder / statistics))
+    if words.lower().endswith(".zip") and not re.search(r":[\w.]+\+", words):
+        return PolicySource("model", _existing(folder / words))
+    # Stable-Baselines3 adds the ending when it saves, and RL Zoo makes a folder of the same name beside it.
+    return PolicySource("model", f"{folder / words}.zip") if os.path.isfile(f"{folder / words}.zip") else None
+
+
+def _object(words: str, folder: Path) -> PolicySource:
+    parts = _OBJECT.fullmatch(words)
+    if not parts or (parts["place"].startswith(".") and not parts["place"].endswith(".py")):
+        raise InputError(f"write file.py:name or module:name, not {words!r}")
+    attached = _existing(folder / parts["attached"]) if parts["attached"] else ""
+    if parts["place"].endswith(".py"):
+        return PolicySource("file", _existing(folder / parts["place"]), parts["name"], attached)
+    return PolicySource("module", parts["place"], parts["name"], attached)
 
 
 @contextlib.contextmanager
@@ -40,69 +159,21 @@ def blaming_policy(name: str) -> Iterator[None]:
         raise
 
 
-def model_files(words: str) -> tuple[Path, Path | None] | None:
-    """The model and any statistics that the words name, or None if they name no model."""
-    model, plus, statistics = words.partition(".zip+")
-    if plus:
-        return Path(f"{model}.zip"), Path(statistics)
-    if words.lower().endswith(".zip"):
-        return Path(words), None
-    # Stable-Baselines3 adds the ending when it saves.
-    return (Path(f"{words}.zip"), None) if Path(f"{words}.zip").is_file() else None
-
-
-def _is_run_folder(words: str) -> bool:
-    """A model and a folder of its name may stand side by side, as RL Zoo saves them."""
-    return Path(words, "run.json").is_file() or (Path(words).is_dir() and not Path(f"{words}.zip").is_file())
-
-
 def names_policy(words: str) -> bool:
     """Whether the words plainly name a policy, and so no scenario."""
     if os.path.isfile(words):
-        return words.lower().endswith((".zip", ".py"))
+        return words.lower().endswith((".zip", ".py", ".pkl"))
+    if words in SCORED:  # Though a run folder may be called after its task
+        return False
     return words in ALL_NAMES or os.path.isfile(f"{words}/run.json") or bool(re.search(r"\.zip$|\.py:", words))
-
-
-def check_policy(words: str) -> None:
-    """Refuse words that name no policy, or a file that is missing, without running any code."""
-    if _is_run_folder(words):
-        require_ours("agents")
-    elif files := model_files(words):
-        for path in filter(None, files):
-            existing(path)
-        require_ours("agents")
-    elif ":" in words:
-        _place_and_name(words)
-    elif words.endswith(".py"):
-        raise InputError(f"say which name in the file is the policy, as in {words}:policy")
-    elif Path(words).is_file():
-        raise InputError(f"that file is none of {KINDS}; for a torch module's weights, see Batched")
-    elif words in ALL_NAMES:
-        raise InputError("it is a baseline: make it with baselines.make")
-    else:
-        try:
-            check_known([words], ALL_NAMES, "policy or run folder")
-        except InputError as error:
-            raise InputError(f"{error}; or give model.zip, file.py:name or module:name") from None
 
 
 def load_policy(words: str) -> PolicyLike:
     """From anything but a baseline's name."""
-    check_policy(words)
-    if _is_run_folder(words):
-        import agents
-
-        return agents.load(words)
-    if files := model_files(words):
-        from agents.storage.saved_models import load_model
-
-        return load_model(*files)
-    return load_object(words)
+    return parse(words).load()
 
 
-def load_object(words: str) -> Any:
-    """Whatever `file.py:name` or `module:name` names."""
-    place, name = _place_and_name(words)
+def _load_object(place: str, name: str) -> Any:
     path = Path(place)
     try:
         found: Any = _run_file(path.resolve(), read_bytes(path)) if place.endswith(".py") else _import_module(place)
@@ -114,15 +185,6 @@ def load_object(words: str) -> Any:
         note_hidden_modules(error, path.parent)
         raise
     return found
-
-
-def _place_and_name(words: str) -> tuple[str, str]:
-    place, _, name = words.rpartition(":")
-    if not place or not name or (place.startswith(".") and not place.endswith(".py")):
-        raise InputError(f"write file.py:name or module:name, not {words!r}")
-    if place.endswith(".py"):
-        existing(Path(place))
-    return place, name
 
 
 @functools.cache  # By content too, so that an edited file runs again
@@ -151,7 +213,7 @@ def allow_imports_from(folder: Path) -> None:
         importlib.invalidate_caches()
 
 
-def existing(path: Path) -> Path:
-    if not path.is_file():
+def _existing(path: Path) -> str:
+    if not os.path.isfile(path):
         raise InputError(f"there is no file {path}")
-    return path
+    return str(path)

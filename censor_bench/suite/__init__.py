@@ -10,7 +10,8 @@ Example:
 
 from .budget import BudgetSpent
 from .environments import Algorithm, Environments
+from .one_run import Run, run
 from .tasks import Suite, Task
 from .versions import SUITES, TASKS, VERSION
 
-__all__ = ["SUITES", "TASKS", "VERSION", "Algorithm", "BudgetSpent", "Environments", "Suite", "Task"]
+__all__ = ["SUITES", "TASKS", "VERSION", "Algorithm", "BudgetSpent", "Environments", "Run", "Suite", "Task", "run"]

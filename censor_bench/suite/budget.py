@@ -5,20 +5,24 @@ environment was made, copied or wrapped, or on the thread that steps it.
 """
 
 import contextlib
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import NoReturn, Unpack
+from multiprocessing.context import get_spawning_popen
+from multiprocessing.reduction import ForkingPickler
+from typing import Any, NoReturn, Unpack
 
 import numpy as np
 
 from censor_env import InputError, Scenario
 from censor_env.core import COUNTING_PROCESS, OTHER_PROCESS, EpisodeBatch, ScenarioSettings, require_counting_process
 
-from .tasks import SCORING_SEEDS
+from .tasks import SCORING_SEEDS, TUNING_SEEDS
 
 LOG_SLICES = 16
 CHECKPOINTS = (1 / 8, 1 / 4, 1 / 2)  # Of the budget
+_RESERVED_SEEDS = range(SCORING_SEEDS.start, TUNING_SEEDS.stop)
 
 
 class BudgetSpent(BaseException):
@@ -41,8 +45,20 @@ class TrainingScenario(Scenario):
     def replace(self, **settings: Unpack[ScenarioSettings]) -> Scenario:
         return TrainingScenario(**super().replace(**settings).keywords())
 
-    def __reduce__(self) -> NoReturn:
-        raise InputError(OTHER_PROCESS)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling is allowed, since SuperSuit copies environments that way, but not to start a process."""
+        if get_spawning_popen() is not None:
+            return self.sent_to_another_process()
+        return functools.partial(TrainingScenario, **self.keywords()), ()
+
+    def sent_to_another_process(self) -> tuple[Any, ...]:
+        """Refused while a budget is in force. Afterwards it goes as a plain scenario."""
+        if EpisodeBatch.counter is not None:
+            raise InputError(OTHER_PROCESS)
+        return super().__reduce__()
+
+
+ForkingPickler.register(TrainingScenario, TrainingScenario.sent_to_another_process)  # For pools, queues and pipes
 
 
 class EpochBudget:
@@ -84,7 +100,7 @@ class EpochBudget:
         return int(self._generator.integers(2**62))
 
     def before_restart(self, batch: EpisodeBatch, seeds: Sequence[int | None]) -> None:
-        reserved = [seed for seed in seeds if seed is not None and int(seed) in SCORING_SEEDS]
+        reserved = [seed for seed in seeds if seed is not None and int(seed) in _RESERVED_SEEDS]
         if reserved and self._scored is not None:
             self._scored.add(batch)
         elif reserved:

@@ -1,95 +1,141 @@
 """Who takes part: the baselines, a user's algorithms and policies, and the learners that we ship."""
 
+import ast
 import dataclasses
-import os
-from collections.abc import Sequence
+import itertools
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
-from baselines.core import ALL_NAMES
 from censor_env import InputError
-from censor_env.files import blame, check_known
+from censor_env.core import TASK_IDS
+from censor_env.files import blame
 
+from ..leaderboard.sources import named, parse
 from ..sweep import dependencies
 from ..sweep.cells import digest
 from ..sweep.own_code import OwnCode, own_code
+from .learners import LEARNERS
 
-RECURRENT_PPO = "recurrent-ppo"
-# The settings of `censor-bench train` that each stands for
-LEARNERS: dict[str, dict[str, str]] = {
-    "ppo": {"algo": "ppo", "env": "original", "reward": "true"},
-    "priced-ppo": {"algo": "ppo", "reward": "priced"},
-    "prices": {"algo": "prices"},
-    "model-based": {"algo": "model-based"},
-    RECURRENT_PPO: {"algo": RECURRENT_PPO},  # The suite runs this one itself.
-    "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
-}
 BEST, BEST_OF_SOME = "best baseline", "best of those run"
+MAX_COMBINATIONS = 1_000
+_OUTSIDE_BRACKETS = r"(?:\[(?:[^][]|\[[^][]*\])*\]|\([^()]*\)|\{[^{}]*\}|\"[^\"]*\"|'[^']*'|[^,])+"
 
 
 @dataclasses.dataclass(frozen=True)
 class Entrant:
-    """A column of the tables: its `name` there, and the `words` that gave it on the command line."""
+    """A column of the tables: its `name` there, and the `words` that gave it on the command line.
+
+    Attributes:
+        kind: An "algorithm" is trained here. The words of one that is "trained" elsewhere are a pattern.
+        own: The user's files, unless they differ with the task and the seed.
+        settings: Keywords for an algorithm.
+    """
 
     name: str
     words: str
-    trains: bool = False
+    kind: Literal["baseline", "policy", "algorithm", "trained"]
     own: OwnCode | None = None
+    settings: Mapping[str, object] = dataclasses.field(default_factory=dict)
 
     @property
     def code(self) -> str | None:
         """A digest of what it runs; None for a baseline."""
-        if self.own is not None:
-            return self.own.digest
-        return digest(LEARNERS[self.words]) if self.trains else None
+        if self.kind == "baseline":
+            return None
+        if self.kind == "trained":
+            return digest([self.kind, self.words])
+        files = self.own.digest if self.own else digest(LEARNERS[self.words])
+        return digest([files, self.settings]) if self.settings else files
 
-    def unpack(self, scratch: Path) -> str:
-        """The words that name it on this machine."""
-        return self.own.parcel.unpack(scratch) if self.own else self.words
+    def files_for(self, task: str, seed: int) -> OwnCode | None:
+        """The user's files for one run. Refuses one that is missing."""
+        if self.kind != "trained":
+            return self.own
+        with blame(f"policy {self.name!r}, for {task} with seed {seed}"):
+            if "{id}" in self.words and task not in TASK_IDS:
+                raise InputError("that task has no id; write {task}")
+            words = self.words.replace("{task}", task).replace("{seed}", str(seed))
+            if (own := _files_of_policy(words.replace("{id}", TASK_IDS.get(task, "")))) is None:
+                raise InputError("it is a baseline, so give it to --policies")
+        return own
 
 
 def algorithm(entry: str) -> Entrant:
     """From one of `--agent`. No code is run."""
     name, words = _named(entry)
     if words in LEARNERS:
-        return Entrant(name, words, trains=True)
+        return Entrant(name, words, "algorithm")
     with blame(f"algorithm {name!r}"):
-        # Files of weights are left out, since an algorithm is more likely to write them than to read them.
-        own = own_code(words, Path.cwd(), dependencies.SETTINGS)
-        if own is None or ":" not in own.parcel.words:
+        if not re.search(r":|\.py$", words) or (source := parse(words)).kind not in ("file", "module"):
             raise InputError(f"give a function, as file.py:name or module:name, or one of {', '.join(LEARNERS)}")
-    return Entrant(name, words, trains=True, own=own)
+        # Files of weights are left out, since an algorithm is more likely to write them than to read them.
+        return Entrant(name, words, "algorithm", own_code(source, Path.cwd(), dependencies.SETTINGS))
 
 
 def policy(entry: str) -> Entrant:
     """From one of `--policies`. No code is run."""
-    if entry in ALL_NAMES:
-        return Entrant(entry, entry)
     name, words = _named(entry)
     with blame(f"policy {name!r}"):
-        own = own_code(words, Path.cwd(), dependencies.SETTINGS + dependencies.WEIGHTS)
-    if own is None:
-        check_known([entry], ALL_NAMES, "policy")
-    return Entrant(name, words, own=own)
+        own = _files_of_policy(words)
+    return Entrant(name, words, "policy" if own else "baseline", own)
+
+
+def trained(entry: str, seeds: int) -> Entrant:
+    """From one of `--trained`."""
+    is_one_pattern = re.match(r"[^=]*\{|[^=]*/[^=]*=\{", entry)  # As runs/seed={seed}.zip, which has no name
+    name, words = (entry, entry) if is_one_pattern else _named(entry)
+    if seeds > 1 and "{seed}" not in words:
+        raise InputError(
+            f"{words} has no {{seed}}, so one policy would pass for {seeds} runs; add it, or give --seeds 1"
+        )
+    return Entrant(name, words, "trained")
+
+
+def _files_of_policy(words: str) -> OwnCode | None:
+    source = parse(words)
+    suffixes = dependencies.SETTINGS + dependencies.WEIGHTS
+    return None if source.kind == "baseline" else own_code(source, Path.cwd(), suffixes)
 
 
 def _named(entry: str) -> tuple[str, str]:
-    """`name=words` gives the name for the tables."""
-    name, equals, words = entry.partition("=")
-    if not equals or _is_path(entry):
-        return entry, entry
-    if not name or name in (*ALL_NAMES, BEST, BEST_OF_SOME):
+    name, words = named(entry)
+    if name in (BEST, BEST_OF_SOME):
         raise InputError(f"choose another name than {name!r} for {words}")
     return name, words
 
 
-def _is_path(entry: str) -> bool:
-    """Whether it names a file or a folder as it stands, as "runs/lr=0.1/model.zip" may."""
-    places = entry, f"{entry}.zip", entry.rpartition(":")[0], entry.partition("+")[0]
-    return any(map(os.path.exists, places))
+def with_settings(algorithms: Sequence[Entrant], options: Sequence[str]) -> list[Entrant]:
+    """Each algorithm with each combination of the values of `--set`. Its name gains the settings that vary."""
+    if options and not algorithms:
+        raise InputError("--set gives settings to an algorithm, so it needs --agent")
+    axes: dict[str, list[object]] = {}
+    for option in options:
+        key, _, text = (part.strip() for part in option.partition("="))
+        if not key.isidentifier() or not (values := re.findall(_OUTSIDE_BRACKETS, text)):
+            raise InputError(f"--set takes a name and its values, as in lr=1e-3,3e-3, not {option!r}")
+        if key in axes:
+            raise InputError(f"--set names {key!r} twice; put commas between its values")
+        axes[key] = [_value(value.strip()) for value in values]
+    if (count := math.prod(map(len, axes.values()))) > MAX_COMBINATIONS:
+        raise InputError(f"--set has {count:,} combinations, past the limit of {MAX_COMBINATIONS:,}")
+    varied = []
+    for entrant, combination in itertools.product(algorithms, itertools.product(*axes.values())):
+        settings = dict(zip(axes, combination, strict=True))
+        name = " ".join([entrant.name, *(f"{key}={settings[key]}" for key in axes if len(axes[key]) > 1)])
+        varied.append(dataclasses.replace(entrant, name=name, settings=settings))
+    return varied
 
 
-def require_distinct(entrants: Sequence[Entrant]) -> None:
-    names = [entrant.name for entrant in entrants]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"{name} is listed twice")
+def _value(text: str) -> object:
+    """A literal of Python or JSON that results can store, or else the text itself."""
+    for read in (ast.literal_eval, json.loads):
+        try:
+            json.dumps(value := read(text), allow_nan=False, sort_keys=True)
+        except (ValueError, SyntaxError, TypeError):
+            continue
+        return value
+    return text

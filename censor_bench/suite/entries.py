@@ -2,26 +2,22 @@
 
 import dataclasses
 import functools
-import math
-import warnings
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from censor_env import InputError
 
-from ..clashes import require_ours
-from ..leaderboard.entrants import Given
-from ..leaderboard.sources import blaming_policy, load_object
-from ..sweep.cells import Finished, Scores, digest, scores_of
-from ..sweep.checks import check_function, check_policy, check_training
-from .budget import BudgetSpent
-from .entrants import LEARNERS, RECURRENT_PPO, Entrant
-from .environments import Algorithm, Environments, train
+from ..failures import Failure
+from ..leaderboard.sources import blaming_policy
+from ..sweep.cells import Finished, Scores, digest
+from ..sweep.checks import check_policy
+from ..sweep.own_code import OwnCode, files_in
+from .entrants import Entrant
+from .keeping import keep
+from .one_run import Run, Trial
 from .tasks import Suite, Task, possible_baselines
 from .versions import SUITES
-
-_SAVES = 16  # In a run of one of our learners, so that the learning curve finds a recent one
-_RECURRENT_ENVS = 128
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,20 +28,39 @@ class SuiteCell:
     task_name: str
     task_digest: str
     entrant: Entrant
+    own: OwnCode | None  # The user's files for this task and seed
     seed: int
-    budget: int  # 0 for those that do not train
+    quick: bool
+    tuning: bool
+    keeps: bool  # Whether the trained policy is to be stored
+
+    @property
+    def budget(self) -> int:
+        return self.task.allowed_epochs(self.quick) if self.entrant.kind == "algorithm" else 0
 
     @functools.cached_property
     def key(self) -> str:
-        return digest([self.version, self.task_digest, self.entrant.name, self.entrant.code, self.seed, self.budget])
+        code = self.own.digest if self.own and self.entrant.kind == "trained" else self.entrant.code
+        marks = ["tuning"] * self.tuning + ["trained"] * (self.entrant.kind == "trained")
+        return digest([self.version, self.task_digest, self.entrant.name, code, self.seed, self.budget, *marks])
 
     @property
     def code(self) -> str | None:
-        return self.entrant.code
+        if self.own is None or self.entrant.kind != "trained":
+            return self.entrant.code
+        scripts = {name: file for name, file in self.own.parcel.file_digests().items() if name.endswith(".py")}
+        return digest([self.entrant.code, scripts])  # So that one process can open all of the models
 
     @property
     def origin(self) -> Path | None:
-        return self.entrant.own.parcel.origin if self.entrant.own else None
+        return self.own.parcel.origin if self.own else None
+
+    @property
+    def run_folder(self) -> str:
+        """Other code or another form of the suite has another folder, so that no file is taken for a later run's."""
+        name = "-".join(re.findall(r"\w+", self.entrant.name, re.ASCII))[:60]
+        mark = digest([self.version, self.entrant.name, self.entrant.code, self.quick, self.tuning])[:6]
+        return f"runs/{name}-{mark}/{self.task_name}-{self.seed}"
 
     @property
     def task(self) -> Task:
@@ -54,78 +69,59 @@ class SuiteCell:
             raise InputError("its worker has another version of the suite")
         return task
 
+    @property
+    def _trial(self) -> Trial:
+        task = self.task
+        return Trial(SUITES[self.version], task, self.entrant.name, self.seed, self.tuning)
+
     def coordinates(self) -> dict[str, object]:
         return {"task": self.task_name, "policy": self.entrant.name, "seed": self.seed}
 
-    def check(self, scratch: Path) -> None:
-        entrant, task = self.entrant, self.task
-        with blaming_policy(entrant.name):
-            if entrant.own and entrant.trains:
-                check_function(load_object(entrant.unpack(scratch)), "envs", "budget", "seed")
-            elif entrant.own:
-                check_policy(entrant.unpack(scratch), task.scoring)
-            elif entrant.words == RECURRENT_PPO:
-                require_ours("agents")
-                from agents.core import recurrent_ppo_class
+    def _unpack(self, scratch: Path) -> str:
+        """The words that name it on this machine."""
+        return self.own.parcel.unpack(scratch) if self.own else self.entrant.words
 
-                recurrent_ppo_class()
-            elif entrant.trains:
-                check_training(self._learner_settings(), task.training)
+    def check(self, scratch: Path) -> None:
+        with blaming_policy(self.entrant.name):
+            if self.entrant.kind == "algorithm":
+                self._trial.algorithm(self._unpack(scratch), self.entrant.settings, scratch)
+            elif self.own:
+                check_policy(self._unpack(scratch), self.task.scoring)
 
     def run(self, scratch: Path) -> Finished:
-        words = self.entrant.unpack(scratch)
-        if not self.entrant.trains:
-            return Finished(self._score(words))
+        words, trial, outputs = self._unpack(scratch), self._trial, scratch / ".outputs"
+        if self.entrant.kind != "algorithm":
+            marks = {"trained_elsewhere": True} if self.entrant.kind == "trained" else {}
+            return Finished({**trial.score(words), **marks})
         with blaming_policy(self.entrant.name):
-            algorithm: Algorithm = load_object(words) if self.entrant.own else functools.partial(self._learn, scratch)
-            training = train(algorithm, self.task.training, self.budget, self.seed, self._share_so_far)
-            try:
-                with training.budget.scoring():
-                    scores = self._score(training.policy)
-            except BudgetSpent as error:
-                raise InputError(f"its policy plays episodes of its own while it is scored, and {error}") from None
-        log = {"curve": training.curve, "training_returns": training.budget.training_returns()}
-        return Finished({**scores, "epochs_used": training.budget.spent, "stopped": training.stopped, **log})
-
-    def _learner_settings(self) -> dict[str, str | int]:
-        chosen = LEARNERS[self.entrant.words] or SUITES[self.version].train_settings
-        return {"seed": self.seed, "epochs": self.budget, "checkpoints": _SAVES, **chosen}
-
-    def _learn(self, scratch: Path, envs: Environments, budget: int, seed: int) -> Given:
-        """One of our learners, as an algorithm like any other. `check` has refused another package's `agents`."""
-        import agents
-        from agents.core import recurrent_ppo
-
-        if self.entrant.words == RECURRENT_PPO:
-            model = recurrent_ppo(envs.make_sb3(_RECURRENT_ENVS, flat=True), seed)
-            envs.watch(model)
-            return model.learn(budget)
-        folder = scratch / "run"
-        envs.watch(folder)
-        agents.train(envs.scenario, folder, resume=False, overwrite=False, progress=False, **self._learner_settings())
-        return folder
-
-    def _share_so_far(self, policy: Given) -> float | None:
+            done = trial.train(trial.algorithm(words, self.entrant.settings, scratch), self.budget, outputs / "files")
+        scores = {**done.scores, **(self._keep(done, outputs) if self.keeps else {})}
         try:
-            return self._score(policy)["share"]
-        except Exception:  # A policy may be unplayable until it is trained. If it stays so, its last scoring says why.
-            return None
+            return Finished(scores, files_in(outputs))
+        except InputError as error:  # The score stands.
+            return Finished({**scores, "kept": None, "not_kept": str(error).removeprefix(f"{outputs}: ")})
 
-    def _score(self, policy: Given) -> Scores:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            scores = scores_of(SUITES[self.version].score(self.task, policy, self.seed, self.entrant.name))
-        if scores["share"] is None or not math.isfinite(scores["share"]):
-            raise InputError(f"its share of the yardstick is {scores['share']}")
-        messages = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
-        return {**scores, "warnings": "; ".join(messages) or None}
+    def _keep(self, done: Run, outputs: Path) -> Scores:
+        try:
+            return {"kept": f"{self.run_folder}/{keep(done.policy, outputs, self.task.scoring)}"}
+        except Exception as error:  # It may hold anything, such as a lock or an open file.
+            return {"kept": None, "not_kept": Failure.of(error).summary}
 
 
-def cells_for(suite: Suite, task: Task, entrants: Sequence[Entrant], seeds: int, quick: bool) -> list[SuiteCell]:
+def cells_for(
+    suite: Suite,
+    task: Task,
+    entrants: Sequence[Entrant],
+    seeds: int,
+    quick: bool,
+    tuning: bool = False,
+    keeps: bool = False,
+) -> list[SuiteCell]:
     """A baseline has no cells on a task where it has no meaning."""
-    cells = []
+    cells, of_task = [], functools.partial(SuiteCell, suite.version, task.name, task.digest)
     for entrant in entrants:
-        if entrant.code is not None or entrant.words in possible_baselines(task):
-            budget = task.allowed_epochs(quick) if entrant.trains else 0
-            cells += [SuiteCell(suite.version, task.name, task.digest, entrant, seed, budget) for seed in range(seeds)]
+        if entrant.kind != "baseline" or entrant.words in possible_baselines(task):
+            stores = keeps and entrant.kind == "algorithm"
+            for seed in range(seeds):
+                cells.append(of_task(entrant, entrant.files_for(task.name, seed), seed, quick, tuning, stores))
     return cells

@@ -4,6 +4,7 @@ import dataclasses
 import random
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium as gym
@@ -16,6 +17,8 @@ from ..leaderboard.entrants import Given
 from .budget import BudgetSpent, EpochBudget, TrainingScenario
 
 if TYPE_CHECKING:
+    from pettingzoo import ParallelEnv
+
     from agents import CensoringVecEnv
 
 
@@ -31,7 +34,8 @@ class Environments:
     those of `gym.make`, such as `flat=True`.
 
     Attributes:
-        scenario: The training scenario. It cannot be pickled, since epochs in another process could not be counted.
+        scenario: The training scenario. It cannot go to another process, where epochs could not be counted.
+        folder: An empty folder for the algorithm's own files, such as logs. The suite keeps them with the results.
         watched: The policy that `watch` was last given, if any.
 
     Example:
@@ -48,7 +52,8 @@ class Environments:
         95
     """
 
-    def __init__(self, scenario: Scenario, meter: EpochBudget) -> None:
+    def __init__(self, scenario: Scenario, meter: EpochBudget, folder: Path = Path()) -> None:
+        self.folder = folder
         self.scenario: Scenario = TrainingScenario(**scenario.keywords())
         self.watched: Given | None = None
         self._budget = meter
@@ -73,6 +78,15 @@ class Environments:
 
         return CensoringVecEnv(options.pop("scenario", self.scenario), num_envs, _id(threshold), **options)
 
+    def make_parallel(self, **options: Any) -> "ParallelEnv":
+        """The PettingZoo environment in which each node is an agent, as from `multiagent.parallel_env`.
+
+        Its step is one hop of a message, so an epoch can take several steps, or none if it is silent.
+        """
+        from censor_env import multiagent
+
+        return multiagent.parallel_env(**{"scenario": self.scenario, **options})
+
     def watch(self, policy: Given) -> None:
         """Name the policy in training. It is scored for the learning curve, and at the end if the budget stops you."""
         self.watched = policy
@@ -90,7 +104,12 @@ class Training:
 
 
 def train(
-    algorithm: Algorithm, scenario: Scenario, budget: int, seed: int, share_of: Callable[[Given], float | None]
+    algorithm: Algorithm,
+    scenario: Scenario,
+    budget: int,
+    seed: int,
+    share_of: Callable[[Given], float | None],
+    folder: Path = Path(),
 ) -> Training:
     """Run an algorithm. One at a time: the count of epochs and the global random generators are the process's."""
     curve: list[tuple[int, float]] = []
@@ -100,7 +119,7 @@ def train(
             curve.append((counter.spent, share))
 
     counter = EpochBudget(budget, seed, score_watched)
-    envs = Environments(scenario, counter)
+    envs = Environments(scenario, counter, folder)
     _seed_global_generators(seed)
     policy: Given | None
     try:

@@ -146,7 +146,8 @@ def _panels(results: Results, points_of: Callable[[Scores], _Points], label: str
 
 def learning_curves(results: Results) -> Figure:
     def checkpoints_and_end(scores: Scores) -> _Points:
-        return [*scores.get("curve", ()), (scores.get("epochs_used", 0), scores["share"])]
+        is_trained_here = "epochs_used" in scores
+        return [*scores.get("curve", ()), (scores["epochs_used"], scores["share"])] if is_trained_here else []
 
     figure, panels = _panels(results, checkpoints_and_end, "Share of the yardstick")
     for task, axes in panels.items():

@@ -1,6 +1,7 @@
 """What a suite leaves in its folder: a page with figures, JSON, CSV and a table for LaTeX."""
 
 import dataclasses
+import json
 from collections.abc import Iterable
 
 from censor_env.files import write_file
@@ -47,6 +48,9 @@ def publish(results: Results, store: Store, keys: Iterable[str]) -> None:
     if results.failures:
         advice = [f"{RESULTS_FILE} has their tracebacks. Running the suite again retries them."]
         sections.insert(0, Section("failures", "Failed runs", advice, table=tables.failures_table(results)))
+    for section in sections:
+        if results.tuning and section.figure is not None:  # It may be shown without the page.
+            section.figure.text(1, 0, "Tuning, not to be reported", ha="right", va="bottom", fontsize="small")
     write_report(folder, title, [f"{RESULTS_FILE} has every run, and {LATEX_FILE} the table for LaTeX."], sections)
     store.mark_published(keys, _OPTIONAL_FIGURES - {section.key for section in sections})
 
@@ -57,7 +61,8 @@ def _records(results: Results) -> list[dict[str, object]]:
     for run in results.runs:
         scalars = {key: value for key, value in (run.scores or {}).items() if not isinstance(value, list | dict)}
         failure = {"error": run.error, "traceback": run.traceback}
-        records.append({"task": run.task, "policy": run.policy, "seed": run.seed, **scalars, **failure})
+        conditions = {"tuning": results.tuning, "settings": run.settings and json.dumps(run.settings)}
+        records.append({"task": run.task, "policy": run.policy, "seed": run.seed, **scalars, **failure, **conditions})
     return records
 
 
@@ -67,7 +72,7 @@ def _figure_sections(results: Results, policies: list[str]) -> list[Section]:
         Section("sweeps", "Difficulty sweeps", figure=figures.sweeps(results, policies)),
         Section("profiles", "Performance profiles", [bands], figures.profiles(results, policies)),
     ]
-    if results.agents:
+    if any("epochs_used" in (run.scores or {}) for run in results.runs):
         watched = (
             "The policy given to envs.watch, scored during training, and the final one. "
             "An algorithm that has none watched shows only its last point. Faint lines are single seeds."

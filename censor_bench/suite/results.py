@@ -21,13 +21,13 @@ from .statistics import Estimate, iqm_with_interval
 from .tasks import Suite
 from .versions import SUITES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 is still written where it will do: it has no mark for tuning, or for training elsewhere.
 RESULTS_FILE = "results.json"
 _RUN_TYPES = {
     "task": str, "policy": str, "seed": int, "code": str | None, "key": str, "scores": dict | None,
-    "error": str | None, "traceback": str | None,
+    "error": str | None, "traceback": str | None, "settings": dict | None,
 }  # fmt: skip
-_OF_ONE_RUN = ("curve", "training_returns", "stopped", "warnings", "run")
+_OF_ONE_RUN = ("curve", "training_returns", "stopped", "warnings", "run", "kept", "not_kept")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,19 +42,21 @@ class SuiteRun:
     scores: Scores | None
     error: str | None
     traceback: str | None = None  # Of the error
+    settings: dict[str, object] | None = None  # Those that the algorithm was given
 
     def as_json(self) -> dict[str, Any]:
-        """With a `traceback` only where there is one, so that earlier releases can read results without failures."""
-        return {key: value for key, value in vars(self).items() if key != "traceback" or value}
+        """Its fields, with a `traceback` and `settings` only where it has them."""
+        return {key: value for key, value in vars(self).items() if value or key not in ("traceback", "settings")}
 
 
 @dataclasses.dataclass(frozen=True)
 class Results:
-    """Runs of one version of the suite, all with the whole budgets or all with the `quick` ones."""
+    """Runs of one version of the suite, all in the same form: `quick` or not, for `tuning` or to report."""
 
     suite: Suite
     quick: bool
     runs: Sequence[SuiteRun]
+    tuning: bool = False
     reused: Collection[str] = ()  # The keys of the user's runs that were asked for, and found stored
 
     @functools.cached_property
@@ -78,12 +80,21 @@ class Results:
     def baselines(self) -> list[str]:
         return list(dict.fromkeys(run.policy for run in self.runs if run.code is None))
 
+    @functools.cached_property
+    def trained_elsewhere(self) -> list[str]:
+        return list(dict.fromkeys(run.policy for run in self.runs if (run.scores or {}).get("trained_elsewhere")))
+
+    @functools.cached_property
+    def settings(self) -> dict[str, dict[str, object]]:
+        """By algorithm, for those that were given any."""
+        return {run.policy: run.settings for run in self.runs if run.settings}
+
     @property
     def failures(self) -> list[SuiteRun]:
         return [run for run in self.runs if run.scores is None]
 
     def on_tasks(self, names: Sequence[str]) -> "Results":
-        return Results(self.suite, self.quick, [run for run in self.runs if run.task in names])
+        return dataclasses.replace(self, runs=[run for run in self.runs if run.task in names])
 
     @functools.cached_property
     def _grouped(self) -> dict[tuple[str, str], list[SuiteRun]]:
@@ -135,6 +146,8 @@ class Results:
 
     def label(self, policy: str) -> str:
         """A policy's name in a table or a legend. `BEST` keeps its own only if the version's baselines all ran."""
+        if policy in self.trained_elsewhere:
+            return f"{policy} (budget not counted)"
         return BEST_OF_SOME if policy == BEST and not self._has_all_baselines else policy
 
     def ladder(self, task: str) -> dict[str, Scores | None]:
@@ -165,9 +178,11 @@ class Results:
     def as_json(self) -> dict[str, Any]:
         summaries = {name: self.iqm(name) for name in [*self.agents, *self.baselines, BEST]}
         return {
-            "version": FORMAT_VERSION,
+            "version": FORMAT_VERSION if self.tuning or self.trained_elsewhere else 1,
             "suite_version": self.suite.version,
             "quick": self.quick,
+            "tuning": self.tuning,
+            "trained_elsewhere": self.trained_elsewhere,
             "tasks": [self._task_as_json(name) for name in dict.fromkeys(self.tasks + self.swept)],
             "iqm": {name: estimate and estimate._asdict() for name, estimate in summaries.items()},
             "runs": [run.as_json() for run in self.runs],
@@ -239,7 +254,7 @@ def read_results(path: Path) -> Results:
         if type(version) is not int or version not in SUITES:
             raise InputError(f"its results are of version {version!r} of the suite, which this release does not have")
         runs = [_checked_run(fields, SUITES[version]) for fields in document["runs"]]
-    return Results(SUITES[version], bool(document.get("quick")), runs)
+    return Results(SUITES[version], bool(document.get("quick")), runs, bool(document.get("tuning")))
 
 
 def side_by_side(parts: Sequence[Labelled]) -> Results:
@@ -256,10 +271,20 @@ def side_by_side(parts: Sequence[Labelled]) -> Results:
         if results.quick != first.quick:
             quick, full = (label, first_label) if results.quick else (first_label, label)
             raise InputError(f"{quick} is of the quick form, whose budgets are smaller, and {full} is not")
+        if results.tuning != first.tuning:
+            tuned, reported = (label, first_label) if results.tuning else (first_label, label)
+            raise InputError(f"{tuned} is of tuning, and {reported} is not; the two never share a table")
+        taken = {run.policy for run in results.runs if _is_name_taken(run, code_of, runs)}
         for run in results.runs:
-            is_name_taken = code_of.setdefault(run.policy, run.code) != run.code
-            name = f"{run.policy} ({label})" if is_name_taken else run.policy
+            name = f"{run.policy} ({label})" if run.policy in taken else run.policy
             place = run.task, name, run.seed
             if place not in runs or runs[place].scores is None:
                 runs[place] = dataclasses.replace(run, policy=name)
-    return Results(first.suite, first.quick, list(runs.values()))
+            code_of.setdefault(name, run.code)
+    return dataclasses.replace(first, runs=list(runs.values()))
+
+
+def _is_name_taken(run: SuiteRun, code_of: dict[str, str | None], runs: dict[tuple[str, str, int], SuiteRun]) -> bool:
+    """Whether other code has this run's name, or other files that were trained elsewhere and go by the same pattern."""
+    rival = runs.get((run.task, run.policy, run.seed), run)
+    return code_of.get(run.policy, run.code) != run.code or rival.key != run.key

@@ -29,7 +29,8 @@ def title(results: Results) -> str:
     subset = "" if count == whole else f", {count} of its {whole} tasks"
     if results.tasks == results.swept:
         subset = ", difficulty sweeps"
-    return f"Censoring suite, version {results.suite.version}{form}{subset}"
+    purpose = ": tuning, not to be reported" if results.tuning else ""
+    return f"Censoring suite, version {results.suite.version}{form}{subset}{purpose}"
 
 
 def headline_policies(results: Results) -> list[str]:
@@ -84,7 +85,7 @@ def ladder_table(results: Results) -> Table | None:
         yardstick = next((f"{row['yardstick_value']:,.1f} ({row['yardstick']})" for row in pooled if row), _ABSENT)
         cells.insert(len(results.suite.ladder), yardstick)
         rows.append([task, *cells])
-    return Table(["Task", *results.suite.ladder, "Yardstick", *results.agents], rows)
+    return Table(["Task", *results.suite.ladder, "Yardstick", *map(results.label, results.agents)], rows)
 
 
 def failures_table(results: Results) -> Table:
@@ -111,7 +112,15 @@ def method(results: Results, policies: Sequence[str]) -> list[str]:
         METHOD,
         "The interquartile mean is over tasks and seeds. Any brackets hold its 95% stratified bootstrap interval, "
         "widened for the number of seeds.",
+        *(f"{name} was trained elsewhere, so its budget is its author's word." for name in results.trained_elsewhere),
+        *(f"Settings of {name}: {unsaid}." for name in results.settings if (unsaid := _settings(results, name))),
     ]
+
+
+def _settings(results: Results, name: str) -> str:
+    """Those that the algorithm's name does not give."""
+    pairs = (f"{key}={value}" for key, value in results.settings[name].items())
+    return ", ".join(pair for pair in pairs if pair not in name)
 
 
 def cautions(results: Results, policies: Sequence[str]) -> list[str]:
@@ -132,6 +141,7 @@ def cautions(results: Results, policies: Sequence[str]) -> list[str]:
             ),
             "was stopped at the budget, and scored as it stood": scores.get("stopped"),
             "played no epoch that the suite could count": scores.get("epochs_used") == 0,
+            f"was not kept ({scores.get('not_kept')})": scores.get("not_kept"),
             f"drew a warning ({scores.get('warnings')})": scores.get("warnings"),
         }
         for note in filter(notes.get, notes):

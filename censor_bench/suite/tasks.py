@@ -3,11 +3,10 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from baselines.core import ON_REQUEST, applicable
 from censor_env import Scenario
-from censor_env.core import storage
+from censor_env.core import IN_TRAINING, storage
 
 from ..leaderboard import Leaderboard, compare
 from ..leaderboard.entrants import Given
@@ -15,6 +14,8 @@ from ..sweep.cells import digest
 
 MAX_SEEDS = 1_000
 SCORING_SEEDS = range(2**48, 2**48 + 2**24)  # Of episodes. Training is refused these.
+TUNING_SEEDS = range(SCORING_SEEDS.stop, SCORING_SEEDS.stop + len(SCORING_SEEDS))  # And these
+FIRST_TUNING_SEED = 1_000_000  # Of those that an algorithm is given. It leaves room for seed * 1,000 in a reported run.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,9 +48,9 @@ class Task:
         """The budget, or half of it in the `quick` form."""
         return self.budget // 2 if quick else self.budget
 
-    def first_episode(self, seed: int) -> int:
+    def first_episode(self, seed: int, tuning: bool = False) -> int:
         """The `seed` to give `evaluate` for a run's episodes. Each run has its own, so its error is independent."""
-        return SCORING_SEEDS[seed * self.episodes]
+        return (TUNING_SEEDS if tuning else SCORING_SEEDS)[seed * self.episodes]
 
     @functools.cached_property
     def digest(self) -> str:
@@ -98,24 +99,16 @@ class Suite:
         """
         return {**self.tasks, **{task.name: task for sweep in self.sweeps.values() for task in sweep.values()}}
 
-    def score(self, task: Task, policy: Given, seed: int, name: str = "policy") -> Leaderboard:
+    def score(self, task: Task, policy: Given, seed: int, name: str = "policy", tuning: bool = False) -> Leaderboard:
         """The leaderboard of one policy, in any form that `compare` takes, on the episodes of the run of that seed."""
-        episodes, first, exact = task.episodes, task.first_episode(seed), self.has_tightest_yardstick(task)
+        episodes, first, exact = task.episodes, task.first_episode(seed, tuning), self.has_tightest_yardstick(task)
         return compare(task.scoring, {name: policy}, episodes, first, shrink=1, quiet=True, exact=exact, bracket=False)
 
 
-def make_task(
-    name: str,
-    difficulty: str,
-    scenario: Scenario,
-    *,
-    budget: int = 2**18,
-    episodes: int = 64,
-    in_training: dict[str, Any] | None = None,
-) -> Task:
-    """`in_training` has the keywords in which the training scenario differs from the scored one."""
-    scoring = scenario.replace(name=name)
-    return Task(name, difficulty, scoring, scoring.replace(**in_training or {}), budget, episodes)
+def make_task(name: str, difficulty: str, *, budget: int = 2**18, episodes: int = 64) -> Task:
+    """A task on the scenario that `censor_env` has under this name."""
+    scoring = Scenario.load(f"task:{name}")
+    return Task(name, difficulty, scoring, scoring.replace(**IN_TRAINING.get(name, {})), budget, episodes)
 
 
 def possible_baselines(task: Task) -> list[str]:

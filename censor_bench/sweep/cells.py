@@ -44,6 +44,10 @@ class Cell(Job, Protocol):
     def key(self) -> str:
         """A digest of all that decides the result, so that a later run reuses exactly the cells that still apply."""
 
+    @property
+    def run_folder(self) -> str:
+        """Where the files that it leaves are kept, within the results folder."""
+
     def coordinates(self) -> dict[str, object]:
         """What tells a reader which cell this is, with the `policy` and the `seed` among it."""
 

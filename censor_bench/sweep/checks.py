@@ -2,11 +2,12 @@
 
 import dataclasses
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from censor_env import InputError, Scenario
 from censor_env.core import player_for
+from censor_env.files import check_known
 
 from ..clashes import require_ours
 from ..leaderboard.sources import load_policy
@@ -47,7 +48,7 @@ def check_cells(cells: Sequence[Cell], workers: Workers) -> None:
     by_policy: dict[object, dict[str, Cell]] = {}
     for cell in cells:
         place = {**cell.coordinates(), "seed": None}  # One seed stands for all.
-        by_policy.setdefault(place["policy"], {}).setdefault(str(place), cell)
+        by_policy.setdefault((place["policy"], cell.code), {}).setdefault(str(place), cell)
     for_workers = []
     for first, *others in (group.values() for group in by_policy.values()):
         check = _Check([first, *others], first.code, first.origin)
@@ -79,16 +80,18 @@ def check_policy(words: str, scenario: Scenario) -> None:
     player_for(policy, scenario)
 
 
-def check_function(function: object, *arguments: str) -> None:
-    """Refuse what cannot be called with these arguments, by position."""
-    wanted = f"a function of ({', '.join(arguments)})"
+def check_function(function: object, *arguments: str, keywords: Collection[str] = ()) -> None:
+    """Refuse what cannot be called with these arguments by position, and these `keywords`."""
+    wanted = f"a function of ({', '.join([*arguments, *keywords])})"
     if not callable(function):
         raise InputError(f"it is {function!r:.60}, not {wanted}")
     try:
         signature = inspect.signature(function, follow_wrapped=False)  # A decorator may supply arguments.
     except ValueError:  # Compiled functions may have none to read.
         return
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+        check_known(keywords, list(signature.parameters)[len(arguments) :] or ["none"], "setting")
     try:
-        signature.bind(*arguments)
-    except TypeError:
-        raise InputError(f"it takes {signature}, but must be {wanted}") from None
+        signature.bind(*arguments, **dict.fromkeys(keywords))
+    except TypeError as error:
+        raise InputError(f"it takes {signature}, but must be {wanted}: {error}") from None

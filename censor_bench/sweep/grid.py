@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from baselines.core import ALL_NAMES, applicable
+from baselines.core import applicable
 from censor_env import InputError, Scenario
 from censor_env.core import KEYWORDS, MAX_EPISODES, checks, endings, storage
 from censor_env.files import blame, check_known, check_version, read_toml
 
 from ..clashes import require_ours
 from ..leaderboard import compare
-from ..leaderboard.sources import KINDS, blaming_policy
+from ..leaderboard.sources import KINDS, blaming_policy, named, parse, require_distinct
 from . import dependencies
 from .cells import Finished, digest, scores_of
 from .checks import check_policy, check_training
-from .own_code import Parcel, own_code, pack_run
+from .own_code import Parcel, files_in, own_code
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
@@ -35,6 +35,7 @@ class GridPolicy:
     digest: str
     training: dict[str, Any] | None = None
     parcel: Parcel | None = None
+    baseline: str = ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +58,10 @@ class GridCell:
     def origin(self) -> Path | None:
         return self.policy.parcel.origin if self.policy.parcel else None
 
+    @property
+    def run_folder(self) -> str:
+        return f"runs/{self.key}"
+
     def coordinates(self) -> dict[str, object]:
         values = {
             key: json.dumps(value) if isinstance(value, list | dict) else value
@@ -71,17 +76,21 @@ class GridCell:
                 check_training(policy.training, scenario)
             elif policy.parcel is not None:
                 check_policy(policy.parcel.unpack(scratch), scenario)
-            elif policy.name not in (*applicable(scenario), "fixed", "dp"):  # These two are left out for their cost.
-                baselines.make(policy.name, scenario)  # Which says why it does not apply
+            elif policy.baseline not in (
+                *applicable(scenario),
+                "fixed",
+                "dp",
+            ):  # These two are left out for their cost.
+                baselines.make(policy.baseline, scenario)  # Which says why it does not apply
 
     def run(self, scratch: Path) -> Finished:
         scenario, policy = self.scenario.replace(**self.parameters), self.policy
-        words, run = policy.parcel.unpack(scratch) if policy.parcel else policy.name, None
+        words, run = policy.parcel.unpack(scratch) if policy.parcel else policy.baseline, None
         if policy.training is not None:
             import agents
 
             agents.train(scenario, scratch / "run", seed=self.seed, progress=False, **policy.training)
-            words, run = str(scratch / "run"), pack_run(scratch / "run").files
+            words, run = str(scratch / "run"), files_in(scratch / "run")
         first_episode = self.seed * self.episodes  # So that no two seeds share an episode
         board = compare(scenario, {policy.name: words}, self.episodes, first_episode, quiet=True, bracket=False)
         remarks = " ".join(note for note in board.notes if not note.startswith("±"))  # A sweep has its own ±.
@@ -130,17 +139,13 @@ def _policy(entry: object, folder: Path) -> GridPolicy:
         return GridPolicy(name, digest([name, entry, {}]), training=entry)
     if not isinstance(entry, str):
         raise InputError(f"it must be a table of settings to train with, or {KINDS}")
-    if entry not in ALL_NAMES:
-        if (folder / entry / "run.json").is_file():
-            run = pack_run(folder / entry)
-            return GridPolicy(entry, digest([entry, None, run.file_digests()]), parcel=run)
-        if own := own_code(entry, folder, dependencies.SETTINGS + dependencies.WEIGHTS):
-            return GridPolicy(entry, digest([entry, None, own.digest]), parcel=own.parcel)
-        if (folder / entry).is_dir():
-            raise InputError("that folder has no run.json, so it holds no run")
-    with blame("it is not model.zip, file.py:name or module:name"):
-        check_known([entry], ALL_NAMES, "policy or run folder")
-    return GridPolicy(entry, digest([entry, None, {}]))
+    name, words = named(entry, folder)
+    source = parse(words, folder)
+    if source.kind == "baseline":
+        return GridPolicy(name, digest([entry, None, {}]), baseline=words)
+    own = own_code(source, folder, dependencies.SETTINGS + dependencies.WEIGHTS)
+    content = own.parcel.file_digests() if source.kind == "run" else own.digest
+    return GridPolicy(name, digest([entry, None, content]), parcel=own.parcel)
 
 
 def read_grid(path: Path) -> list[GridCell]:
@@ -163,6 +168,7 @@ def read_grid(path: Path) -> list[GridCell]:
         for entry in entries:
             with blame(f"policy {entry!r}"):
                 policies.append(_policy(entry, path.parent))
+        require_distinct([policy.name for policy in policies])
         for entry in scenarios:
             label, scenario = _labelled_scenario(entry, path.parent)
             content = digest([label, storage.plain(scenario.keywords())])

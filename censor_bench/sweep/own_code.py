@@ -8,34 +8,40 @@ from pathlib import Path
 from censor_env import InputError
 from censor_env.files import MAX_FILE_BYTES, read_bytes, write_file
 
-from ..clashes import require_ours
-from ..leaderboard.sources import allow_imports_from, existing, model_files
+from ..leaderboard.sources import PolicySource, allow_imports_from
 from .cells import Files, digest
 from .dependencies import dependencies, module_dependencies
 
 
 @dataclasses.dataclass(frozen=True)
 class Parcel:
-    """The words that name a policy, with the files that a worker on another disk needs of it."""
+    """A policy's source, with the files that a worker on another disk needs of it."""
 
-    words: str  # With paths relative to the files' folder
+    source: PolicySource  # With paths relative to the files' folder
     files: Files
     origin: Path  # Where that folder was
 
     def file_digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
 
+    @property
+    def scripts(self) -> Files:
+        return {name: content for name, content in self.files.items() if name.endswith(".py")}
+
     def unpack(self, scratch: Path) -> str:
         """The words that name it here. A script is run where it was if it is still there, beside what it opens."""
-        if not self.files:
-            allow_imports_from(self.origin)
-            return self.words
-        originals = {self.origin / name: content for name, content in self.files.items()}
-        if ".py:" in self.words and all(path.is_file() and read_bytes(path) == own for path, own in originals.items()):
-            return str(self.origin / self.words)
+        source, originals = self.source, {self.origin / name: content for name, content in self.scripts.items()}
         for name, content in self.files.items():
             write_file(scratch / name, content)
-        return str(scratch / self.words).replace(".zip+", f".zip+{scratch}/")
+        if source.kind == "module":
+            allow_imports_from(self.origin)
+            place = source.place
+        elif originals and all(path.is_file() and read_bytes(path) == own for path, own in originals.items()):
+            place = str(self.origin / source.place)
+        else:
+            place = str(scratch / source.place)
+        attached = source.attached and str(scratch / source.attached)
+        return dataclasses.replace(source, place=place, attached=attached).words
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,47 +50,62 @@ class OwnCode:
     digest: str
 
 
-def own_code(words: str, folder: Path, suffixes: Collection[str]) -> OwnCode | None:
-    """None unless the words name a model, a file or a module. Files with these `suffixes` count if it names them.
+def own_code(source: PolicySource, folder: Path, suffixes: Collection[str]) -> OwnCode:
+    """Pack anything but a baseline. No code is run.
 
-    Paths are relative to `folder`. No code is run.
+    Args:
+        folder: Where a module is looked for.
+        suffixes: Of the files that count towards the digest, if the code names them.
     """
-    if words.endswith(".py"):
-        raise InputError(f"say which name in the file to take, as in {words}:name")
-    place, colon, name = words.rpartition(":")
-    if place.endswith(".py"):
-        script = existing(folder / place)
-        root = script.parent.resolve()
-        used = dependencies([root / script.name], root, suffixes)
-        modules = {path.relative_to(root).as_posix(): read_bytes(path) for path in used if path.suffix == ".py"}
-        parcel = Parcel(f"{script.name}:{name}", modules, root)
-    elif files := model_files(str(folder / words)):
-        used, parcel = set(), _pack_model(*files, folder)
-    elif colon:
-        used, parcel = module_dependencies(place, folder.resolve(), suffixes), Parcel(words, {}, folder.resolve())
+    path, used = Path(source.place), set[Path]()
+    if source.kind == "run":
+        parcel = pack_run(path)
+    elif source.kind == "model":
+        parcel = _pack_model(source, folder)
+    elif source.kind == "pickle":
+        parcel = Parcel(PolicySource("pickle", path.name), {path.name: read_bytes(path)}, path.parent)
+    elif source.kind == "file":
+        root = path.parent.resolve()
+        used = dependencies([root / path.name], root, suffixes)
+        modules = {file.relative_to(root).as_posix(): read_bytes(file) for file in used if file.suffix == ".py"}
+        parcel = _pack_object(dataclasses.replace(source, place=path.name), modules, root)
     else:
-        return None
+        used = module_dependencies(source.place, folder.resolve(), suffixes)
+        parcel = _pack_object(source, {}, folder.resolve())
     by_name = []  # And not by path, so that a project can move
     for path in used:
         with path.open("rb") as file:
             by_name.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-    return OwnCode(parcel, digest([parcel.words, parcel.file_digests(), sorted(by_name)]))
+    return OwnCode(parcel, digest([parcel.source.words, parcel.file_digests(), sorted(by_name)]))
 
 
-def _pack_model(model: Path, statistics: Path | None, folder: Path) -> Parcel:
-    if statistics is not None:
-        words, paths = "model.zip+statistics.pkl", {"model.zip": model, "statistics.pkl": folder / statistics}
+def _pack_object(source: PolicySource, modules: Files, origin: Path) -> Parcel:
+    if not source.attached:
+        return Parcel(source, modules, origin)
+    path = Path(source.attached)
+    content = read_bytes(path, unpack=False)
+    return Parcel(dataclasses.replace(source, attached=path.name), {**modules, path.name: content}, origin)
+
+
+def _pack_model(source: PolicySource, folder: Path) -> Parcel:
+    model = Path(source.place)
+    if source.attached:
+        packed = PolicySource("model", "model.zip", attached="statistics.pkl")
+        paths = {packed.place: model, packed.attached: Path(source.attached)}
     else:
-        require_ours("agents")
         from agents.storage.saved_models import statistics_beside
 
-        words = model.name
+        packed = PolicySource("model", model.name)
         paths = {path.relative_to(model.parent).as_posix(): path for path in [model, *statistics_beside(model)]}
-    return Parcel(words, {name: read_bytes(existing(path)) for name, path in paths.items()}, folder)
+    return Parcel(packed, {name: read_bytes(path) for name, path in paths.items()}, folder)
 
 
 def pack_run(folder: Path) -> Parcel:
+    return Parcel(PolicySource("run", "."), files_in(folder), folder)
+
+
+def files_in(folder: Path) -> Files:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     if sum(path.stat().st_size for path in paths) > MAX_FILE_BYTES:
-        raise InputError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a run in a sweep")
-    return Parcel(".", {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}, folder)
+        raise InputError(f"{folder}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for the files of one run")
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

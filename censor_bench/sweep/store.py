@@ -1,6 +1,7 @@
 """The results folder, with a file for each finished cell."""
 
 import math
+import shutil
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -19,7 +20,7 @@ from .workers import Workers
 CELL_VERSION = 2  # Cells of version 1 have shares without variance reduction, of the yardsticks of their day.
 LIST_VERSION = 1
 REUSED = "Reused: stored by an earlier run of the same files, and not run now. --overwrite runs those again."
-SWEEP, SUITE = "a sweep", "version {} of the suite"  # The kinds of folder
+SWEEP, SUITE, TUNING = "a sweep", "version {} of the suite", "tuning on version {} of the suite"  # The kinds of folder
 _Entries = TypeVar("_Entries", list[str], dict[str, str])
 
 
@@ -64,12 +65,23 @@ class Store:
         self.reused: set[str] = set()  # The keys of those of a user's cells that an earlier run stored
 
     def complete(
-        self, cells: Sequence[Cell], workers: Workers, overwrite: bool, also_shown: Collection[str] = ()
+        self,
+        cells: Sequence[Cell],
+        workers: Workers,
+        overwrite: bool,
+        also_shown: Collection[str] = (),
+        again: Collection[str] = (),
+        notices: Sequence[str] = (),
     ) -> None:
         """Run the cells that are not stored yet. Nothing is written until the folder and the policies are checked.
 
         With `overwrite` a user's own cells run again, since their code may read what no digest covers, such as an
-        environment variable. `also_shown` has the keys of other cells that the folder's tables will show.
+        environment variable.
+
+        Args:
+            also_shown: The keys of other cells that the folder's tables will show.
+            again: The keys of cells to run even if they are stored.
+            notices: Printed once the checks are passed.
         """
         codes_file = self._home / "policies.json"
         earlier = _read_list(codes_file, "policies", dict)
@@ -78,11 +90,13 @@ class Store:
         if not overwrite:
             self._require_own_kind()
             self._require_no_lost_rows({*also_shown, *(cell.key for cell in cells)}, changed)
-        missing = [cell for cell in cells if (overwrite and cell.origin) or self.scores(cell) is None]
+        again = {*again, *(cell.key for cell in cells if overwrite and cell.origin)}
+        missing = [cell for cell in cells if cell.key in again or self.scores(cell) is None]
         self.reused = {cell.key for cell in cells if cell.origin} - {cell.key for cell in missing}
         if missing:
             with progress.activity("Checking the policies"):
                 check_cells(missing, workers)
+        note(*notices)
         if changed:
             note(f"The files of {changed} have changed since the last run, whose cells of them are not used.")
         self._cells.mkdir(parents=True, exist_ok=True)
@@ -131,9 +145,10 @@ class Store:
             self.failures[cell.key] = failure
             note(f"Failed: {', '.join(map(str, cell.coordinates().values()))}: {failure.summary}")
             return
+        shutil.rmtree(self.folder / cell.run_folder, ignore_errors=True)  # Of the run that this one replaces
         for name, content in (finished.run or {}).items():
-            write_file(self.folder / "runs" / cell.key / name, content)
-        scores = {**(finished.scores or {}), "run": f"runs/{cell.key}" if finished.run else None}
+            write_file(self.folder / cell.run_folder / name, content)
+        scores = {**(finished.scores or {}), "run": cell.run_folder if finished.run else None}
         stored = {"version": CELL_VERSION, "kind": self._kind, "cell": cell.coordinates(), "scores": scores}
         write_file(self._cells / f"{cell.key}.json", to_json(stored))
 

@@ -6,8 +6,8 @@ from ..errors import InputError
 
 COUNTING_PROCESS = "CENSOR_ENV_COUNTING_PROCESS"  # An environment variable, which children inherit: the process's id
 OTHER_PROCESS = (
-    "the suite cannot count epochs in another process, so its scenario can be neither pickled nor played there; "
-    "use envs.make_vec or envs.make_sb3, which are also faster than SubprocVecEnv and AsyncVectorEnv"
+    "the suite cannot count epochs in another process, so its scenario cannot be played there; use envs.make_vec or "
+    "envs.make_sb3, which are also faster than SubprocVecEnv and AsyncVectorEnv, or train outside the suite"
 )
 
 

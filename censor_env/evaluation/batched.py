@@ -128,14 +128,19 @@ def _first_part(observation: Observation) -> ArrayLike:
     return observation["energy"] if isinstance(observation, Mapping) else observation
 
 
-@contextlib.contextmanager
-def sparing_threads(policy: object) -> Iterator[None]:
-    """A small network gains nothing from torch's threads, and on a busy machine they make it ten times slower."""
+def sparing_threads(policy: object) -> contextlib.AbstractContextManager[None]:
+    """Play a small network on one thread. It gains nothing from more, and on a busy machine is ten times slower."""
     network: Any = policy.function if isinstance(policy, Batched) else getattr(policy, "policy", policy)
-    if not is_torch_module(network) or sum(weights.numel() for weights in network.parameters()) > _SMALL_NETWORK:
+    is_small = is_torch_module(network) and sum(weights.numel() for weights in network.parameters()) <= _SMALL_NETWORK
+    return one_torch_thread() if is_small else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Keep torch to one thread for a while, if it has been imported."""
+    if (torch := sys.modules.get("torch")) is None:
         yield
         return
-    torch = sys.modules["torch"]
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

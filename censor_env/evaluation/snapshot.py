@@ -54,7 +54,7 @@ def reachable(roots: Iterable[object]) -> list[Any]:
         is_policy_or_env = hasattr(type(item), "predict") or hasattr(type(item), "step")
         if is_policy_or_env and library not in _NEVER_LIBRARIES:
             libraries.add(library)
-        is_entered = is_policy_or_env or library in libraries or _is_users(module)
+        is_entered = is_policy_or_env or library in libraries or is_users_module(module)
         if isinstance(item, FunctionType | MethodType | functools.partial | type):
             found[id(item)] = item
             waiting += [value for value in _variables(item) if not isinstance(value, _CONTAINERS)]
@@ -65,7 +65,7 @@ def reachable(roots: Iterable[object]) -> list[Any]:
 
 
 @functools.cache
-def _is_users(module: str) -> bool:
+def is_users_module(module: str) -> bool:
     """Whether a module is neither installed nor Python's own, nor ours."""
     package = module.partition(".")[0]
     if package in _LIBRARIES or package in _NEVER_LIBRARIES:
@@ -80,13 +80,13 @@ def _variables(code: FunctionType | MethodType | functools.partial[Any] | type) 
     elif isinstance(code, functools.partial):
         yield from (code.func, *code.args, *code.keywords.values())
     elif isinstance(code, type):
-        yield from (*code.__bases__, *vars(code).values()) if _is_users(code.__module__) else ()
+        yield from (*code.__bases__, *vars(code).values()) if is_users_module(code.__module__) else ()
     else:
         yield from (*(code.__defaults__ or ()), *(code.__kwdefaults__ or {}).values())
         for cell in code.__closure__ or ():
             with contextlib.suppress(ValueError):  # The variable has no value yet.
                 yield cell.cell_contents
-        if _is_users(code.__globals__.get("__name__", "__main__")):
+        if is_users_module(code.__globals__.get("__name__", "__main__")):
             yield from map(code.__globals__.get, _names_in(code.__code__))
 
 

@@ -31,6 +31,11 @@ def is_stable_baselines(policy: object) -> bool:
     return str(getattr(predict, "__module__", "")).startswith(("stable_baselines3.", "sb3_contrib."))
 
 
+def is_stable_baselines_model(policy: object) -> bool:
+    """Whether it is one of the library's algorithms, and not a bare network or a class."""
+    return hasattr(type(policy), "get_vec_normalize_env")
+
+
 def normaliser_of(model: object) -> PolicyFunction | None:
     """From the model's attached `VecNormalize`."""
     attached = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None

@@ -18,9 +18,10 @@ ZOO_PYTHON = os.environ.get("ZOO_PYTHON") or (sys.executable if importlib.util.f
 
 
 def test_every_entry_is_a_registered_id_with_flat_observations():
-    assert len(zoo.hyperparams) == 4
+    assert len(zoo.hyperparams) == 2 * (2 + 11)
     for env_id, entry in zoo.hyperparams.items():
-        env, flat = gym.make(env_id), gym.make("CooperativeCensoringFlat-v0")
+        env = gym.make(env_id)
+        flat = gym.make("CooperativeCensoringFlat-v0", scenario=env.unwrapped.scenario)
         env = zoo.FlatObservations(env) if "env_wrapper" in entry else env
         assert env.observation_space == flat.observation_space
         np.testing.assert_equal((env.reset(seed=0), env.step(1)), (flat.reset(seed=0), flat.step(1)))

@@ -84,3 +84,13 @@ def test_the_same_request_gives_the_released_results_again(bench):
     copy_here("suite-1")
     status, out, err = bench(*SUITE, "--out", "again")
     assert status == 0 and "0 of 8 cells" in err and holds(json.loads(out), RELEASED)
+
+
+def test_released_results_of_version_2_resume_and_stand_beside(bench, no_work):
+    copy_here("suite-2")
+    released = json.loads(Path("out/results.json").read_text())
+    words = "suite --agent trivial=trivial.py:learn --policies ns --tasks exact-optimum,short-storms --seeds 2 --json"
+    for more in ("--beside out", "--out out"):
+        status, out, _ = bench(*words.split(), *more.split())
+        assert status == 0
+        assert holds(json.loads(out), {key: released[key] for key in ("version", "suite_version", "tasks", "runs")})

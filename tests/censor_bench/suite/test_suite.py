@@ -132,18 +132,6 @@ def test_tables_pool_seeds_name_the_best_baseline_and_escape_latex():
     assert r"Task & a\_b\% & best of those run \\" in to_latex(table, "") and r"60.0 $\pm$ 24.8" in to_latex(table, "")
 
 
-@pytest.fixture
-def suite(bench, inline_cells, monkeypatch):
-    """Without the figures, which take seconds."""
-    monkeypatch.setattr("censor_bench.output.figures.encode", lambda figure, kind: b"")
-
-    def run(*words):
-        status, out, err = bench("suite", "--json", *words)
-        return status, out and json.loads(out), err
-
-    return run
-
-
 def test_failures_are_reported_by_task_and_kept_out_of_no_average(suite):
     Path("mine.py").write_text(ALGORITHMS)
     names = "gateways,uneven,lossy-links,unseen-batteries"
@@ -297,7 +285,7 @@ def test_a_policy_cannot_go_on_training_while_it_is_scored(suite):
 
 
 def test_a_bug_of_ours_shows_its_traceback_once(suite, monkeypatch):
-    monkeypatch.setattr("censor_bench.suite.entries.scores_of", float)
+    monkeypatch.setattr("censor_bench.suite.one_run.scores_of", float)
     status, results, err = suite("--policies", "ns", "--tasks", "gateways", "--seeds", 2)
     assert status == 1 and err.count("Traceback") == 1 and "TypeError" in results["runs"][1]["traceback"]
 
@@ -382,10 +370,10 @@ def test_recurrent_ppo_names_its_missing_package(suite, monkeypatch):
 
 
 @pytest.mark.slow
-def test_recurrent_ppo_learns_within_its_budget():
+def test_recurrent_ppo_learns_within_its_budget(tmp_path):
     task = SUITES[2].tasks["exact-optimum"]
     (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo")], 1, False)
-    scores = cell.run(Path()).scores
+    scores = cell.run(tmp_path).scores
     assert scores["epochs_used"] == task.budget and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
 
 
