@@ -1,6 +1,7 @@
 """The settings that suit a scenario. Budgets count simulated work, not seconds, so that a seed fixes the run."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,8 @@ _LONGEST_STEPPED_EPISODE = 1_000_000
 _TRAINING_WORK, _SELECTION_WORK = 4e9, 2e7
 _MOST_VALUES = 200_000_000  # In a buffer of observations
 _TAKE_PRICED_REWARDS = ("ppo", "a2c", "dqn")
+_OF_THE_LIBRARY = ("ppo", "a2c", "dqn", "sac")
+_EPISODES_A_LANE, _FEWEST_LANES, _FEWEST_EPISODES = 4, 8, 20
 _OF_ANY_ALGORITHM = {"seed", "epochs", "steps", "lanes", "checkpoints", "selection_episodes", "threads"}
 _SMALL_BATTERY = 15  # Messages. With more, constant prices come within about a point of the optimum.
 _MODEL_SUITS = {"nodes": 20, "slots": 1_000, "epochs": 20_000}
@@ -146,6 +149,10 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
     values.update(given)
     if "lanes" not in given and algo != "search":  # A short run still gets a fair number of updates.
         values["lanes"] = int(np.clip(values["steps"] // (50 * values["rollout"]), 2, values["lanes"]))
+    if length := _episode_steps({**values, **given}, scale, played):
+        if "lanes" not in given:
+            _fit_whole_episodes(values, length, may_lengthen="rollout" not in given)
+        _warn_of_few_episodes(values, length)
     if budget:
         values["steps"] = min(values["steps"], _steps_within(values, played))
     settings = TrainingSettings(**values)
@@ -153,6 +160,36 @@ def choose(scenario: Scenario, given: Mapping[str, Any]) -> TrainingSettings:
     if algo == "model-based":
         _require_room_for_a_model(settings, scenario)
     return settings
+
+
+def _episode_steps(values: Mapping[str, Any], scale: Scale, scenario: Scenario) -> int:
+    """About how many steps an episode has, for a library's learner that must play to its end; else 0.
+
+    A priced reward needs no end, since it charges each step's cost at once.
+    """
+    if values["algo"] not in _OF_THE_LIBRARY or values["reward"] == "priced":
+        return 0
+    if values["env"] == "original":
+        return max(scale.epochs, 1)
+    return math.ceil(scale.epochs / _step_epochs(values, scenario)) if scenario.harvest else values["stretches"]
+
+
+def _fit_whole_episodes(values: dict[str, Any], length: int, may_lengthen: bool) -> None:
+    """Use few enough sub-environments for each to finish several episodes. Longer rollouts keep an update's size."""
+    lanes = min(max(values["steps"] // (_EPISODES_A_LANE * length), _FEWEST_LANES), values["lanes"])
+    if may_lengthen:
+        values["rollout"] = values["rollout"] * values["lanes"] // lanes
+    values["lanes"] = lanes
+
+
+def _warn_of_few_episodes(values: Mapping[str, Any], length: int) -> None:
+    episodes = values["lanes"] * (values["steps"] // (values["lanes"] * length))
+    if episodes < _FEWEST_EPISODES:
+        warnings.warn(
+            f"{values['steps']:,} steps allow only about {episodes} whole episodes of some {length:,} steps, too few "
+            f"to learn what energy is worth later; train for longer, or use the priced reward or algo=prices",
+            stacklevel=4,
+        )
 
 
 def _require_meaning(algo: str, scenario: Scenario, budget: int) -> None:

@@ -16,7 +16,7 @@ def suite(
         list[str] | None,
         typer.Option(
             help="Algorithms to train: mine.py:learn or package.module:learn, whose code is run, or our ppo, "
-            "priced-ppo, recurrent-ppo, prices, model-based and train. NAME= in front names one in the tables."
+            "recurrent-ppo, dqn, priced-ppo, prices, model-based and train. NAME= in front names one in the tables."
         ),
     ] = None,
     policies: Annotated[
@@ -31,7 +31,10 @@ def suite(
     quick: Annotated[bool, typer.Option("--quick", help="To try an algorithm out: one seed, half the budget.")] = False,
     beside: Annotated[
         list[Path] | None,
-        typer.Option(help="Show these results too: a folder or its JSON. Given alone, nothing is run. Repeatable."),
+        typer.Option(
+            help="Show these results too: a folder, its JSON, or `reference` for our tuned learners and the baselines. "
+            "Given alone, nothing is run. Repeatable."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The results folder.", show_default="a new one in results/suite")
@@ -72,14 +75,14 @@ def suite(
     from ..suite import SUITES, VERSION, entrants
     from ..suite.entries import cells_for
     from ..suite.report import show
-    from ..suite.results import Results, read_results
-    from ..suite.running import choose_suite, choose_tasks, run_suite
+    from ..suite.results import Results
+    from ..suite.running import choose_suite, choose_tasks, results_at, run_suite
     from ..suite.tasks import MAX_SEEDS
     from ..sweep.workers import Workers
 
     if (seeds or 0) > MAX_SEEDS:
         raise InputError(f"--seeds is {seeds}, past the limit of {MAX_SEEDS:,}")
-    earlier = [(str(path), read_results(path)) for path in beside or ()]
+    earlier = [(str(path), results_at(path)) for path in beside or ()]
     notices = []
     if (chosen := choose_suite(version, earlier, out)) is None:
         chosen, current = SUITES[VERSION], max(SUITES)
@@ -91,10 +94,11 @@ def suite(
     if only_shows:
         quick, tuning = earlier[0][1].quick, tuning or earlier[0][1].tuning
     seeds = seeds or (1 if quick else _SEEDS)
-    algorithms = entrants.with_settings([entrants.algorithm(entry) for entry in listed(agent or ())], settings or ())
+    plain = [entrants.algorithm(entry, chosen) for entry in listed(agent or ())]
+    algorithms = entrants.with_settings(plain, settings or ())
     if keep and not algorithms:
         raise InputError("--keep stores what an algorithm has trained, so it needs --agent")
-    if len(algorithms) > len(listed(agent or ())) and not tuning:
+    if len(algorithms) > len(plain) and not tuning:
         notices.append("These are the reported episodes, on which the best of several settings flatters; see --tuning.")
     own = [*algorithms, *(entrants.trained(entry, seeds) for entry in listed(trained or ()))]
     asked = [entrants.policy(entry) for entry in listed(policies or ())]

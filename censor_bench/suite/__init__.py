@@ -11,7 +11,20 @@ Example:
 from .budget import BudgetSpent
 from .environments import Algorithm, Environments
 from .one_run import Run, run
+from .shipped import reference
 from .tasks import Suite, Task
 from .versions import SUITES, TASKS, VERSION
 
-__all__ = ["SUITES", "TASKS", "VERSION", "Algorithm", "BudgetSpent", "Environments", "Run", "Suite", "Task", "run"]
+__all__ = [
+    "SUITES",
+    "TASKS",
+    "VERSION",
+    "Algorithm",
+    "BudgetSpent",
+    "Environments",
+    "Run",
+    "Suite",
+    "Task",
+    "reference",
+    "run",
+]

@@ -21,7 +21,7 @@ from censor_env.core import COUNTING_PROCESS, OTHER_PROCESS, EpisodeBatch, Scena
 from .tasks import SCORING_SEEDS, TUNING_SEEDS
 
 LOG_SLICES = 16
-CHECKPOINTS = (1 / 8, 1 / 4, 1 / 2)  # Of the budget
+CHECKPOINTS = (1 / 32, 1 / 16, *(eighths / 8 for eighths in range(1, 8)))  # Of the budget
 _RESERVED_SEEDS = range(SCORING_SEEDS.start, TUNING_SEEDS.stop)
 
 

@@ -18,7 +18,8 @@ from ..leaderboard.sources import named, parse
 from ..sweep import dependencies
 from ..sweep.cells import digest
 from ..sweep.own_code import OwnCode, own_code
-from .learners import LEARNERS
+from .learners import LEARNERS, settings_of
+from .tasks import Suite
 
 BEST, BEST_OF_SOME = "best baseline", "best of those run"
 MAX_COMBINATIONS = 1_000
@@ -33,6 +34,7 @@ class Entrant:
         kind: An "algorithm" is trained here. The words of one that is "trained" elsewhere are a pattern.
         own: The user's files, unless they differ with the task and the seed.
         settings: Keywords for an algorithm.
+        defaults: The settings that one of our learners has unless those say otherwise.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Entrant:
     kind: Literal["baseline", "policy", "algorithm", "trained"]
     own: OwnCode | None = None
     settings: Mapping[str, object] = dataclasses.field(default_factory=dict)
+    defaults: Mapping[str, object] = dataclasses.field(default_factory=dict)
 
     @property
     def code(self) -> str | None:
@@ -48,7 +51,7 @@ class Entrant:
             return None
         if self.kind == "trained":
             return digest([self.kind, self.words])
-        files = self.own.digest if self.own else digest(LEARNERS[self.words])
+        files = self.own.digest if self.own else digest(self.defaults)
         return digest([files, self.settings]) if self.settings else files
 
     def files_for(self, task: str, seed: int) -> OwnCode | None:
@@ -64,11 +67,11 @@ class Entrant:
         return own
 
 
-def algorithm(entry: str) -> Entrant:
+def algorithm(entry: str, suite: Suite) -> Entrant:
     """From one of `--agent`. No code is run."""
     name, words = _named(entry)
     if words in LEARNERS:
-        return Entrant(name, words, "algorithm")
+        return Entrant(name, words, "algorithm", defaults=settings_of(words, suite))
     with blame(f"algorithm {name!r}"):
         if not re.search(r":|\.py$", words) or (source := parse(words)).kind not in ("file", "module"):
             raise InputError(f"give a function, as file.py:name or module:name, or one of {', '.join(LEARNERS)}")

@@ -1,8 +1,11 @@
 """What an algorithm is handed, and its run within the budget."""
 
 import dataclasses
+import math
 import random
 import sys
+import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 from censor_env import InputError, Scenario
+from censor_env.core import longest_life
 
 from ..clashes import require_ours
 from ..leaderboard.entrants import Given
@@ -20,6 +24,9 @@ if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
 
     from agents import CensoringVecEnv
+
+
+_FEWEST_EPISODES = 20
 
 
 def _id(threshold: bool) -> str:
@@ -63,6 +70,19 @@ class Environments:
         """The epochs left."""
         return self._budget.epochs - self._budget.spent
 
+    def most_environments(self, limit: int) -> int:
+        """How many environments to step side by side, so that each can finish four episodes with the epochs left.
+
+        It is a power of two up to `limit`, for episodes as long as they get if nothing is sent. It warns if the epochs
+        left allow few whole episodes in all.
+        """
+        episodes = self.remaining / max(longest_life(self.scenario), 1)
+        if episodes < _FEWEST_EPISODES:
+            warnings.warn(
+                f"the budget allows only about {episodes:.0f} whole episodes of the longest kind", stacklevel=2
+            )
+        return 2 ** int(math.log2(np.clip(episodes / 4, 1, limit)))
+
     def make(self, *, threshold: bool = False, **options: Any) -> gym.Env[Any, Any]:
         """One environment, as from `gym.make`."""
         return gym.make(_id(threshold), **{"scenario": self.scenario, **options})
@@ -101,6 +121,7 @@ class Training:
     budget: EpochBudget
     stopped: bool  # By the budget
     curve: list[tuple[int, float]]  # Epochs spent, and the watched policy's share then
+    cpu_seconds: float  # Without those of scoring the curve
 
 
 def train(
@@ -114,9 +135,13 @@ def train(
     """Run an algorithm. One at a time: the count of epochs and the global random generators are the process's."""
     curve: list[tuple[int, float]] = []
 
+    began, scoring_seconds = time.process_time(), list[float]()
+
     def score_watched() -> None:
+        paused = time.process_time()
         if envs.watched is not None and (share := share_of(envs.watched)) is not None:
             curve.append((counter.spent, share))
+        scoring_seconds.append(time.process_time() - paused)
 
     counter = EpochBudget(budget, seed, score_watched)
     envs = Environments(scenario, counter, folder)
@@ -134,7 +159,7 @@ def train(
         )
     if policy is None:
         raise InputError("it returned no policy")
-    return Training(policy, counter, stopped, curve)
+    return Training(policy, counter, stopped, curve, time.process_time() - began - sum(scoring_seconds))
 
 
 def _seed_global_generators(seed: int) -> None:

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ..output.figures import YARDSTICK_LINE, literal, new_figure
 from ..sweep.cells import Scores
-from .budget import LOG_SLICES
+from .budget import CHECKPOINTS
 from .entrants import BEST
 from .results import Results
 from .statistics import performance_profile, stratified_resamples
@@ -20,7 +20,11 @@ from .statistics import performance_profile, stratified_resamples
 _Points: TypeAlias = Iterable[Sequence[float]]  # Of epochs spent and a value
 
 _AGENT_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A")
-_REFERENCE_STYLES = {"ns": ("0.65", "x"), "constant": ("0.5", "d"), "fixed": ("0.15", "D"), BEST: ("black", "|")}
+_REFERENCE_STYLES = {"ns": ("0.6", "x"), "constant": ("0.45", "d"), "fixed": ("#8C510A", "D"), BEST: ("black", "|")}
+_REFERENCE_LINES = {"ns": ":", "constant": "-.", "fixed": "--", BEST: "-"}
+_SHARE_TICKS = (0, 0.5, 0.75, 0.9, 0.95, 0.98, 0.99, 1)
+_SHARE_LABEL = "Share of the yardstick, on a scale that widens towards 100%"
+_LINEAR_WITHIN = 0.02  # Of a share of 1
 _PROFILE_RESAMPLES = 1_000
 _PANELS_A_ROW = 4
 
@@ -37,6 +41,18 @@ def _legend(
     handles = {artist.get_gid(): artist for axes in figure.axes for artist in axes.lines if artist.get_gid()}
     labels = [literal(results.label(str(name))) for name in handles]
     figure.legend(handles.values(), labels, loc=place, ncols=columns, frameon=False)
+
+
+def _widen_near_the_yardstick(axes: Axes, along: Literal["x", "y"], lowest: float = 0, highest: float = 1) -> None:
+    """Scale shares by the logarithm of what they lack, so that 98% and 100% stand apart, and 0% is still in view."""
+    functions = (
+        lambda share: np.arcsinh((share - 1) / _LINEAR_WITHIN),
+        lambda place: 1 + _LINEAR_WITHIN * np.sinh(place),
+    )
+    getattr(axes, f"set_{along}scale")("function", functions=functions)
+    axis = axes.xaxis if along == "x" else axes.yaxis
+    axis.set_ticks(_SHARE_TICKS, [f"{tick:.0%}" for tick in _SHARE_TICKS])
+    axes.set(**{f"{along}lim": (lowest - 0.1 * (1 - lowest), np.clip(highest, 1, 1.1) + 0.003)})
 
 
 def shares_by_task(results: Results, policies: Sequence[str]) -> Figure:
@@ -56,10 +72,9 @@ def shares_by_task(results: Results, policies: Sequence[str]) -> Figure:
     axes.axvline(1, **{**YARDSTICK_LINE, "color": "0.6", "linewidth": 0.8})
     axes.set_yticks(range(len(labels)), labels)
     axes.get_yticklabels()[-1].set_fontweight("bold")
-    axes.set(xlabel="Share of the exact optimum or the upper bound", ylim=(len(labels) - 0.5, -0.5))
-    axes.set_xlim(0, np.clip(axes.get_xlim()[1], 1.02, 1.1))
+    _widen_near_the_yardstick(axes, "x", highest=axes.dataLim.x1)
+    axes.set(xlabel=_SHARE_LABEL, ylim=(len(labels) - 0.5, -0.5))
     axes.grid(axis="y", visible=False)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, results, "outside upper center", columns=4)
     return figure
 
@@ -81,7 +96,7 @@ def sweeps(results: Results, policies: Sequence[str]) -> Figure | None:
             estimates = [_share_and_ends(results.pooled(task.name, policy)) for task in tasks.values()]
             values, lows, highs = np.transpose(estimates)
             if not np.isnan(values).all():
-                line = ":" if policy in _REFERENCE_STYLES else "-"
+                line = _REFERENCE_LINES.get(policy, "-")
                 axes.plot(list(tasks), values, linestyle=line, marker=marker, markersize=5, color=colour, gid=policy)
                 axes.vlines(list(tasks), lows, highs, color=colour, linewidth=1)
         axes.set(xscale="log", xlabel=difficulty, ylim=(0, 1.04))
@@ -103,7 +118,9 @@ def profiles(results: Results, policies: Sequence[str]) -> Figure | None:
         resampled = [performance_profile(runs, levels) for runs in stratified_resamples(shares, _PROFILE_RESAMPLES)]
         low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
         axes.fill_between(levels, low, high, color=colour, alpha=0.15, linewidth=0)
-        axes.plot(levels, performance_profile(shares, levels), color=colour, gid=policy)
+        axes.plot(
+            levels, performance_profile(shares, levels), _REFERENCE_LINES.get(policy, "-"), color=colour, gid=policy
+        )
     if not axes.lines:
         return None
     axes.set(xlabel="Share of the yardstick", ylabel="Fraction of runs above it", xlim=(0, levels[-1]), ylim=(0, 1.02))
@@ -116,7 +133,7 @@ def _mean_curve(curves: Sequence[_Points], budget: int) -> list[tuple[float, flo
     """Over the seeds, whose points fall at nearly the same epochs."""
     near = collections.defaultdict(list)
     for epochs, value in itertools.chain(*curves):
-        near[round(LOG_SLICES * epochs / budget)].append((epochs, value))
+        near[round(epochs / (CHECKPOINTS[0] * budget))].append((epochs, value))
     return [tuple(np.mean(near[place], axis=0)) for place in sorted(near)]
 
 
@@ -124,7 +141,7 @@ def _panels(results: Results, points_of: Callable[[Scores], _Points], label: str
     """A panel for each task: each algorithm's mean over the seeds, and a faint line for each seed."""
     columns = min(len(results.tasks), _PANELS_A_ROW)
     rows = -(-len(results.tasks) // columns)
-    figure = Figure(figsize=(max(2.5 * columns, 6), 0.9 + 2.1 * rows), dpi=130, layout="constrained")
+    figure = Figure(figsize=(max(2.5 * columns, 6), 0.9 + 2.5 * rows), dpi=130, layout="constrained")
     panels = {task: figure.add_subplot(rows, columns, index) for index, task in enumerate(results.tasks, 1)}
     for task, axes in panels.items():
         budget = results.suite.all_tasks[task].allowed_epochs(results.quick)
@@ -149,13 +166,16 @@ def learning_curves(results: Results) -> Figure:
         is_trained_here = "epochs_used" in scores
         return [*scores.get("curve", ()), (scores["epochs_used"], scores["share"])] if is_trained_here else []
 
-    figure, panels = _panels(results, checkpoints_and_end, "Share of the yardstick")
+    figure, panels = _panels(
+        results, checkpoints_and_end, _SHARE_LABEL if len(results.tasks) > _PANELS_A_ROW else "Share"
+    )
     for task, axes in panels.items():
         for reference, (colour, _) in _REFERENCE_STYLES.items():
             if row := results.pooled(task, reference):
-                axes.axhline(row["share"], color=colour, linestyle=":", linewidth=1.2, gid=reference)
-        axes.set_ylim(0, 1.05)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+                line = _REFERENCE_LINES[reference]
+                axes.axhline(row["share"], color=colour, linestyle=line, linewidth=1, gid=reference, zorder=1)
+        shares = [share for line in axes.lines for share in np.ravel(line.get_ydata())] or [0]
+        _widen_near_the_yardstick(axes, "y", min(*shares, 0.9), max(shares))
     _legend(figure, results, "outside upper center", columns=4)
     return figure
 

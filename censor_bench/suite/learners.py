@@ -1,6 +1,7 @@
 """The learners that we ship, as algorithms like any other."""
 
 import functools
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,41 +14,52 @@ from ..sweep.checks import check_training
 from .environments import Algorithm, Environments
 from .tasks import Suite, Task
 
-RECURRENT_PPO = "recurrent-ppo"
-# The settings of `censor-bench train` that each stands for
-LEARNERS: dict[str, dict[str, str]] = {
+DATA = Path(__file__).with_name("data")
+SEARCH_FILE = DATA / "search.json"  # Each library agent's search: its space, every trial and the choice
+LIBRARY_AGENTS = ("ppo", "recurrent-ppo", "dqn", "priced-ppo")
+LEARNERS = (*LIBRARY_AGENTS, "prices", "model-based", "train")
+# In version 1 these two are `censor-bench train` with these settings, as they were released.
+_IN_VERSION_1 = {
     "ppo": {"algo": "ppo", "env": "original", "reward": "true"},
     "priced-ppo": {"algo": "ppo", "reward": "priced"},
-    "prices": {"algo": "prices"},
-    "model-based": {"algo": "model-based"},
-    RECURRENT_PPO: {"algo": RECURRENT_PPO},  # The suite runs this one itself.
-    "train": {},  # Each version of the suite has its own: see `Suite.train_settings`.
 }
 _SAVES = 16  # In a run, so that the learning curve finds a recent one
-_RECURRENT_ENVS = 128
+
+
+def settings_of(name: str, suite: Suite) -> dict[str, Any]:
+    """A learner's own settings. They are those of `agents.train`, unless it `is_library_agent`."""
+    if is_library_agent(name, suite):
+        require_ours("agents")
+        from agents.core import library
+
+        search = json.loads(SEARCH_FILE.read_text("utf-8"))["agents"].get(name, {})
+        return {**library.UNTUNED[name], **search.get("chosen", {})}
+    return {} if name == "train" else dict(_IN_VERSION_1.get(name, {"algo": name}))
+
+
+def is_library_agent(name: str, suite: Suite) -> bool:
+    return name in LIBRARY_AGENTS and not (suite.version == 1 and name in _IN_VERSION_1)
 
 
 def learner(name: str, suite: Suite, task: Task, settings: Mapping[str, object], scratch: Path) -> Algorithm:
     """One of `LEARNERS`, with some settings changed. Refuses one that cannot run on the task."""
     require_ours("agents")
-    if name == RECURRENT_PPO:
-        from agents.core import recurrent_ppo_class
+    from agents.core import SETTINGS, library
 
-        check_known(settings, ["none"], "setting")
-        recurrent_ppo_class()
-        return _learn_recurrent_ppo
-    from agents.core import SETTINGS
-
+    if is_library_agent(name, suite):
+        library.check_settings(name, settings)
+        library.algorithm_of(name)
+        return functools.partial(_learn_with_library, name, {**settings_of(name, suite), **settings})
     check_known(settings, [key for key in SETTINGS if key not in ("seed", "epochs")], "setting")
-    chosen = {"checkpoints": _SAVES, **(LEARNERS[name] or suite.train_settings), **settings}
+    chosen = {"checkpoints": _SAVES, **(settings_of(name, suite) or suite.train_settings), **settings}
     check_training({"epochs": task.budget, **chosen}, task.training)
     return functools.partial(_train, scratch / "run", chosen)
 
 
-def _learn_recurrent_ppo(envs: Environments, budget: int, seed: int) -> Given:
-    from agents.core import recurrent_ppo
+def _learn_with_library(name: str, settings: Mapping[str, object], envs: Environments, budget: int, seed: int) -> Given:
+    from agents.core import library
 
-    model = recurrent_ppo(envs.make_sb3(_RECURRENT_ENVS, flat=True), seed)
+    model = library.untrained_model(name, functools.partial(envs.make_sb3, flat=True, counts=False), seed, settings)
     envs.watch(model)
     return model.learn(budget)
 

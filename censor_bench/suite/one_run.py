@@ -67,6 +67,7 @@ def run(
     quick: bool = False,
     version: int | None = None,
     folder: PathLike | None = None,
+    curve: bool = True,
 ) -> Run:
     """Train and score an algorithm on one task with one seed, in this process, as `censor-bench suite` would.
 
@@ -80,6 +81,7 @@ def run(
         quick: Halve the budget.
         version: Of the suite. By default, the latest that has the task.
         folder: What `envs.folder` is. By default it is temporary.
+        curve: Score the watched policy during training. That can take as long as the training itself.
 
     Example:
         >>> from censor_bench.suite import run
@@ -100,7 +102,7 @@ def run(
         algorithm = trial.algorithm(learn, settings or {}, scratch)
         # A worker gives torch one thread too, and its sums differ with their number.
         with restored(), contextlib.nullcontext() if "OMP_NUM_THREADS" in os.environ else one_torch_thread():
-            done = trial.train(algorithm, trial.task.allowed_epochs(quick), Path(folder or scratch / "files"))
+            done = trial.train(algorithm, trial.task.allowed_epochs(quick), Path(folder or scratch / "files"), curve)
         is_in_a_file = isinstance(done.policy, str) and not is_baseline(done.policy)
         return dataclasses.replace(done, policy=load_policy(str(done.policy))) if is_in_a_file else done
 
@@ -129,10 +131,11 @@ class Trial:
         check_function(function, "envs", "budget", "seed", keywords=settings)
         return functools.partial(function, **settings)
 
-    def train(self, algorithm: Algorithm, budget: int, folder: Path) -> Run:
+    def train(self, algorithm: Algorithm, budget: int, folder: Path, curve: bool = True) -> Run:
         folder.mkdir(parents=True, exist_ok=True)
         seed = FIRST_TUNING_SEED + self.seed if self.tuning else self.seed
-        training = train(algorithm, self.task.training, budget, seed, self._share_so_far, folder)
+        share_of = self._share_so_far if curve else lambda policy: None
+        training = train(algorithm, self.task.training, budget, seed, share_of, folder)
         policy = os.fspath(training.policy) if isinstance(training.policy, os.PathLike) else training.policy
         try:
             with training.budget.scoring():
@@ -140,7 +143,8 @@ class Trial:
         except BudgetSpent as error:
             raise InputError(f"its policy plays episodes of its own while it is scored, and {error}") from None
         log = {"curve": training.curve, "training_returns": training.budget.training_returns()}
-        return Run(policy, {**scores, "epochs_used": training.budget.spent, "stopped": training.stopped, **log})
+        cost = {"epochs_used": training.budget.spent, "cpu_seconds": round(training.cpu_seconds, 1)}
+        return Run(policy, {**scores, **cost, "stopped": training.stopped, **log})
 
     def _share_so_far(self, policy: Given) -> float | None:
         try:

@@ -17,10 +17,13 @@ _OPTIONAL_FIGURES = {"sweeps", "profiles", "learning", "training"}
 
 
 def show(results: Results) -> None:
-    """Print the table of shares, the ladder, and any failures."""
+    """Print the table of shares, the probabilities of improvement, the ladder, and any failures."""
     policies = tables.headline_policies(results)
     remarks = [*tables.method(results, policies), *tables.cautions(results, policies)]
     print_table(tables.title(results), tables.shares_table(results, policies), remarks)
+    if improvement := tables.improvement_table(results):
+        print()
+        print_table("Probability of improvement", improvement, tables.IMPROVEMENT_NOTES)
     if ladder := tables.ladder_table(results):
         print()
         print_table("The ladder", ladder, tables.LADDER_NOTES)
@@ -45,6 +48,9 @@ def publish(results: Results, store: Store, keys: Iterable[str]) -> None:
     ]
     if ladder := tables.ladder_table(results):
         sections.insert(1, Section("ladder", "The ladder", [" ".join(tables.LADDER_NOTES)], table=ladder))
+    if improvement := tables.improvement_table(results):
+        notes = [" ".join(tables.IMPROVEMENT_NOTES)]
+        sections.insert(1, Section("improvement", "Probability of improvement", notes, table=improvement))
     if results.failures:
         advice = [f"{RESULTS_FILE} has their tracebacks. Running the suite again retries them."]
         sections.insert(0, Section("failures", "Failed runs", advice, table=tables.failures_table(results)))

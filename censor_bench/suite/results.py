@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -17,17 +18,18 @@ from censor_env.files import blame, check_known, check_version, parse_json, read
 from ..sweep.cells import Scores
 from ..sweep.pooling import pooled_over_seeds
 from .entrants import BEST, BEST_OF_SOME
-from .statistics import Estimate, iqm_with_interval
+from .statistics import Estimate, iqm_with_interval, probability_of_improvement
 from .tasks import Suite
 from .versions import SUITES
 
 FORMAT_VERSION = 2  # Version 1 is still written where it will do: it has no mark for tuning, or for training elsewhere.
 RESULTS_FILE = "results.json"
+MOST_COMPARED = 40  # Algorithms, for the probabilities of improvement
 _RUN_TYPES = {
     "task": str, "policy": str, "seed": int, "code": str | None, "key": str, "scores": dict | None,
     "error": str | None, "traceback": str | None, "settings": dict | None,
 }  # fmt: skip
-_OF_ONE_RUN = ("curve", "training_returns", "stopped", "warnings", "run", "kept", "not_kept")
+_OF_ONE_RUN = ("curve", "training_returns", "stopped", "warnings", "run", "kept", "not_kept", "packages")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,8 +88,16 @@ class Results:
 
     @functools.cached_property
     def settings(self) -> dict[str, dict[str, object]]:
-        """By algorithm, for those that were given any."""
-        return {run.policy: run.settings for run in self.runs if run.settings}
+        """By algorithm, for those of the user's that were given any."""
+        return {run.policy: run.settings for run in self.runs if run.settings and run.policy not in self.shipped}
+
+    @functools.cached_property
+    def shipped(self) -> list[str]:
+        """The learners whose runs are the reference results, which alone name their packages."""
+        return [name for name in self.agents if any("packages" in (run.scores or {}) for run in self._of(name))]
+
+    def _of(self, policy: str) -> list[SuiteRun]:
+        return [run for run in self.runs if run.policy == policy]
 
     @property
     def failures(self) -> list[SuiteRun]:
@@ -175,6 +185,16 @@ class Results:
         shares = self.shares(policy)
         return None if shares is None else iqm_with_interval(shares)
 
+    @functools.cached_property
+    def improvements(self) -> dict[tuple[str, str], Estimate]:
+        """The probability that one algorithm improves on another, for each ordered pair that has all its runs."""
+        whole = {name: shares for name in self.agents if (shares := self.shares(name)) is not None}
+        found = {}
+        for one, other in itertools.combinations(whole if len(whole) <= MOST_COMPARED else (), 2):
+            value, low, high = found[one, other] = probability_of_improvement(whole[one], whole[other])
+            found[other, one] = Estimate(1 - value, 1 - high, 1 - low)
+        return found
+
     def as_json(self) -> dict[str, Any]:
         summaries = {name: self.iqm(name) for name in [*self.agents, *self.baselines, BEST]}
         return {
@@ -185,6 +205,10 @@ class Results:
             "trained_elsewhere": self.trained_elsewhere,
             "tasks": [self._task_as_json(name) for name in dict.fromkeys(self.tasks + self.swept)],
             "iqm": {name: estimate and estimate._asdict() for name, estimate in summaries.items()},
+            "improvement": [
+                {"policy": one, "over": other, **estimate._asdict()}
+                for (one, other), estimate in self.improvements.items()
+            ],
             "runs": [run.as_json() for run in self.runs],
         }
 

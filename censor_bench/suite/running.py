@@ -15,11 +15,18 @@ from ..sweep.workers import Workers
 from .entries import SuiteCell
 from .one_run import suite_of
 from .report import publish
-from .results import Labelled, Results, SuiteRun, read_results, side_by_side
+from .results import RESULTS_FILE, Labelled, Results, SuiteRun, read_results, side_by_side
+from .shipped import reference_results
 from .tasks import Suite
 from .versions import SUITES, VERSION
 
 HOME = Path("results", "suite")
+
+
+def results_at(path: Path) -> Results:
+    """Those of a folder or a file. "reference" names the shipped ones, unless the user has results of that name."""
+    is_users = path.is_file() or (path / RESULTS_FILE).is_file()
+    return reference_results() if str(path) == "reference" and not is_users else read_results(path)
 
 
 def choose_suite(version: int | None, earlier: Sequence[Labelled], out: Path | None) -> Suite | None:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from censor_env.files import printable
 
 from ..output.tables import Table
+from ..sweep.cells import Scores
 from ..sweep.pooling import METHOD
 from ..sweep.store import REUSED, reuse_mark
 from .entrants import BEST, BEST_OF_SOME
@@ -67,25 +68,47 @@ def shares_table(results: Results, policies: Sequence[str]) -> Table:
     return Table(["Task", *map(results.label, policies)], [*rows, summary])
 
 
-LADDER_NOTES = (
-    "Percent of the yardstick, for the best known policy that uses no more than its column says.",
-    "Constant: one threshold. Fixed: one for each source. Gateway only: all but the other nodes' batteries.",
-    "No memory: all of the current observation. To pass a rung, an algorithm has probably learnt to use more.",
+IMPROVEMENT_NOTES = (
+    "The chance, in percent, that a run of the row's algorithm beats one of the column's, on a task drawn at random.",
+    "Any brackets hold its 95% interval. If that is wholly above 50, the row's is better.",
 )
 
 
-def ladder_table(results: Results) -> Table | None:
+def improvement_table(results: Results) -> Table | None:
+    """None unless two algorithms have all their runs."""
+    compared = {one for one, _ in results.improvements}
+    names = [name for name in results.agents if name in compared]
+    chance = results.improvements.get
+    rows = [[results.label(one), *(_summary(chance((one, other))) for other in names)] for one in names]
+    return Table(["Algorithm", *map(results.label, names)], rows) if names else None
+
+
+LADDER_NOTES = (
+    "Percent of the yardstick, for the best known policy that uses no more than its column says.",
+    "Constant: one threshold. Fixed: one for each source. Gateway only: all but the other nodes' batteries.",
+    "No memory: all of the current observation. Those two share a rung, since neither includes the other.",
+    "To pass a rung, an algorithm has probably learnt to use more.",
+)
+_SHARED_RUNG = ("Gateway only", "No memory")
+
+
+def ladder_table(results: Results, with_agents: bool = True) -> Table | None:
     """None if the version has no ladder, or for the sweeps."""
     if not results.suite.ladder or results.tasks == results.swept:
         return None
-    rows = []
+    columns = dict.fromkeys(_SHARED_RUNG if rung in _SHARED_RUNG else (rung,) for rung in results.suite.ladder)
+    agents, rows = results.agents if with_agents else [], []
     for task in results.tasks:
-        pooled = [*results.ladder(task).values(), *(results.pooled(task, agent) for agent in results.agents)]
-        cells = [f"{100 * row['share']:.1f}" if row else _ABSENT for row in pooled]
-        yardstick = next((f"{row['yardstick_value']:,.1f} ({row['yardstick']})" for row in pooled if row), _ABSENT)
-        cells.insert(len(results.suite.ladder), yardstick)
-        rows.append([task, *cells])
-    return Table(["Task", *results.suite.ladder, "Yardstick", *map(results.label, results.agents)], rows)
+        rungs, own = results.ladder(task), [results.pooled(task, agent) for agent in agents]
+        known = next(filter(None, [*rungs.values(), *own]), None)
+        yardstick = f"{known['yardstick_value']:,.1f} ({known['yardstick']})" if known else _ABSENT
+        cells = [" / ".join(_percent(rungs[rung]) for rung in column) for column in columns]
+        rows.append([task, *cells, yardstick, *map(_percent, own)])
+    return Table(["Task", *map(" / ".join, columns), "Yardstick", *map(results.label, agents)], rows)
+
+
+def _percent(row: Scores | None) -> str:
+    return f"{100 * row['share']:.1f}" if row else _ABSENT
 
 
 def failures_table(results: Results) -> Table:
@@ -113,6 +136,7 @@ def method(results: Results, policies: Sequence[str]) -> list[str]:
         "The interquartile mean is over tasks and seeds. Any brackets hold its 95% stratified bootstrap interval, "
         "widened for the number of seeds.",
         *(f"{name} was trained elsewhere, so its budget is its author's word." for name in results.trained_elsewhere),
+        *[f"Shipped reference results: {', '.join(results.shipped)}."] * bool(results.shipped),
         *(f"Settings of {name}: {unsaid}." for name in results.settings if (unsaid := _settings(results, name))),
     ]
 

@@ -223,7 +223,7 @@ def test_the_learning_curve_costs_nothing(name):
 
     task = TASKS[name]
     training = train(learn, task.training, 32, 0, lambda policy: SUITES[1].score(task, policy, 0).rows[0].share)
-    assert training.budget.spent == 20 and [epochs for epochs, _ in training.curve] == [4, 8, 16]
+    assert training.budget.spent == 20 and [epochs for epochs, _ in training.curve] == [2, 4, 8, 12, 16]
 
 
 def test_an_unseeded_reset_draws_the_episodes_that_it_drew_in_the_release():
@@ -326,5 +326,5 @@ def test_the_manuals_example_learns_within_its_budget():
     assert EXAMPLE.read_text() in (EXAMPLE.parents[1] / "suite.md").read_text()
     scenario = TASKS["exact-optimum"].training
     training = train(runpy.run_path(EXAMPLE)["learn"], scenario, 2**16, 0, share_of=lambda policy: 0.5)
-    assert (training.budget.spent, training.stopped, len(training.curve)) == (2**16, False, 3)
+    assert (training.budget.spent, training.stopped, len(training.curve)) == (2**16, False, 9)
     assert evaluate(training.policy, scenario, 200).mean > evaluate(Thresholds(0, scenario), scenario, 200).mean

@@ -169,7 +169,7 @@ def test_each_combination_of_settings_is_run_and_recorded(suite, mine):
 
 def test_the_values_of_a_setting_are_literals_or_text():
     varied = entrants.with_settings(
-        [entrants.algorithm("mine.py:learn")], ["a=1,1e-3,true,None,tanh,[6,[4,2]],'x,y',nan"]
+        [entrants.algorithm("mine.py:learn", SUITES[2])], ["a=1,1e-3,true,None,tanh,[6,[4,2]],'x,y',nan"]
     )
     assert [each.settings["a"] for each in varied] == [1, 0.001, True, None, "tanh", [6, [4, 2]], "x,y", "nan"]
 

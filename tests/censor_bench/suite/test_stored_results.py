@@ -88,6 +88,7 @@ def test_the_same_request_gives_the_released_results_again(bench):
 
 def test_released_results_of_version_2_resume_and_stand_beside(bench, no_work):
     copy_here("suite-2")
+    shutil.copy(FORMATS / "suite-1" / "trivial.py", ".")
     released = json.loads(Path("out/results.json").read_text())
     words = "suite --agent trivial=trivial.py:learn --policies ns --tasks exact-optimum,short-storms --seeds 2 --json"
     for more in ("--beside out", "--out out"):

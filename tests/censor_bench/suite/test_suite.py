@@ -199,8 +199,8 @@ def test_the_best_baseline_is_called_so_only_if_all_were_run(suite, bench):
 def test_a_name_may_hold_a_slash_and_a_path_an_equals_sign(suite):
     Path("lr=1").mkdir()
     Path("lr=1/mine.py").write_text(ALGORITHMS)
-    assert entrants.algorithm("ours/v2=lr=1/mine.py:fickle").name == "ours/v2"
-    assert entrants.algorithm("lr=1/mine.py:fickle").name == "lr=1/mine.py:fickle"
+    assert entrants.algorithm("ours/v2=lr=1/mine.py:fickle", SUITES[2]).name == "ours/v2"
+    assert entrants.algorithm("lr=1/mine.py:fickle", SUITES[2]).name == "lr=1/mine.py:fickle"
 
 
 def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
@@ -208,7 +208,7 @@ def test_results_resume_and_stand_side_by_side_only_within_a_version(suite):
     _, learnt, _ = suite(*quick, "--agent", "prices", "--policies", "ns", "--out", "a")
     prices, ns = learnt["tasks"][0]["policies"]
     assert prices["epochs_used"] == TASKS["gateways"].budget // 2 and prices["share"] > 0.9 > ns["share"]
-    assert len(learnt["runs"][0]["scores"]["curve"]) == 3
+    assert len(learnt["runs"][0]["scores"]["curve"]) >= 7
     _, resumed, err = suite(*quick, "--agent", "prices", "--policies", "ns", "--out", "a")
     assert resumed == learnt and "2 of 2 cells were already done" in err
     assert suite(*quick, "--policies", "gct", "--out", "a")[0] == 2
@@ -372,7 +372,7 @@ def test_recurrent_ppo_names_its_missing_package(suite, monkeypatch):
 @pytest.mark.slow
 def test_recurrent_ppo_learns_within_its_budget(tmp_path):
     task = SUITES[2].tasks["exact-optimum"]
-    (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo")], 1, False)
+    (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo", SUITES[2])], 1, False)
     scores = cell.run(tmp_path).scores
     assert scores["epochs_used"] == task.budget and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
 
