@@ -7,7 +7,7 @@
     dp/            exact solutions; the paper's Theorem 1 is dp/bellman.py
     fluid_model/   the network at mean rates, and its convex program
     bounds/        one file a relaxation; bounds/yardstick.py chooses among them
-    regret/        control variates, and the regret decomposition
+    regret/        the oracle, control variates, and the regret decomposition
 
 Symbols, as in the paper:
 
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .dp.exact import ExactSolution, solve_exact
     from .dp.tabular import TabularMdp, to_tabular
     from .policies.gct import GctPlan, plan_gct
+    from .regret.oracle import Oracle, oracle
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -48,6 +49,8 @@ else:
             "to_tabular": ".dp.tabular",
             "GctPlan": ".policies.gct",
             "plan_gct": ".policies.gct",
+            "Oracle": ".regret.oracle",
+            "oracle": ".regret.oracle",
         },
     )
 
@@ -56,9 +59,11 @@ __all__ = [
     "NAMES",
     "ExactSolution",
     "GctPlan",
+    "Oracle",
     "TabularMdp",
     "Yardstick",
     "make",
+    "oracle",
     "plan_gct",
     "solve_exact",
     "to_tabular",

@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from . import suite as suite
     from .datasets import write_dataset
     from .leaderboard import Leaderboard, Row, compare
+    from .tracing import Trace, trace
 
-__all__ = ["Leaderboard", "Row", "compare", "write_dataset"]
+__all__ = ["Leaderboard", "Row", "Trace", "compare", "trace", "write_dataset"]
+_MODULE_OF = {"write_dataset": ".datasets", "Trace": ".tracing", "trace": ".tracing"}
 
 
 def __getattr__(name: str) -> object:
@@ -20,5 +22,4 @@ def __getattr__(name: str) -> object:
     require_ours("baselines")
     if name == "suite":
         return importlib.import_module(".suite", __name__)
-    module = ".datasets" if name == "write_dataset" else ".leaderboard"
-    return getattr(importlib.import_module(module, __name__), name)
+    return getattr(importlib.import_module(_MODULE_OF.get(name, ".leaderboard"), __name__), name)

@@ -13,7 +13,6 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 import baselines
 import censor_env
-from baselines.core import ALL_NAMES
 from censor_env import InputError, Scenario, evaluate
 from censor_env.arrays import BoolArray, IntArray, RecordArray
 from censor_env.core import (
@@ -30,8 +29,8 @@ from censor_env.core import (
 )
 from censor_env.files import PathLike, check_free, write_file
 
-from .leaderboard.entrants import by_name
-from .leaderboard.sources import blaming_policy, load_policy
+from .leaderboard.entrants import by_name, policy_of
+from .leaderboard.sources import blaming_policy
 from .output import progress
 from .output.terminal import note
 from .sweep.scratch import scratch_folder
@@ -147,8 +146,7 @@ def _claim(dataset_id: str, overwrite: bool) -> Path:
 
 
 def _player(given: PolicyLike | str, name: str, scenario: Scenario, flat: bool) -> Player:
-    if isinstance(given, str):
-        given = baselines.make(given, scenario) if given in ALL_NAMES else load_policy(given)
+    given = policy_of(given, scenario)
     player = player_for(given, scenario, flat)
     if not (isinstance(given, Policy) and given.drops_at_relays):
         return player

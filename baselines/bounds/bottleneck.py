@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censor_env import Scenario
+from censor_env import InputError, Scenario
 from censor_env.arrays import FloatArray, RecordArray
 from censor_env.core import is_lossy, model_of, once_per_scenario
 from censor_env.simulator.api import GAMMA
@@ -49,14 +49,59 @@ def bottleneck_bound(scenario: Scenario) -> float:
     prices = program.feasible_prices(solution.prices)
     if prices is None:
         return solution.bound
+    return min(float(prices @ program.budget) * ROUNDING - _best_bottlenecks(program, prices)[0], solution.bound)
+
+
+def _best_bottlenecks(program: FluidProgram, prices: FloatArray) -> tuple[float, list[int]]:
+    """The most that bottlenecks can take off the fluid bound, and which nodes of the program's network they are."""
     savings = np.zeros(len(prices))
     for table in solve_tables(program, prices):
         savings[table.node] = prices[table.node] * program.budget[table.node] - table.worth
     # No route may hold two bottlenecks. So each node is one, or leaves the choice to its children.
     tree, best_behind = program.dominators, np.zeros(len(prices) + 1)
+    chosen_behind: list[list[int]] = [[] for _ in best_behind]
     for node in tree.order[::-1].tolist():
-        best_behind[max(int(tree.parents[node]), -1)] += max(savings[node], best_behind[node])
-    return min(float(prices @ program.budget) * ROUNDING - float(best_behind[-1]), solution.bound)
+        parent = max(int(tree.parents[node]), -1)
+        best_behind[parent] += max(savings[node], best_behind[node])
+        chosen_behind[parent] += [node] if savings[node] > best_behind[node] else chosen_behind[node]
+    return float(best_behind[-1]), chosen_behind[-1]
+
+
+def bottleneck_values(scenario: Scenario, discount: float) -> dict[int, tuple[float, FloatArray]]:
+    """The bound's value function, as a sum over nodes: each one's units a level, and γ times its value at each level.
+
+    A bottleneck has all of its levels, and any other battery with a price has two. A discount may leave little to
+    save for. So the gateways alone, with all other energy free, are tried too: that is a bound as well.
+    """
+    solved = solved_program(scenario)
+    if solved is None or (prices := solved[0].feasible_prices(solved[1].prices)) is None:
+        raise InputError(f"the fluid program of {scenario.name!r} gives no prices of energy to build its values on")
+    program = solved[0]
+    candidates = [_values_by_node(program, prices, _best_bottlenecks(program, prices)[1], discount)]
+    if discount < 1:
+        gateways = np.flatnonzero(program.dominators.parents < 0).tolist()
+        candidates.append(_values_by_node(program, np.zeros(len(prices)), gateways, discount))
+    return min(candidates, key=lambda tables: sum(values[-1] for _, values in tables.values()))
+
+
+def _values_by_node(
+    program: FluidProgram, prices: FloatArray, bottlenecks: list[int], discount: float
+) -> dict[int, tuple[float, FloatArray]]:
+    network, tables = program.network, {}
+    worths, allowances = prices * network.energy, np.maximum(program.subtree_profits(prices), 0.0)
+    for node in np.flatnonzero(worths > _NEGLIGIBLE * worths.sum()).tolist():
+        tables[int(network.nodes[node])] = float(network.energy[node]), np.array([0, worths[node]])
+    if sum(int(network.energy[node]) * len(network.tree.subtree(node)) for node in bottlenecks) > 10 * _WORK:
+        raise InputError(f"the batteries of {network.scenario.name!r} have too many levels; see Scenario.shrunk")
+    for node in bottlenecks:
+        records = _records_for(program, prices, node, allowances[node] * bool(prices.any()))
+        distributions, values = (
+            network.distributions[network.tree.subtree(node)],
+            np.zeros(int(network.energy[node]) + 1),
+        )
+        if one_battery.fill_levels(*records, distributions, model_of(network.scenario).atoms, values, discount):
+            tables[int(network.nodes[node])] = 1.0, values
+    return tables
 
 
 def solve_tables(program: FluidProgram, prices: FloatArray) -> list[BatteryTable]:
@@ -121,7 +166,7 @@ def _solve_table(
     if top < min(energy, _FEWEST_PAYMENTS * max_cost):
         return None
     values = np.zeros(top + 1)
-    if not one_battery.fill_levels(bottleneck, members, distributions, atoms, values):
+    if not one_battery.fill_levels(bottleneck, members, distributions, atoms, values, 1.0):
         return None
     if top == energy:
         return BatteryTable(node, bottleneck, members, values, values[-1])

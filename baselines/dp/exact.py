@@ -167,6 +167,16 @@ class ExactSolution(CompiledPolicy):
         self.tables, self._first_values = tables, tables.values
 
     @property
+    def layers(self) -> optimal_policy.Layers:
+        """How `tables.values` is laid out over the epochs and the regimes.
+
+        Example:
+            >>> baselines.solve_exact(Scenario.line(2, energy=40)).layers.epochs
+            1
+        """
+        return _ONE_LAYER
+
+    @property
     def values(self) -> FloatArray:
         """λ, the optimal expected return, indexed by each node's level in energy units. It is read-only.
 
@@ -257,7 +267,7 @@ class TimeVaryingSolution(ExactSolution):
         (self._first_values,), _ = backward_induction(scenario, self.tables, finite_horizon.step_back, keep=True)
 
     @property
-    def _layers(self) -> optimal_policy.Layers:
+    def layers(self) -> optimal_policy.Layers:
         return optimal_policy.Layers(len(self._first_values), self._regimes, self._epochs, self._period)
 
     def thresholds(self, energy: ArrayLike | None = None, epoch: int = 0, regime: int = 0) -> FloatArray:
@@ -274,7 +284,7 @@ class TimeVaryingSolution(ExactSolution):
         thresholds = np.empty(len(sources))
         epochs = np.maximum(np.broadcast_to(epochs, len(sources)), 0)
         regimes = np.clip(np.broadcast_to(regimes, len(sources)), 0, self._regimes - 1)
-        optimal_policy.thresholds_at(self.tables, self._layers, energy, sources, epochs, regimes, thresholds)
+        optimal_policy.thresholds_at(self.tables, self.layers, energy, sources, epochs, regimes, thresholds)
         return thresholds
 
     def predict(
@@ -298,4 +308,4 @@ class TimeVaryingSolution(ExactSolution):
         if self.scenario.harvest is not None and (harvest is None or harvest.epochs > self._epochs):
             raise InputError(f"this was solved for a harvest of {self._epochs:,} epochs, and cannot play for longer")
         require_same_regimes(self.scenario, lanes.scenario)
-        lanes.run(optimal_policy.play_optimally, self.tables, self._layers)
+        lanes.run(optimal_policy.play_optimally, self.tables, self.layers)

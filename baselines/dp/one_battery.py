@@ -122,16 +122,24 @@ def drift(
 
 @compiled
 def fill_levels(
-    bottlenecks: RecordArray, members: RecordArray, distributions: RecordArray, atoms: RecordArray, values: FloatArray
+    bottlenecks: RecordArray,
+    members: RecordArray,
+    distributions: RecordArray,
+    atoms: RecordArray,
+    values: FloatArray,
+    discount: float,
 ) -> bool:
     """Solve for λ, level by level. Returns whether there is a solution.
 
     The drift is convex and decreasing in λ(level), so Newton's method reaches the root from below without overshooting.
+    With a discount γ, `values` gets γ·λ, whose drift must make up for the rest of λ.
     """
+    decay = 1 / discount - 1
     for level in range(1, len(values)):
         values[level], settled = values[level - 1], False
         for _ in range(_MAX_NEWTON_STEPS):
             excess, growth = drift(bottlenecks, members, distributions, atoms, values, level)
+            excess, growth = excess - decay * values[level], growth - decay
             settled = excess <= -1e-14 * growth * values[level]
             if settled or growth >= 0.0:
                 break

@@ -19,7 +19,7 @@ class Layers(NamedTuple):
 
 
 @expanded
-def _layer(tables: Tables, layers: Layers, epoch: int, regime: int) -> Tables:
+def layer_of(tables: Tables, layers: Layers, epoch: int, regime: int) -> Tables:
     """The tables with λ just after `epoch`, before any gain."""
     choices, outcomes, costs, strides, offsets, max_cost, values, discount = tables
     first = 0
@@ -41,7 +41,7 @@ def thresholds_at(
 ) -> None:
     for row in range(len(sources)):
         silent = sources[row] == energy.shape[1]
-        layer = _layer(tables, layers, epochs[row], regimes[row])
+        layer = layer_of(tables, layers, epochs[row], regimes[row])
         thresholds[row] = math.inf if silent else threshold_of(layer, energy[row], sources[row])
 
 
@@ -54,7 +54,7 @@ def play_optimally(
     status, last = state.status, min(state.status.epoch + budget, max_epochs)
     while status.live_sources and status.epoch < last:
         if status.source < len(model.nodes):
-            threshold = threshold_of(_layer(tables, layers, status.epoch, status.phase), state.energy, status.source)
+            threshold = threshold_of(layer_of(tables, layers, status.epoch, status.phase), state.energy, status.source)
             transition(model, state, status.importance >= threshold, None)
         else:
             skip_silence(model, state, last)

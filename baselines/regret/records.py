@@ -1,5 +1,6 @@
 """What is recorded of a policy's episodes while they are scored, for control variates and the decomposition."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,10 @@ from ..policies.bid_price.policy import martingale
 from ..progress import progress_bar
 from .control_variates import epochs_connected, priced_control_variate
 from .decomposition import Decomposition, decomposition_of
+from .oracle import Oracle
 from .pricing import pricing_of
 from .replays import Journals, Replayer
+from .steps import Trace, trace_of
 
 _MOST_JOURNAL_ENTRIES = 2**24  # Over a batch; memory is taken only as they are written
 _EPOCHS_TO_KEEP = 2e7  # A second or so to play again
@@ -68,6 +71,14 @@ class Records(HoldsRecordArrays):
     def _replayer(self) -> Replayer:
         plan = bid_price_plan(self.scenario) if _has_value_tables(self.scenario) else None
         return Replayer(self.scenario, self._pricing, self._solution, self._may_drop, plan)
+
+    def trace(self, known: Oracle, most_rows: int) -> Trace | None:
+        """The decisions of as many of the first episodes as fit in so many rows; None if not one does."""
+        kept = list(itertools.takewhile(bool, (journals for _, journals in sorted(self._kept.items()))))
+        sent = [messages for journals in kept if journals for messages in journals.sent()]
+        lengths = np.array([length for journals in kept if journals for length in journals.last_epochs], np.int64)
+        count = np.count_nonzero(lengths.cumsum() <= most_rows)
+        return trace_of(known, self._seed, sent[:count], lengths[:count], self._may_drop) if count else None
 
     def decomposition(self) -> Decomposition | None:
         """The regret decomposition of the first episodes. None if the policy sent too much for a journal."""

@@ -1,5 +1,6 @@
 """Journals of finished episodes, and their replay."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,18 @@ class Journals(NamedTuple):
         if longest >= journals.shape[1]:
             return None
         return cls(first_seed, journals[:, : longest + 1].copy(), batch.state.status["epoch"][:most].copy())
+
+    @classmethod
+    def of_sent(cls, first_seed: int, sent: Sequence[RecordArray], last_epochs: IntArray) -> "Journals":
+        """From each episode's messages that left their source."""
+        entries = np.zeros((len(sent), max(map(len, sent)) + 1), sent[0].dtype)
+        for journal, messages in zip(entries, sent, strict=True):
+            journal[0]["epoch"], journal[1 : len(messages) + 1] = len(messages), messages
+        return cls(first_seed, entries, last_epochs)
+
+    def sent(self) -> list[RecordArray]:
+        """The opposite of `of_sent`."""
+        return [journal[1 : journal[0]["epoch"] + 1] for journal in self.entries]
 
     def first_episode(self) -> "Journals":
         return Journals(self.first_seed, self.entries[:1], self.last_epochs[:1])

@@ -35,7 +35,9 @@ def compare(
     report: Annotated[Path | None, typer.Option(help="Write an HTML page, figures and CSV to this folder.")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
-    explain: Annotated[bool, typer.Option("--explain", help="Decompose each policy's regret, by node.")] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Decompose each policy's regret; in a report, by battery and time too.")
+    ] = False,
     flat: Annotated[bool, typer.Option("--flat", help="Give flat observations to policies that do not say.")] = False,
 ) -> None:
     """Score policies on the same episodes, against the exact optimum or the upper bound."""
@@ -65,5 +67,5 @@ def compare(
             say("", *board.explanation().splitlines())
     if report is not None:
         with progress.activity("Drawing the report"):
-            page = board.report(report, overwrite=True)
+            page = board.report(report, overwrite=True, explain=explain)
         note(f"Wrote {page}")

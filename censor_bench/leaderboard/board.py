@@ -106,19 +106,20 @@ class Leaderboard:
             "policies": policies,
         }
 
-    def report(self, folder: PathLike, *, overwrite: bool = False) -> Path:
+    def report(self, folder: PathLike, *, overwrite: bool = False, explain: bool = False) -> Path:
         """Write an HTML page, with its figures as PNG and PDF and its data as CSV beside it.
 
         Args:
             folder: Made if it is missing.
             overwrite: Write there even if the folder holds files. Else that raises `FileExistsError`.
+            explain: Add each policy's thresholds beside the oracle's, and its regret by battery level and time.
 
         Returns:
             The page's path.
         """
         from ..deployment.report import node_section
         from ..output.report import write_report
-        from . import sections
+        from . import decisions, sections
         from .effects import Effects
 
         if not overwrite:
@@ -127,6 +128,7 @@ class Leaderboard:
         parts = [
             sections.scores(self.rows, self.yardstick, self.remarks()),
             sections.losses(self.scenario, self.yardstick, self._shortfalls(), self._decompositions),
+            *([decisions.section(self.scenario.shrunk(self.shrink), self.records)] if explain else []),
             *Effects(self.scenario.shrunk(self.shrink), self.shrink, self._decompositions).sections(),
             node_section(self.scenario, self.shrink, self._decompositions, featured),
             sections.network(self.scenario),

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TextIO, TypeAlias
 
+import baselines
 from baselines.core import ALL_NAMES
 from censor_env import InputError, Scenario
 from censor_env.core import Player, PolicyLike, player_for
@@ -44,6 +45,13 @@ def by_name(policies: Mapping[str, Given] | Sequence[Given]) -> list[tuple[str, 
 
 def _path_as_words(given: Given) -> str | PolicyLike:
     return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+def policy_of(given: str | PolicyLike, scenario: Scenario) -> PolicyLike:
+    """The policy that some words name, a baseline's included; or the one given."""
+    if not isinstance(given, str):
+        return given
+    return baselines.make(given, scenario) if is_baseline(given) else load_policy(given)
 
 
 class UsersPolicy:

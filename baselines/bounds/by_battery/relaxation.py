@@ -30,6 +30,7 @@ class _Purpose(enum.Enum):
 
     SEARCH = 32
     PLAN = 128
+    VALUES = 192  # As a plan, but by the bound's shares
     BOUND = 256
 
 
@@ -45,12 +46,14 @@ class ValueTables(NamedTuple):
     clock: Clock
     weather: WeatherChain
     tables: list[ValueTable]
+    empty: FloatArray  # (2, S, R, Z): the sum of the batteries' values when all are empty, which no price depends on
 
 
 class BatteryRelaxation:
     """A scenario, split by its scarce batteries."""
 
-    def __init__(self, scenario: Scenario, on_route_only: bool) -> None:
+    def __init__(self, scenario: Scenario, on_route_only: bool, discount: float = 1.0) -> None:
+        self._discount = discount
         self.scenario, self._regimes = scenario, len(scenario.regime_shares)
         self.sources, self.batteries = scarce_batteries(scenario, bounding=on_route_only)
         self._resolution = Resolution(scenario, self.batteries)
@@ -103,10 +106,12 @@ class BatteryRelaxation:
         final_prices = np.zeros(self._regimes)
         if bounding and self._outlasts_the_horizon(battery):
             final_prices[:] = self._lasting_prices(battery).max()
-        elif purpose is _Purpose.PLAN and self._outlasts_the_horizon(battery):  # As if the regime then were to last
+        elif purpose is not _Purpose.SEARCH and self._outlasts_the_horizon(battery):
+            # As if the regime then were to last
             final_prices = np.nan_to_num(self._lasting_prices(battery)[0], posinf=0.0)
         periods = np.searchsorted(starts, clock.edges[:-1], side="right") - 1
-        return Subproblem(battery, clock, weather, curves, periods, final_prices, cells, bounding, others_profits)
+        solving = final_prices, cells, bounding, others_profits, self._discount
+        return Subproblem(battery, clock, weather, curves, periods, *solving)
 
     def _outlasts_the_horizon(self, battery: Battery) -> bool:
         """Without a harvest an episode can go on past the horizon. From there, the gateways have all the importance."""
@@ -118,7 +123,7 @@ class BatteryRelaxation:
         traffics = range(last_phase * self._regimes, len(self.scenario.traffics))
         return np.reshape([lasting_price(battery, self.sources, traffic) for traffic in traffics], (-1, self._regimes))
 
-    def _uncharged(self, batteries: list[Battery]) -> FloatArray:
+    def uncharged(self, batteries: list[Battery]) -> FloatArray:
         """(traffics,): what an epoch earns from the sources that cost none of these batteries anything."""
         worths = self.sources.rates * self.sources.means * self.sources.delivery
         for battery in batteries:
@@ -136,7 +141,7 @@ class BatteryRelaxation:
             return knows_weather(scenario)
         gateways = [battery for battery in self.batteries if self._outlasts_the_horizon(battery)]
         has_prices = all(np.isfinite(self._lasting_prices(gateway)).all() for gateway in gateways)
-        return has_prices and not self._uncharged(gateways).any()
+        return has_prices and not self.uncharged(gateways).any()
 
     @functools.cached_property
     def bounds(self) -> FloatArray:
@@ -144,7 +149,7 @@ class BatteryRelaxation:
         multipliers, clock, days = self.multipliers, self._resolution.bound_clock, recorded_days(self.scenario.harvest)
         if days > 1:  # The bound's states are days, and not the search's clearnesses.
             multipliers = dataclasses.replace(multipliers, prices=multipliers.prices.mean(axis=-1, keepdims=True))
-        uncharged = self._uncharged(multipliers.batteries).reshape(-1, self._regimes)[clock.phases]
+        uncharged = self.uncharged(multipliers.batteries).reshape(-1, self._regimes)[clock.phases]
         totals = np.full(days, clock.lengths @ (clock.regime_chances() * uncharged).sum(axis=1))
         with progress_bar("Bounding battery by battery", len(multipliers.batteries)) as advance:
             for index, battery in enumerate(multipliers.batteries):
@@ -156,18 +161,19 @@ class BatteryRelaxation:
                 advance(1)
         return totals * ROUNDING
 
-    def tables(self) -> ValueTables:
-        """Each scarce battery's values."""
-        multipliers, tables = self.multipliers, []
+    def tables(self, by_shares: bool = False) -> ValueTables:
+        """Each scarce battery's values: those that bid best, or `by_shares` those that add up to a bound."""
+        multipliers, tables, purpose = self.multipliers, [], _Purpose.VALUES if by_shares else _Purpose.PLAN
         clock, cells_by_battery = self._resolution.plan_grids(multipliers.batteries)
         weather = weather_chain(clock, PLAN_BINS, bounding=False)
+        empty = np.zeros((2, len(clock.lengths), self._regimes, len(weather.clearness)))
         with progress_bar("Tabulating bid prices", len(cells_by_battery)) as advance:
             for index, cells in enumerate(cells_by_battery):
-                subproblem = self._subproblem(multipliers, index, clock, weather, cells, _Purpose.PLAN)
-                _, values = subproblem.tabulate()
+                subproblem = self._subproblem(multipliers, index, clock, weather, cells, purpose)
+                _, values = subproblem.tabulate(empty)
                 tables.append(ValueTable(subproblem.battery.node, float(subproblem.levels[1]), values))
                 advance(1)
-        return ValueTables(clock, weather, tables)
+        return ValueTables(clock, weather, tables, empty)
 
 
 @once_per_scenario

@@ -96,6 +96,11 @@ def lasting_price(battery: Battery, sources: SourceGroups, traffic: int) -> floa
     return break_even(fixed_drain, 0.0, *offers, costs.mean_sending[battery.kinds], zeros, zeros)
 
 
+def discounted_epochs(epochs: int, discount: float) -> float:
+    """1 + γ + γ² and so on, for so many epochs."""
+    return epochs if discount == 1 else (1 - discount**epochs) / (1 - discount)
+
+
 @dataclasses.dataclass(frozen=True)
 class Subproblem:
     """With `bounding`, every approximation errs upwards."""
@@ -110,6 +115,7 @@ class Subproblem:
     bounding: bool
     # (periods, R, groups): what other batteries count too. To take it off moves no price, and lets the tables add up.
     others_profits: FloatArray | None = None
+    discount: float = 1.0  # Of each epoch
 
     @property
     def _carries_fractions(self) -> bool:
@@ -129,16 +135,17 @@ class Subproblem:
         """(R,): what an epoch costs the battery if it accepts nothing."""
         return self.battery.costs.waiting + self.curves.own_rates[period] * self.battery.costs.sensing
 
-    def tabulate(self) -> tuple[FloatArray, Float32Array]:
+    def tabulate(self, empty: FloatArray | None = None) -> tuple[FloatArray, Float32Array]:
         """`solve`, and its table."""
         states = len(self.clock.scenario.regime_shares), len(self.weather.clearness)
         table = np.empty((2, len(self.clock.lengths), *states, len(self.levels)), np.float32)
-        return self.solve(table), table
+        return self.solve(table, empty), table
 
-    def solve(self, table: Float32Array | None = None) -> FloatArray:
+    def solve(self, table: Float32Array | None = None, empty: FloatArray | None = None) -> FloatArray:
         """(Z,): the expected value of a full battery at epoch 0, in each state of the weather.
 
         `table`, (2, S, R, Z, levels), gets the values at the start and at the end of each step, less a constant.
+        The whole values of an empty battery are added to `empty`, (2, S, R, Z).
         """
         clock, levels, first_regimes = self.clock, self.levels, regime_chain(self.clock.scenario)[0]
         cell, floor, gains = levels[1], int(self._carries_fractions), self.weather.gains(self.battery.node)
@@ -153,20 +160,29 @@ class Subproblem:
             period, epochs, constant = self.periods[step], clock.lengths[step], values[0, 0, 0]
             if table is not None:
                 table[1, step] = values - constant
+            if empty is not None:
+                empty[1, step] += values[..., 0]
+            worth = discounted_epochs(epochs, self.discount)
             if self.fluid_cells is None:
-                offers = self.curves.of_period(period)
-                kernel.step_epochs(values, scratch, self.battery.costs, offers, epochs, floor, may_rest)
-            elif clock.scenario.harvest is None:
-                drains = epochs * self.fixed_drains(period) / cell
-                for own, own_rewards, drain in zip(values[:, 0], rewards.of(period, epochs)[:, 0], drains, strict=True):
-                    kernel.best_spending(own, own_rewards, drain, scratch[0])
+                offers, at_once = self.curves.of_period(period), epochs if self.discount == 1 else 1
+                for _ in range(epochs // at_once):
+                    values *= self.discount
+                    kernel.step_epochs(values, scratch, self.battery.costs, offers, at_once, floor, may_rest)
             else:
-                values = _best_split(values, rewards.of(period, epochs))
+                values, earned = values * self.discount**epochs, rewards.of(period, epochs) * (worth / epochs)
+                if clock.scenario.harvest is None:
+                    drains = epochs * self.fixed_drains(period) / cell
+                    for own, own_rewards, drain in zip(values[:, 0], earned[:, 0], drains, strict=True):
+                        kernel.best_spending(own, own_rewards, drain, scratch[0])
+                else:
+                    values = _best_split(values, earned)
             if self.others_profits is not None:
                 groups = np.arange(values.shape[1]) * self.others_profits.shape[2] // values.shape[1]
-                values -= epochs * self.others_profits[period][:, groups, None]
+                values -= worth * self.others_profits[period][:, groups, None]
             if table is not None:
                 table[0, step] = values - constant
+            if empty is not None:
+                empty[0, step] += values[..., 0]
             if step and gains[step].any():
                 values = self._before_gains(values, gains[step], cell)
             if step:

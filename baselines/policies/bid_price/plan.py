@@ -9,7 +9,7 @@ from censor_env.arrays import Float32Array, FloatArray, IntArray, RecordArray
 from censor_env.core import model_of, once_per_scenario
 from censor_env.simulator.api import NEVER, allocate, record
 
-from ...bounds.by_battery.relaxation import relaxation_to_plan
+from ...bounds.by_battery.relaxation import ValueTables, relaxation_to_plan
 from ...dp.exogenous import Clock, is_cloudy, regime_chain, weather_chain
 from ...fluid_model.network import as_independent
 
@@ -72,10 +72,20 @@ def blank_beliefs(plan: BidPlan, rows: int) -> Beliefs:
     return Beliefs(memory, np.tile(plan.regime_chain[-1], (rows, 2, 1)), weather, state.routes, state.ledger)
 
 
-@once_per_scenario
 def bid_price_plan(scenario: Scenario) -> BidPlan:
     """The policy, the control variates and the regret decomposition all read this one."""
-    solved, harvest, model = relaxation_to_plan(scenario).tables(), scenario.harvest, model_of(as_independent(scenario))
+    return plan_and_empty_values(scenario)[0]
+
+
+@once_per_scenario
+def plan_and_empty_values(scenario: Scenario) -> tuple[BidPlan, FloatArray]:
+    """The plan, and `ValueTables.empty`."""
+    solved = relaxation_to_plan(scenario).tables()
+    return plan_of(scenario, solved), solved.empty
+
+
+def plan_of(scenario: Scenario, solved: ValueTables) -> BidPlan:
+    harvest, model = scenario.harvest, model_of(as_independent(scenario))
     slot_edges = np.arange(2) if harvest is None else np.arange(harvest.slots + 1) * harvest.slot
     weather = weather_chain(Clock(scenario, slot_edges), len(solved.weather.clearness), bounding=False)
 

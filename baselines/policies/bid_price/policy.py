@@ -25,10 +25,12 @@ class BidPricePolicy(WeatherPolicy):
     """
 
     reads_units = True
+    _is_told_regime = False
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, plan: BidPlan | None = None, is_told_regime: bool = False) -> None:
+        """The oracle gives a `plan` of its own, and plays as if hidden regimes were observed."""
         super().__init__(scenario)
-        self._plan = bid_price_plan(scenario)
+        self._plan, self._is_told_regime = plan or bid_price_plan(scenario), is_told_regime
         self._beliefs, self._tracker = blank_beliefs(self._plan, 1), EpochTracker()
         self._regimes: IntArray | None = None
 
@@ -75,7 +77,7 @@ class BidPricePolicy(WeatherPolicy):
         if (planned and (planned.slot, planned.slots)) != (played and (played.slot, played.slots)):
             raise InputError(f"bid-price was made for other harvest slots than those of {batch.scenario.name!r}")
         require_same_regimes(self.scenario, batch.scenario)
-        self._play(batch, self._sees_regime)
+        self._play(batch, self._sees_regime or self._is_told_regime)
 
     @property
     def _sees_regime(self) -> bool:
