@@ -14,6 +14,7 @@ nav:
       - Train an agent: learning.md
       - Score a policy: comparing.md
       - Run the suite: suite.md
+      - Find a learner's mistakes: oracle.md
       - Use other libraries: recipes.md
       - Use your own network: own-networks.md
       - Run a sweep: sweeps.md
@@ -28,6 +29,7 @@ nav:
       - Yardsticks: yardsticks.md
       - Speed: speed.md
   - Reference:
+      - Reference results: reference.md
       - Environments: environments.md
       - Glossary: glossary.md
       - Commands: commands.md

@@ -29,7 +29,7 @@ from censor_bench.sweep.workers import Workers
 from censor_env.files import check_known, write_file
 
 SUITE = suite.SUITES[2]
-PARTS = ("ppo", "baselines", "train", "priced-ppo", "dqn", "recurrent-ppo")
+PARTS = ("baselines", "train", "ppo", "priced-ppo", "dqn", "recurrent-ppo")
 TRIALS, FINALISTS = 20, 5
 SCREENING_TASKS = ("short-storms", "one-charge", "warning", "shaded-relays")
 SEEDS, SEEDS_IF_COSTLY, COSTLY = 10, 5, 5  # The last is a multiple of PPO's time.

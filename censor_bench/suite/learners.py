@@ -67,6 +67,8 @@ def _learn_with_library(name: str, settings: Mapping[str, object], envs: Environ
 def _train(folder: Path, settings: Mapping[str, Any], envs: Environments, budget: int, seed: int) -> Given:
     import agents
 
+    if _IN_VERSION_1["ppo"].items() <= settings.items():  # `train` now takes fewer, but stored rows must stay true.
+        settings = {"lanes": min(budget // 1_600, 512), **settings}
     envs.watch(folder)
     agents.train(envs.scenario, folder, progress=False, seed=seed, epochs=budget, **settings)
     return folder

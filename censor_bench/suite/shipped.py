@@ -5,6 +5,7 @@ The file is JSON with a line for each run. A run names its settings and its pack
 
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,7 +43,10 @@ def reference_results() -> Results:
         settings = document["settings"][row["settings"]] or None
         identity = {key: row[key] for key in ("task", "policy", "seed", "code", "key")}
         runs.append(SuiteRun(**identity, scores=scores, error=None, settings=settings))
-    return Results(SUITES[document["suite_version"]], False, runs)
+    suite, tasks_done = SUITES[document["suite_version"]], Counter((run.policy, run.seed) for run in runs)
+    # While the file is being rebuilt, a learner's latest seed may lack some tasks.
+    whole = [run for run in runs if run.code is None or tasks_done[run.policy, run.seed] == len(suite.tasks)]
+    return Results(suite, False, whole)
 
 
 def _read() -> dict[str, Any]:

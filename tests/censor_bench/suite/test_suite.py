@@ -11,6 +11,7 @@ from folders import FORMATS
 
 from censor_bench import compare
 from censor_bench.suite import SUITES, TASKS, VERSION, entrants, statistics
+from censor_bench.suite import run as run_once
 from censor_bench.suite.entries import cells_for
 from censor_bench.suite.results import Results, SuiteRun
 from censor_bench.suite.tables import cautions, shares_table, to_latex
@@ -370,11 +371,10 @@ def test_recurrent_ppo_names_its_missing_package(suite, monkeypatch):
 
 
 @pytest.mark.slow
-def test_recurrent_ppo_learns_within_its_budget(tmp_path):
-    task = SUITES[2].tasks["exact-optimum"]
-    (cell,) = cells_for(SUITES[2], task, [entrants.algorithm("recurrent-ppo", SUITES[2])], 1, False)
-    scores = cell.run(tmp_path).scores
-    assert scores["epochs_used"] == task.budget and not scores["stopped"] and scores["share"] > 0.8  # NS has 0.68.
+def test_recurrent_ppo_learns_within_its_budget():
+    scores = run_once("recurrent-ppo", "exact-optimum", quick=True, curve=False).scores
+    assert (scores["epochs_used"], scores["stopped"]) == (2**17, False)
+    assert scores["share"] > 0.8  # NS has 0.68.
 
 
 @functools.cache
