@@ -64,6 +64,8 @@ def read_policy(path: Path) -> PolicyLike:
             stored = pickle.loads(content)
         except (pickle.UnpicklingError, EOFError):
             raise InputError("it is damaged, cut short, or not a pickle") from None
+        except ModuleNotFoundError as error:
+            raise InputError(f"it needs the module {error.name}, which is neither installed nor beside it") from None
         if not (isinstance(stored, dict) and "policy" in stored):
             return stored
         check_version(stored.get("version"), FORMAT_VERSION)

@@ -41,6 +41,8 @@ def bound_plans(scenario: Scenario, ceiling: Yardstick, discount: float) -> tupl
             f"{scenario.name!r} has no oracle: it cannot be solved exactly, and "
             + (f"{cause}, so it has no value for each state" if ceiling.value is not None else "it has no bound")
         )
+    if scenario.harvest is None and discount == 1:  # The bound also lets each last payment pass what is left.
+        empty = empty + max((ceiling.value or 0) - _starting_value(scenario, plan, empty), 0)
     return plan, (empty - _sums_at(plan, 0)).ravel()
 
 
@@ -72,8 +74,7 @@ def _plan_by_battery(scenario: Scenario, bound: float, discount: float) -> tuple
     plan, empty = _tabulated(relaxation) if relaxation.shares_routes() else plan_and_empty_values(scenario)
     clock, income = Clock(scenario, plan.edges), relaxation.uncharged(relaxation.multipliers.batteries)
     if scenario.harvest is not None:
-        when_full = empty + _worth_of(income, clock, 1.0) + _sums_at(plan, -1) - _sums_at(plan, 0)
-        unraised = regime_chain(scenario)[0] @ when_full[0, 0].mean(axis=1)
+        unraised = _starting_value(scenario, plan, empty + _worth_of(income, clock, 1.0))
         income = income + max(bound - unraised, 0) / scenario.harvest.epochs
     if discount < 1:
         plan, empty = _tabulated(BatteryRelaxation(scenario, not has_bystanders(scenario), discount))
@@ -95,6 +96,11 @@ def _worth_of(income: FloatArray, clock: Clock, discount: float) -> FloatArray:
         earlier = discounted_epochs(epochs, discount) * an_epoch + discount**epochs * later
         worth[:, step, :, 0], later = (earlier, later), clock.regime_transitions(step) @ earlier
     return worth
+
+
+def _starting_value(scenario: Scenario, plan: BidPlan, empty: FloatArray) -> float:
+    when_full = empty + _sums_at(plan, -1) - _sums_at(plan, 0)
+    return float(regime_chain(scenario)[0] @ when_full[0, 0].mean(axis=1))
 
 
 def _sums_at(plan: BidPlan, level: int) -> FloatArray:

@@ -100,17 +100,23 @@ class Oracle(CompiledPolicy):
         self._policy = values if isinstance(values, ExactSolution) else BidPricePolicy(scenario, values[0], True)
 
     def value(
-        self, energy: ArrayLike | None = None, epoch: ArrayLike = 0, regime: ArrayLike = 0, clearness: ArrayLike = 1
+        self,
+        energy: ArrayLike | None = None,
+        epoch: ArrayLike = 0,
+        regime: ArrayLike | None = None,
+        clearness: ArrayLike | None = None,
     ) -> FloatArray | float:
-        """The expected discounted return from states, before their message is drawn; without `energy`, from the start.
+        """The expected discounted return from states, before their message is drawn.
 
-        The start is before the first regime and the first clouds are known.
+        Without any argument it is from the start, before the first regime and the first clouds are known. Otherwise the
+        batteries are full, the regime is 0 and the clearness 1, unless they are given.
         """
-        if energy is None and not np.any(epoch) and not np.any(regime):
+        if energy is None and regime is None and clearness is None and np.array_equal(epoch, 0):
             clouds = self._plans[0].clearness if self._plans else np.ones(1)
             first = regime_chain(self.scenario)[0]
             values = self.look_ahead(None, 0, np.arange(len(first))[:, None], clouds).value
             return float(first @ values.mean(axis=1))
+        regime, clearness = 0 if regime is None else regime, 1 if clearness is None else clearness
         values = self.look_ahead(energy, epoch, regime, clearness).value
         return values if values.ndim else float(values)
 

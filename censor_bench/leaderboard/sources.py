@@ -22,7 +22,7 @@ from ..clashes import note_hidden_modules, require_ours
 from ..pickled_policies import read_policy
 
 KINDS = "a baseline, a run folder, model.zip, model.zip+vecnormalize.pkl, policy.pkl, file.py:name or module:name"
-_OBJECT = re.compile(r"(?P<place>.+?):(?P<name>[^:+/\\]+)(?:\+(?P<attached>.+))?")
+_OBJECT = re.compile(r"(?P<place>.+?\.py|\w[\w.-]*):(?P<name>[^:+/\\]+)(?:\+(?P<attached>.+))?")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +57,8 @@ class PolicySource:
 
             return load_model(Path(self.place), Path(self.attached) if self.attached else None)
         if self.kind == "pickle":
+            for folder in (Path.cwd(), Path(self.place).resolve().parent):  # A plain pickle only names its classes.
+                allow_imports_from(folder)
             return read_policy(Path(self.place))
         found = _load_object(self.place, self.name)
         if self.attached and not callable(found):
@@ -77,7 +79,8 @@ def listed(options: Iterable[str]) -> list[str]:
 def named(entry: str, folder: Path = Path()) -> tuple[str, str]:
     """The name for the tables, and the words. `name=words` gives a name, unless the sign is part of a path."""
     name, equals, words = entry.partition("=")
-    if not equals or _paths_in(entry, folder):
+    begins_in_a_folder = "/" in name and os.path.isdir(folder / os.path.dirname(name))
+    if not equals or _paths_in(entry, folder) or (begins_in_a_folder and not _paths_in(words, folder)):
         return entry, entry
     if not name or name in ALL_NAMES:
         raise InputError(f"choose another name than {name!r} for {words}")
@@ -125,7 +128,7 @@ def _model(words: str, folder: Path) -> PolicySource | None:
     model, plus, statistics = words.partition(".zip+")
     if plus:
         return PolicySource("model", _existing(folder / f"{model}.zip"), attached=_existing(folder / statistics))
-    if words.lower().endswith(".zip") and not re.search(r":[\w.]+\+", words):
+    if words.lower().endswith(".zip") and (os.path.isfile(folder / words) or not _OBJECT.fullmatch(words)):
         return PolicySource("model", _existing(folder / words))
     # Stable-Baselines3 adds the ending when it saves, and RL Zoo makes a folder of the same name beside it.
     return PolicySource("model", f"{folder / words}.zip") if os.path.isfile(f"{folder / words}.zip") else None
@@ -133,7 +136,7 @@ def _model(words: str, folder: Path) -> PolicySource | None:
 
 def _object(words: str, folder: Path) -> PolicySource:
     parts = _OBJECT.fullmatch(words)
-    if not parts or (parts["place"].startswith(".") and not parts["place"].endswith(".py")):
+    if not parts:
         raise InputError(f"write file.py:name or module:name, not {words!r}")
     attached = _existing(folder / parts["attached"]) if parts["attached"] else ""
     if parts["place"].endswith(".py"):

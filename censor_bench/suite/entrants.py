@@ -23,7 +23,7 @@ from .tasks import Suite
 
 BEST, BEST_OF_SOME = "best baseline", "best of those run"
 MAX_COMBINATIONS = 1_000
-_OUTSIDE_BRACKETS = r"(?:\[(?:[^][]|\[[^][]*\])*\]|\([^()]*\)|\{[^{}]*\}|\"[^\"]*\"|'[^']*'|[^,])+"
+_TOKEN = re.compile(r""""[^"]*"|'[^']*'|.""")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +89,7 @@ def policy(entry: str) -> Entrant:
 
 def trained(entry: str, seeds: int) -> Entrant:
     """From one of `--trained`."""
-    is_one_pattern = re.match(r"[^=]*\{|[^=]*/[^=]*=\{", entry)  # As runs/seed={seed}.zip, which has no name
+    is_one_pattern = "{" in entry.partition("=")[0]  # As {task}/seed={seed}.zip, which has no name
     name, words = (entry, entry) if is_one_pattern else _named(entry)
     if seeds > 1 and "{seed}" not in words:
         raise InputError(
@@ -118,11 +118,11 @@ def with_settings(algorithms: Sequence[Entrant], options: Sequence[str]) -> list
     axes: dict[str, list[object]] = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))
-        if not key.isidentifier() or not (values := re.findall(_OUTSIDE_BRACKETS, text)):
+        if not key.isidentifier() or not all(values := _split(text)):
             raise InputError(f"--set takes a name and its values, as in lr=1e-3,3e-3, not {option!r}")
         if key in axes:
             raise InputError(f"--set names {key!r} twice; put commas between its values")
-        axes[key] = [_value(value.strip()) for value in values]
+        axes[key] = [_value(value) for value in values]
     if (count := math.prod(map(len, axes.values()))) > MAX_COMBINATIONS:
         raise InputError(f"--set has {count:,} combinations, past the limit of {MAX_COMBINATIONS:,}")
     varied = []
@@ -131,6 +131,18 @@ def with_settings(algorithms: Sequence[Entrant], options: Sequence[str]) -> list
         name = " ".join([entrant.name, *(f"{key}={settings[key]}" for key in axes if len(axes[key]) > 1)])
         varied.append(dataclasses.replace(entrant, name=name, settings=settings))
     return varied
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are in no brackets or quotes."""
+    values, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
 
 
 def _value(text: str) -> object:

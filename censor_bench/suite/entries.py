@@ -93,13 +93,18 @@ class SuiteCell:
         if self.entrant.kind != "algorithm":
             marks = {"trained_elsewhere": True} if self.entrant.kind == "trained" else {}
             return Finished({**trial.score(words), **marks})
-        with blaming_policy(self.entrant.name):
-            done = trial.train(trial.algorithm(words, self.entrant.settings, scratch), self.budget, outputs / "files")
-        scores = {**done.scores, **(self._keep(done, outputs) if self.keeps else {})}
         try:
-            return Finished(scores, files_in(outputs))
-        except InputError as error:  # The score stands.
-            return Finished({**scores, "kept": None, "not_kept": str(error).removeprefix(f"{outputs}: ")})
+            with blaming_policy(self.entrant.name):
+                algorithm = trial.algorithm(words, self.entrant.settings, scratch)
+                done = trial.train(algorithm, self.budget, outputs / "files")
+            finished = Finished({**done.scores, **(self._keep(done, outputs) if self.keeps else {})})
+        except Exception as error:  # Its logs may say why, so they are sent back all the same.
+            finished = Finished(failure=Failure.of(error))
+        try:
+            return finished._replace(run=files_in(outputs))
+        except InputError as error:
+            lost = {"kept": None, "not_kept": str(error).removeprefix(f"{outputs}: ")}
+            return finished._replace(scores=finished.scores and {**finished.scores, **lost})
 
     def _keep(self, done: Run, outputs: Path) -> Scores:
         try:

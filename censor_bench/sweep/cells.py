@@ -15,7 +15,7 @@ EARLIER = "earlier_release"  # Marks scores that were stored without variance re
 
 
 class Finished(NamedTuple):
-    """What a worker sends back: the scores and the folder of any training run, or else a failure."""
+    """What a worker sends back: the scores or else a failure, and the files that any training left."""
 
     scores: Scores | None = None
     run: Files | None = None

@@ -20,6 +20,7 @@ class Parcel:
     source: PolicySource  # With paths relative to the files' folder
     files: Files
     origin: Path  # Where that folder was
+    attached: Path | None = None  # Where the file was that a function is to open
 
     def file_digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
@@ -29,19 +30,27 @@ class Parcel:
         return {name: content for name, content in self.files.items() if name.endswith(".py")}
 
     def unpack(self, scratch: Path) -> str:
-        """The words that name it here. A script is run where it was if it is still there, beside what it opens."""
+        """The words that name it here.
+
+        A script, and a file for it to open, are used where they were if they are still there, beside their neighbours.
+        """
         source, originals = self.source, {self.origin / name: content for name, content in self.scripts.items()}
         for name, content in self.files.items():
             write_file(scratch / name, content)
-        if source.kind == "module":
+        place = str((self.origin if _are_unchanged(originals) else scratch) / source.place)
+        if source.kind in ("module", "pickle"):
             allow_imports_from(self.origin)
-            place = source.place
-        elif originals and all(path.is_file() and read_bytes(path) == own for path, own in originals.items()):
-            place = str(self.origin / source.place)
-        else:
-            place = str(scratch / source.place)
+            place = source.place if source.kind == "module" else place
         attached = source.attached and str(scratch / source.attached)
+        if self.attached and _are_unchanged({self.attached: self.files[source.attached]}):
+            attached = str(self.attached)
         return dataclasses.replace(source, place=place, attached=attached).words
+
+
+def _are_unchanged(contents: dict[Path, bytes]) -> bool:
+    return bool(contents) and all(
+        path.is_file() and read_bytes(path, unpack=False) == own for path, own in contents.items()
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +72,7 @@ def own_code(source: PolicySource, folder: Path, suffixes: Collection[str]) -> O
     elif source.kind == "model":
         parcel = _pack_model(source, folder)
     elif source.kind == "pickle":
-        parcel = Parcel(PolicySource("pickle", path.name), {path.name: read_bytes(path)}, path.parent)
+        parcel = Parcel(PolicySource("pickle", path.name), {path.name: read_bytes(path)}, path.parent.resolve())
     elif source.kind == "file":
         root = path.parent.resolve()
         used = dependencies([root / path.name], root, suffixes)
@@ -84,7 +93,9 @@ def _pack_object(source: PolicySource, modules: Files, origin: Path) -> Parcel:
         return Parcel(source, modules, origin)
     path = Path(source.attached)
     content = read_bytes(path, unpack=False)
-    return Parcel(dataclasses.replace(source, attached=path.name), {**modules, path.name: content}, origin)
+    return Parcel(
+        dataclasses.replace(source, attached=path.name), {**modules, path.name: content}, origin, path.absolute()
+    )
 
 
 def _pack_model(source: PolicySource, folder: Path) -> Parcel:

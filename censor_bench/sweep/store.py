@@ -1,7 +1,6 @@
 """The results folder, with a file for each finished cell."""
 
 import math
-import shutil
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -124,7 +123,7 @@ class Store:
             cause = f"the files of {changed} have changed" if changed else "the request or its files have changed"
             raise FileExistsError(
                 f"{self.folder / 'results.csv'} has {len(lost):,} cell(s) that this run lacks, since {cause}; "
-                "choose another --out, or add --overwrite"
+                "choose another --out, or add --overwrite, which also runs your own code again"
             )
 
     def _run(self, cells: Sequence[Cell], workers: Workers) -> None:
@@ -138,16 +137,15 @@ class Store:
             raise
 
     def _add(self, cell: Cell, finished: Finished) -> None:
-        """A failed cell gets no file, so that the next run tries it again."""
+        """A failed cell gets no score, so that the next run tries it again. What it left, such as logs, is kept."""
+        for name, content in (finished.run or {}).items():
+            write_file(self.folder / cell.run_folder / name, content)
         if (failure := finished.failure) is not None:
             if all(failure.summary != other.summary for other in self.failures.values()):
                 failure.show_traceback()
             self.failures[cell.key] = failure
             note(f"Failed: {', '.join(map(str, cell.coordinates().values()))}: {failure.summary}")
             return
-        shutil.rmtree(self.folder / cell.run_folder, ignore_errors=True)  # Of the run that this one replaces
-        for name, content in (finished.run or {}).items():
-            write_file(self.folder / cell.run_folder / name, content)
         scores = {**(finished.scores or {}), "run": cell.run_folder if finished.run else None}
         stored = {"version": CELL_VERSION, "kind": self._kind, "cell": cell.coordinates(), "scores": scores}
         write_file(self._cells / f"{cell.key}.json", to_json(stored))

@@ -45,11 +45,13 @@ def run_job(job: Job) -> Finished:
     """In this process. A failure names the user's own files, and not the copies that were run."""
     with scratch_folder() as scratch:
         try:
-            return job.run(scratch)
+            finished = job.run(scratch)
         except (Exception, SystemExit) as error:  # Whatever it is, the other cells go on.
-            failure = Failure.of(error)
+            finished = Finished(failure=Failure.of(error))
+    if (failure := finished.failure) is None:
+        return finished
     texts = (text.replace(str(scratch), str(job.origin or scratch)) for text in (failure.summary, failure.traceback))
-    return Finished(failure=Failure(failure.kind, *texts))
+    return finished._replace(failure=Failure(failure.kind, *texts))
 
 
 def _failed(error: BaseException) -> Finished:

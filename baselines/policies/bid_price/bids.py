@@ -43,21 +43,57 @@ def value_lost(plan: BidPlan, beliefs: Beliefs, row: int, node: int, energy: flo
 
 
 @inlined
+def _crossing(plan: BidPlan, link: Record) -> float:
+    """The chance that a message gets across a link, retries included."""
+    return 1.0 if link.probability == 1.0 else 1 - (1 - link.probability) ** plan.settings[0].attempts
+
+
+@inlined
+def _left_to_spend(plan: BidPlan, energy: IntArray, node: int, source: int) -> int:
+    return energy[node] - plan.nodes[node].idle - plan.nodes[node].sense * (node == source)
+
+
+@compiled
+def _price_of_overhearing(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> float:
+    """What the nodes lose by overhearing a message on its way. One node may hear several hops, and relay it too.
+
+    It leaves each one's mean cost in the ledger's `distance`, and its least cost if the message arrives in `readings`.
+    """
+    ledger, price = beliefs.ledger[row], 0.0
+    for is_clearing in (True, False):
+        node, reach = source, 1.0
+        while node >= 0:
+            link = plan.links[ledger[node].link]
+            if is_clearing:
+                ledger[node].distance, ledger[node].readings = 0.0, 0
+            for other in range(plan.nodes[node].first_link, plan.nodes[node].end_link):
+                hearer = plan.links[other].receiver
+                if hearer < 0 or hearer == link.receiver:
+                    continue
+                heard, once = ledger[hearer], plan.nodes[hearer].overhear
+                if is_clearing:
+                    heard.distance, heard.readings = 0.0, 0
+                else:
+                    cost = reach * _crossing(plan, link) / link.probability * once
+                    left = _left_to_spend(plan, energy, hearer, source) - heard.distance
+                    price += value_lost(plan, beliefs, row, hearer, left, cost)
+                    heard.distance, heard.readings = heard.distance + cost, heard.readings + once
+            reach, node = reach * _crossing(plan, link), link.receiver
+    return price
+
+
+@inlined
 def _bid_by_radio(plan: BidPlan, beliefs: Beliefs, row: int, energy: IntArray, source: int) -> tuple[float, float]:
-    settings, reach, price, node, payable = plan.settings[0], 1.0, 0.0, source, True
+    overhears, reach, node, payable = plan.settings[0].overhears, 1.0, source, True
+    price = _price_of_overhearing(plan, beliefs, row, energy, source) if overhears else 0.0
     while node >= 0:
-        costs, link = plan.nodes[node], plan.links[beliefs.ledger[row, node].link]
-        left, receiving = energy[node] - costs.idle - costs.sense * (node == source), costs.receive * (node != source)
-        payable &= left >= receiving + costs.transmit and energy[node] > 0
-        crossing = 1.0 if link.probability == 1.0 else 1 - (1 - link.probability) ** settings.attempts
-        attempts = crossing / link.probability
+        costs, own = plan.nodes[node], beliefs.ledger[row, node]
+        link, left = plan.links[own.link], _left_to_spend(plan, energy, node, source)
+        receiving, crossing = costs.receive * (node != source), _crossing(plan, link)
+        payable &= left - (own.readings if overhears else 0) >= receiving + costs.transmit and energy[node] > 0
         if plan.tables[node].levels:
-            price += reach * value_lost(plan, beliefs, row, node, float(left), receiving + attempts * costs.transmit)
-        for other in range(costs.first_link, costs.end_link * settings.overhears):
-            hearer = plan.links[other].receiver
-            if hearer >= 0 and hearer != link.receiver:
-                overheard = attempts * plan.nodes[hearer].overhear
-                price += reach * value_lost(plan, beliefs, row, hearer, float(energy[hearer]), overheard)
+            after_hearing, attempts = left - (own.distance if overhears else 0.0), crossing / link.probability
+            price += reach * value_lost(plan, beliefs, row, node, after_hearing, receiving + attempts * costs.transmit)
         reach, node = reach * crossing, link.receiver
     return reach * payable, price
 

@@ -11,7 +11,7 @@ from markov_reference import KINDS, tiny_markov_scenario
 import baselines
 from censor_bench import compare, trace, tracing
 from censor_bench.suite import SUITES
-from censor_env import Batched, Change, InputError, Scenario, Wrapped, evaluate
+from censor_env import Batched, Change, Harvest, InputError, Scenario, Wrapped, evaluate
 from censor_env.core import Observer, Weather
 from censor_env.importance import Replay
 
@@ -57,6 +57,7 @@ def test_the_oracle_is_a_pure_function_of_arrays_of_states():
     assert known.value(energy[2, 1], epoch[2, 1], regime[1]) == values[2, 1]
     assert known.thresholds(energy[2, 1], epoch[2, 1], regime[1]).tolist() == thresholds[2, 1].tolist()
     assert known.value([120] * 4, epoch=1_920) == 0
+    assert known.value(regime=1) == known.value([120] * 4, 0, 1) > known.value(regime=0)
 
 
 def test_both_actions_are_worth_the_same_at_the_threshold_in_either_form():
@@ -99,11 +100,20 @@ def assert_accounts_for_the_return(steps, known, episodes):
     ("policy", "scenario"),
     [
         ("ns", Scenario.line(8, energy=[40, 400, 400, 30, 400, 400, 400, 300])),
+        ("ns", Scenario.line(4, energy=60, overhear=2, harvest=Harvest.trace([12] * 12, slot=8))),
+        ("constant", Scenario.line(6, energy=150, overhear=2)),
         ("sf", Scenario.line(2, energy=40, delivery=0.7)),
         ("st", Scenario.line(2, energy=40)),
         (Wrapped(lambda _: 1, lambda scenario: gym.make("CooperativeCensoring-v0", 3, scenario=scenario)), "two-node"),
     ],
-    ids=["a bound that prices what is left", "losses and drops", "drops", "a time limit"],
+    ids=[
+        "a bound that prices what is left",
+        "overhearing and a harvest",
+        "overhearing",
+        "losses and drops",
+        "drops",
+        "a time limit",
+    ],
 )
 def test_regret_and_slack_account_for_the_return(policy, scenario, discount):
     steps = trace(policy, scenario, 1_000, discount=discount)

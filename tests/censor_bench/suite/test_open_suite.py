@@ -14,7 +14,7 @@ import pytest
 
 import agents
 import censor_bench
-from censor_bench.leaderboard.sources import listed
+from censor_bench.leaderboard.sources import listed, named, parse
 from censor_bench.suite import SUITES, entrants, run
 from censor_bench.suite.tasks import MAX_SEEDS, SCORING_SEEDS, TUNING_SEEDS
 from censor_env import InputError, Thresholds
@@ -264,3 +264,35 @@ def test_commas_part_entries_unless_they_are_in_a_files_name():
     Path("a,b.py").touch()
     options = ["mine.py:policy,ns", "x=mine.py:load+1.txt, gct", "a,b.py:policy", "y=a,b.py:policy"]
     assert listed(options) == ["mine.py:policy", "ns", "x=mine.py:load+1.txt", "gct", *options[2:]]
+
+
+def test_nested_values_are_not_cut():
+    varied = entrants.with_settings(
+        [entrants.algorithm("prices", SUITES[2])], ["a={'b':{'c':[1,2]},'d':0},((1,2),(3,))"]
+    )
+    assert [each.settings["a"] for each in varied] == [{"b": {"c": [1, 2]}, "d": 0}, ((1, 2), (3,))]
+
+
+def test_signs_in_a_path_are_the_paths_own():
+    folder = Path("runs/lr=0.1/2026-01-05T12:30:00+00:00")
+    folder.mkdir(parents=True)
+    for name in ("model.zip", "mine.py"):
+        (folder / name).touch()
+    assert parse(f"{folder}/model.zip").kind == "model"
+    assert parse(f"{folder}/mine.py:load+{folder}/model.zip").attached == f"{folder}/model.zip"
+    for entry in ("runs/policy=constant", "runs/lr=0.1/{task}-{seed}.zip"):
+        assert named(entry) == (entry, entry)
+
+
+def test_a_loader_finds_its_files_neighbours_and_nothing_of_the_users_is_lost(suite):
+    more = "def beside(path): return load(path + '.txt')\ndef failing(envs, *_): (envs.folder / 'log').touch(); 1 / 0"
+    Path("mine.py").write_text(f"{MINE}\n{more}")
+    Path("0").touch()
+    Path("0.txt").write_text("1")
+    assert suite(*SMALL, "--quick", "--trained", "mine=mine.py:beside+{seed}")[0] == 0
+    assert suite(*SMALL, "--quick", "--agent", "mine.py:failing", "--out", "failed")[0] == 1
+    assert list(Path("failed").rglob("log"))
+    request = *SMALL, "--quick", "--agent", "mine.py:learn", "--out", "out"
+    policy = kept(suite(*request, "--keep")[1])
+    suite(*request, "--overwrite")
+    assert policy.is_file()
