@@ -86,7 +86,19 @@ def test_the_deployment_example_finds_the_thresholds_of_the_manual():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["environments", "learning", "comparing", "baselines", "adaptive", "yardsticks", "harvesting", "tabular"]
+    "page",
+    [
+        "environments",
+        "learning",
+        "comparing",
+        "baselines",
+        "adaptive",
+        "yardsticks",
+        "harvesting",
+        "tabular",
+        "oracle",
+        "suite",
+    ],
 )
 def test_the_manuals_code_runs(page):
     exec("\n".join(blocks(DOCS / f"{page}.md", "python")).replace("learn(200_000)", "learn(1)"), {})
