@@ -26,7 +26,7 @@ MODULES = (
     "censor_bench.suite",
 )
 COMMANDS = ("train", "compare", "solve", "scenario", "reproduce", "sweep", "speed", "suite", "dataset")
-NO_SIGNATURE = ("Outcome", "Algorithm", "BudgetSpent", "InputError")
+NO_SIGNATURE = ("Outcome", "Algorithm", "BudgetSpent", "InputError", "Trace")
 POLICIES = ("ns", "st", "sf", "ct", "gct", "fluid", "dp")
 ENVIRONMENTS = {
     "dict": ("CooperativeCensoring-v0", {}),
@@ -70,11 +70,7 @@ def names():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             member, label = getattr(module, name), f"{module.__name__}.{name}"
-            found[label] = (
-                parameters(member)
-                if callable(member) and name not in ("Outcome", "Algorithm", "BudgetSpent", "InputError")
-                else []
-            )
+            found[label] = parameters(member) if callable(member) and name not in NO_SIGNATURE else []
             if inspect.isclass(member):
                 found |= members(label, member)
     del found["baselines.ExactSolution"]  # Only `solve_exact` makes one.

@@ -84,6 +84,7 @@ def test_a_time_limit_is_a_truncation_that_the_recovered_environment_keeps():
 
 
 @pytest.mark.parametrize("scenario", [SMALL, SUNNY])
+@pytest.mark.slow
 def test_the_dataset_and_the_environment_flatten_alike(scenario):
     write_dataset("ns", scenario, "ns-v0", episodes=1)
     (episode,) = dataset = minari.load_dataset("ns-v0")
@@ -91,6 +92,7 @@ def test_the_dataset_and_the_environment_flatten_alike(scenario):
     assert first.tolist() == FlattenObservation(dataset.recover_environment()).reset(seed=0)[0].tolist()
 
 
+@pytest.mark.slow
 def test_reference_scores_belong_to_the_scenario_and_the_training_seeds_are_named(bench):
     SMALL.save("small.toml")
     write_dataset("ns", SMALL, "a-v0", episodes=1)

@@ -37,6 +37,7 @@ def test_q_values_are_those_of_value_iteration_and_there_is_no_slack(scenario, d
     assert trace("ns", scenario, 5, discount=discount)["slack"] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_bounds_q_values_are_the_mean_of_its_values_after_real_steps():
     known, envs = baselines.oracle("short-storms", 0.97), gym.make_vec("censor_env:ShortStorms-v0", 20_000)
     observations, _ = envs.reset(seed=0, options={"energy": [120, 120, 120, 45]})
@@ -95,6 +96,7 @@ def assert_accounts_for_the_return(steps, known, episodes):
     assert abs(totals.mean() - known.value()) < 4 * totals.std() / episodes**0.5 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [1, 0.9])
 @pytest.mark.parametrize(
     ("policy", "scenario"),
@@ -139,6 +141,7 @@ def test_the_policys_value_is_unbiased_and_far_less_noisy_than_the_return():
     assert estimates.std() < returns.std() / 4
 
 
+@pytest.mark.slow
 def test_too_long_a_trace_is_refused_before_it_is_played_or_stored(monkeypatch):
     with pytest.raises(InputError, match="1,920,000,000 rows or more"):
         trace(lambda _: pytest.fail("it was played"), "short-storms", 10**6)
@@ -147,6 +150,7 @@ def test_too_long_a_trace_is_refused_before_it_is_played_or_stored(monkeypatch):
         trace("gct", "line10", 2)
 
 
+@pytest.mark.slow
 def test_the_report_draws_the_decisions_or_says_why_not(tmp_path, monkeypatch):
     monkeypatch.setattr("censor_bench.output.figures.encode", lambda figure, kind: b"")
     board = compare("horizon-100", ["ns", "bottleneck"], 50)

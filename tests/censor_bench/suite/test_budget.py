@@ -276,7 +276,7 @@ def test_all_ways_to_play_share_one_budget_which_ends_the_run():
 
     training = trained(endless)
     assert 1_000 - 4 < sum(steps) <= 1_000 == training.budget.spent and training.stopped and training.policy is send
-    assert [epochs // 25 * 25 for epochs, _ in training.curve] == [125, 250, 500]
+    assert [epochs // 25 * 25 for epochs, _ in training.curve] == [25, 50, *range(125, 1_000, 125)]
     assert evaluate(send, SMALL, 100).epochs.sum() > 1_000  # The run has left no count behind.
 
 

@@ -86,6 +86,7 @@ def test_one_policy_gets_one_share_by_every_way_in(suite, mine, bench):
     assert next(csv.DictReader(Path("there/results.csv").read_text().splitlines()))["trained_elsewhere"] == "True"
 
 
+@pytest.mark.slow
 def test_other_files_of_the_same_pattern_are_scored_anew_and_keep_their_own_column(suite):
     for level, out in ((1, "a"), (2, "b")):
         Path("0.txt").write_text(str(level))
@@ -103,6 +104,7 @@ def test_other_files_of_the_same_pattern_are_scored_anew_and_keep_their_own_colu
         ("prices", "policy"),
     ],
 )
+@pytest.mark.slow
 def test_a_kept_policy_opens_without_its_code_and_earns_the_same(agent, file, suite, bench):
     results = suite(*SMALL, "--quick", "--agent", *f"mine={agent}".split(), "--keep", "--out", "out")[1]
     Path("mine.py").unlink()
@@ -116,6 +118,7 @@ def test_a_kept_policy_opens_without_its_code_and_earns_the_same(agent, file, su
     assert row["shortfall"]
 
 
+@pytest.mark.slow
 def test_keeping_runs_again_only_what_was_not_kept(suite):
     request = *SMALL, "--quick", "--agent", "mine=mine.py:learn", "--out", "out"
     assert "kept" not in suite(*request)[1]["runs"][0]["scores"]
@@ -133,6 +136,7 @@ def test_a_policy_that_cannot_be_kept_keeps_its_score(suite, bench):
     assert "mine was not kept (TypeError: cannot pickle '_thread.lock'" in " ".join(out.split())
 
 
+@pytest.mark.slow
 def test_tuning_has_seeds_episodes_and_tables_of_its_own(suite, mine):
     request = *SMALL, "--quick", "--agent", "mine=mine.py:learn"
     tuned, reported = suite(*request, "--tuning", "--out", "tuned")[1], suite(*request, "--out", "reported")[1]
@@ -205,6 +209,7 @@ def test_the_default_version_says_that_it_is_not_the_current_one(suite):
     assert "--suite 2 has it" in suite("--tasks", "clouds")[2]
 
 
+@pytest.mark.slow
 def test_a_run_from_python_leaves_the_callers_generators_alone_and_returns_its_policy(mine):
     random.seed(5)
     done = censor_bench.suite.run("prices", TASK, quick=True)
@@ -216,6 +221,7 @@ def test_a_run_from_python_leaves_the_callers_generators_alone_and_returns_its_p
 
 
 @pytest.mark.parametrize("words", ["x=gct", "x=mine.py:policy", "x=mine.py:load+1.txt", "x=plain.pkl", "x=run"])
+@pytest.mark.slow
 def test_what_one_command_takes_all_take(words, suite, bench):
     Path("1.txt").write_text("1")
     Path("plain.pkl").write_bytes(pickle.dumps(Thresholds(1, TASK)))
@@ -284,6 +290,7 @@ def test_signs_in_a_path_are_the_paths_own():
         assert named(entry) == (entry, entry)
 
 
+@pytest.mark.slow
 def test_a_loader_finds_its_files_neighbours_and_nothing_of_the_users_is_lost(suite):
     more = "def beside(path): return load(path + '.txt')\ndef failing(envs, *_): (envs.folder / 'log').touch(); 1 / 0"
     Path("mine.py").write_text(f"{MINE}\n{more}")

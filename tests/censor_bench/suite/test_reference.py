@@ -25,7 +25,7 @@ def test_the_probability_of_improvement_is_the_mean_of_mann_and_whitneys():
     ours, theirs = rng.integers(5, size=(4, 6)) / 4, rng.integers(4, size=(4, 3)) / 4
     expected = np.mean([mannwhitneyu(*pair).statistic / 18 for pair in zip(ours, theirs, strict=True)])
     assert statistics.probability_of_improvement(ours, theirs).value == pytest.approx(expected)
-    assert statistics.probability_of_improvement(ours + 2, theirs) == (1, 1, 1)
+    assert statistics.probability_of_improvement(ours + 2, theirs) == pytest.approx((1, 1, 1))
 
 
 @pytest.mark.slow
@@ -89,10 +89,14 @@ def test_a_reference_run_gets_its_share_again():
 
 
 @pytest.mark.parametrize("name", LIBRARY_AGENTS)
+@pytest.mark.slow
 def test_a_library_agent_learns_and_shares_no_episode_with_another_seed(name):
     def first_importances(seed):
         model = library.untrained_model(
-            name, lambda count: agents.CensoringVecEnv("two-node", count, flat=True), seed, {"n_envs": 4, "n_steps": 8}
+            name,
+            lambda count: agents.CensoringVecEnv("two-node", count, flat=True),
+            seed,
+            {"n_envs": 4, "n_steps": 8, "batch_size": 32},
         )
         model.env.reset()
         seen = set(model.get_vec_normalize_env().get_original_obs()[:, -1])

@@ -105,6 +105,7 @@ def test_all_kernels_give_the_same_results_without_the_compiler():
 
 
 @pytest.mark.parametrize("by_file", [False, True])
+@pytest.mark.slow
 def test_the_compiler_can_be_turned_off_in_numbas_own_ways(by_file, tmp_path):
     script = "import censor_env as c; print(c.evaluate(lambda _: 0, 'two-node', 2).epochs.sum())"
     script += "; print(c.evaluate(c.Thresholds(1, 'two-node'), 'two-node', 2).returns.tolist())"
