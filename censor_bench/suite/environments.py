@@ -71,17 +71,17 @@ class Environments:
         return self._budget.epochs - self._budget.spent
 
     def most_environments(self, limit: int) -> int:
-        """How many environments to step side by side, so that each can finish four episodes with the epochs left.
+        """How many environments to step side by side, so that each can finish whole episodes with the epochs left.
 
-        It is a power of two up to `limit`, for episodes as long as they get if nothing is sent. It warns if the epochs
-        left allow few whole episodes in all.
+        It is a power of two up to `limit`, for episodes as long as they get if nothing is sent. Each finishes four, or
+        at least one where that would leave under eight environments. It warns if there is room for few in all.
         """
         episodes = self.remaining / max(longest_life(self.scenario), 1)
         if episodes < _FEWEST_EPISODES:
             warnings.warn(
                 f"the budget allows only about {episodes:.0f} whole episodes of the longest kind", stacklevel=2
             )
-        return 2 ** int(math.log2(np.clip(episodes / 4, 1, limit)))
+        return 2 ** int(math.log2(np.clip(max(episodes / 4, min(episodes, 8)), 1, limit)))
 
     def make(self, *, threshold: bool = False, **options: Any) -> gym.Env[Any, Any]:
         """One environment, as from `gym.make`."""

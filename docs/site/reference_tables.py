@@ -95,7 +95,8 @@ def memory() -> str:
         rows.append(row)
     header = ["Task", "`bid-price` less `memoryless`, points"]
     header += ["`recurrent-ppo` less `ppo`", "Probability of improvement", "Does it pay PPO?"] * has_both
-    return markdown(Table(header, rows))
+    lacking = "" if has_both else "\n\nRecurrent PPO has no reference results, so these say nothing of learnt memory."
+    return markdown(Table(header, rows)) + lacking
 
 
 def searches() -> str:

@@ -17,7 +17,8 @@ import agents
 import baselines
 from censor_bench import compare
 from censor_bench.suite import SUITES, TASKS, BudgetSpent
-from censor_bench.suite.environments import train
+from censor_bench.suite.budget import EpochBudget
+from censor_bench.suite.environments import Environments, train
 from censor_bench.suite.tasks import SCORING_SEEDS
 from censor_env import Batched, InputError, Scenario, Thresholds, Wrapped, evaluate, multiagent, record_video
 from censor_env.envs.decisions import CensoringEnv, CensoringVectorEnv
@@ -328,3 +329,14 @@ def test_the_manuals_example_learns_within_its_budget():
     training = train(runpy.run_path(EXAMPLE)["learn"], scenario, 2**16, 0, share_of=lambda policy: 0.5)
     assert (training.budget.spent, training.stopped, len(training.curve)) == (2**16, False, 9)
     assert evaluate(training.policy, scenario, 200).mean > evaluate(Thresholds(0, scenario), scenario, 200).mean
+
+
+def test_environments_are_few_enough_for_whole_episodes():
+    def count(task):
+        return Environments(
+            SUITES[2].tasks[task].training, EpochBudget(SUITES[2].tasks[task].budget, 0)
+        ).most_environments(64)
+
+    assert (count("exact-optimum"), count("short-storms")) == (64, 32)  # 32 times four episodes of 1,920 fit in 2**18.
+    with pytest.warns(UserWarning, match="only about 5 whole episodes"):
+        assert count("long-horizon") == 4
