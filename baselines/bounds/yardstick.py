@@ -134,7 +134,7 @@ def solvable(scenario: Scenario) -> bool:
 
 def yardstick_seconds(scenario: Scenario) -> float:
     """About what each further episode adds to the time that `yardstick` takes, or its control variate."""
-    if solvable(scenario) or (has_slots(scenario) and _splits_by_battery(scenario)):
+    if solvable(scenario) or (has_slots(scenario) and splits_by_battery(scenario)):
         return has_slots(scenario) * _SECONDS_A_MARTINGALE_EPOCH * longest_life(scenario)
     if scenario.harvest is not None:
         return weather_seconds(scenario) if knows_weather(scenario) else 0.0
@@ -162,7 +162,7 @@ def _optimum(scenario: Scenario, relay_drops: bool) -> Yardstick | None:
     return Yardstick("optimum", value, remark, method="dp-drops")
 
 
-def _splits_by_battery(scenario: Scenario) -> bool:
+def splits_by_battery(scenario: Scenario) -> bool:
     return not scenario.reroute and not scenario.replays and relaxation_to_bound(scenario).can_bound()
 
 
@@ -172,7 +172,7 @@ def _markov_bound(scenario: Scenario, episodes: int | None, seed: int) -> Yardst
     candidates = {"joint": joint_bounds(scenario)} if is_solved else {}
     if is_cloudy(scenario.harvest):
         candidates = {method: bounds.mean(keepdims=True) for method, bounds in candidates.items()}
-    if (scenario.harvest is not None or not candidates) and _splits_by_battery(scenario):
+    if (scenario.harvest is not None or not candidates) and splits_by_battery(scenario):
         candidates["batteries"] = relaxation_to_bound(scenario).bounds
     elif candidates and scenario.harvest is not None and _weather_bound_is_tighter(scenario, candidates["joint"]):
         return None  # The joint bound rounds each gain up, which is much if they are small.

@@ -1,7 +1,6 @@
 """The exact optimum of a tiny network, by dynamic programming over its energy vectors."""
 
 import math
-import numbers
 from collections.abc import Iterator
 
 import numpy as np
@@ -99,8 +98,7 @@ def solve_exact(scenario: ScenarioLike, discount: float = 1.0, *, max_bytes: flo
         10.79
     """
     scenario = Scenario.load(scenario)
-    if not isinstance(discount, numbers.Real) or not 0 < discount <= 1:
-        raise InputError(f"discount must be above 0 and at most 1, not {discount!r}")
+    checks.discount(discount)
     if obstacle := _obstacle(scenario):
         raise InputError(f"the exact solution {obstacle}; baselines.yardstick has a bound for that")
     if discount == 1:

@@ -11,11 +11,10 @@ from ..bounds.by_battery.relaxation import (
     BatteryRelaxation,
     ValueTable,
     ValueTables,
-    relaxation_to_bound,
     relaxation_to_plan,
 )
 from ..bounds.by_battery.subproblem import discounted_epochs
-from ..bounds.yardstick import Yardstick
+from ..bounds.yardstick import Yardstick, splits_by_battery
 from ..dp.exogenous import Clock, recorded_days, regime_chain, weather_chain
 from ..policies.bid_price.plan import BidPlan, plan_and_empty_values, plan_of
 
@@ -30,12 +29,13 @@ _KNOWS = {
 
 def bound_plans(scenario: Scenario, ceiling: Yardstick, discount: float) -> tuple[BidPlan, FloatArray]:
     """The `plan` and the `offsets` of `BoundValues`. Refuses a yardstick that has no value for each state."""
+    has_markov_weather = recorded_days(scenario.harvest) == 1
     if ceiling.method == "bottleneck":
         plan, empty = _steady_plan(scenario, discount), np.zeros((2, 1, 1, 1))
-    elif ceiling.method in ("batteries", "joint") and _splits_by_battery(scenario):
+    elif ceiling.method in ("batteries", "joint") and has_markov_weather and splits_by_battery(scenario):
         plan, empty = _plan_by_battery(scenario, ceiling.value or 0.0, discount)
     else:
-        method = "weather" if recorded_days(scenario.harvest) > 1 else ceiling.method
+        method = ceiling.method if has_markov_weather else "weather"
         cause = f"its bound ({method}) {_KNOWS.get(method, 'is a linear or convex program over mean flows')}"
         raise InputError(
             f"{scenario.name!r} has no oracle: it cannot be solved exactly, and "
@@ -44,13 +44,6 @@ def bound_plans(scenario: Scenario, ceiling: Yardstick, discount: float) -> tupl
     if scenario.harvest is None and discount == 1:  # The bound also lets each last payment pass what is left.
         empty = empty + max((ceiling.value or 0) - _starting_value(scenario, plan, empty), 0)
     return plan, (empty - _sums_at(plan, 0)).ravel()
-
-
-def _splits_by_battery(scenario: Scenario) -> bool:
-    has_markov_weather = recorded_days(scenario.harvest) == 1
-    return (
-        has_markov_weather and not (scenario.reroute or scenario.replays) and relaxation_to_bound(scenario).can_bound()
-    )
 
 
 def _steady_plan(scenario: Scenario, discount: float) -> BidPlan:

@@ -11,7 +11,6 @@ The discounted sum of regret and slack over an episode telescopes: its mean is V
 policy. For the optimum's V the slack is 0.
 """
 
-import numbers
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +47,7 @@ def oracle(scenario: ScenarioLike, discount: float = 1.0) -> "Oracle":
         ('optimum', 29.5)
     """
     scenario = Scenario.load(scenario)
-    if not isinstance(discount, numbers.Real) or not 0 < discount <= 1:
-        raise InputError(f"discount must be above 0 and at most 1, not {discount!r}")
+    checks.discount(discount)
     ceiling = yardstick(scenario, relay_drops=False, episodes=1)
     if ceiling.solution is not None:
         return Oracle(scenario, float(discount), ceiling.solution if discount == 1 else solve_exact(scenario, discount))

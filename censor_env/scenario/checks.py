@@ -75,6 +75,12 @@ def seed_bits(seed: object) -> int:
     return number if number < 2**64 else int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
 
 
+def discount(value: object) -> None:
+    """Refuse a discount that is not above 0 and at most 1."""
+    if not isinstance(value, numbers.Real) or value <= 0 or not value <= 1:
+        raise InputError(f"discount must be above 0 and at most 1, not {value!r}")
+
+
 def node_count(count: object) -> int:
     return whole_number("the number of nodes", count, 1, MAX_NODES)
 
